@@ -1,0 +1,1 @@
+"""What is computed from a posterior: summaries, bands, forecasts and scenarios."""

@@ -1,0 +1,303 @@
+"""Model, Study, Fit and Forecast: thin handles on the packages that do the work."""
+
+import copy
+import datetime as dt
+import os
+import secrets
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+import xarray as xr
+
+from bayes_epi.analysis.forecast import Tables, scenario_draws, tabulate
+from bayes_epi.analysis.projection import Projection, project
+from bayes_epi.documents import Document, origin_of
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.inference import storage
+from bayes_epi.inference.derived import SUMMARY_COLUMNS, summarise
+from bayes_epi.inference.verdict import describe
+from bayes_epi.model.arguments import read_initial, read_parameters, read_times
+from bayes_epi.model.definition import define
+from bayes_epi.model.timing import Ramp, Steps
+from bayes_epi.solver.simulate import simulate
+from bayes_epi.study import layers
+from bayes_epi.study.load import Data, Loaded, load, with_other_scenarios
+from bayes_epi.study.schema import MAX_DAYS
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+type Reference = str | os.PathLike[str]
+
+SAMPLERS = ("nuts",)
+
+
+class Model:
+    """A compartmental model. The keyword arguments are the keys of a model file."""
+
+    def __init__(self, **keys: Any) -> None:
+        self._read(keys, "Model")
+
+    def _read(self, reference: Any, origin: str) -> Self:
+        self._source = layers.read("models", reference)
+        self._definition = define(self._source, origin)
+        return self
+
+    def _document(self) -> Document:
+        return self._source
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self._definition.compartments
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._definition.parameters
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the counters and outputs."""
+        return (*self._definition.counters, *self._definition.outputs)
+
+    def simulate(
+        self,
+        parameters: Mapping[str, float | str | Steps | Ramp] | None = None,
+        *,
+        initial: Mapping[str, float],
+        start: float = 0,
+        times: Iterable[float],
+    ) -> xr.Dataset:
+        """Run the model forward, to a relative error of 1e-6 if its rates are smooth.
+
+        Parameters
+        ----------
+        parameters
+            A number, `Steps` or `Ramp` for each parameter that is not to have its default.
+        initial
+            Persons in each compartment at `start`; those left out are empty.
+        start, times
+            In days: when the run begins, and when results are wanted.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each compartment, counter and output, and `R_t`, along "time". `R0` is an attribute.
+        """
+        model = self._definition
+        rules, state = read_parameters(model, parameters or {}), read_initial(model, initial)
+        return simulate(model, rules, state, start, read_times(start, times))
+
+    def __repr__(self) -> str:
+        return f"<Model {self._definition.file.title or 'with'}: {', '.join(self.compartments)}>"
+
+
+class Study:
+    """A model joined to priors and data. The keyword arguments are the keys of a study file.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or the path of a CSV file; or a dict, which is the file's [data] table.
+    model
+        A `Model`, a bundled name, a path or a dict.
+    """
+
+    def __init__(self, *, data: Data | Mapping[str, Any] | None = None, **keys: Any) -> None:
+        if isinstance(data, Mapping):
+            keys, data = keys | {"data": data}, None
+        self._loaded = load(layers.read("studies", keys), "Study", data, {})
+
+    @classmethod
+    def _of(cls, loaded: Loaded) -> Self:
+        study = cls.__new__(cls)
+        study._loaded = loaded
+        return study
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The observed columns, by date, within the study's window."""
+        return self._loaded.plan.table.copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done with gaps and downward revisions, and other cautions about the data."""
+        return self._loaded.plan.notes
+
+    def fit(
+        self, sampler: str = "nuts", *, seed: int | None = None, cores: int | None = None, progress: bool = True
+    ) -> "Fit":
+        """Search for modes, sample the posterior, and judge the result.
+
+        Parameters
+        ----------
+        sampler
+            "nuts". Its settings are the study's [sampler] table.
+        seed
+            Fixes every random number, forecasts included. By default one is chosen and recorded.
+        cores
+            How many chains run at once; by default as many as there are cores. It never changes the result.
+        progress
+            Whether to show progress bars and the verdict on standard error.
+        """
+        if sampler not in SAMPLERS:
+            raise InputError(f'There is no sampler "{sampler}". {suggest(str(sampler), SAMPLERS)}')
+        seed = secrets.randbelow(2**31) if seed is None else _whole("seed", seed, 0, 2**63 - 1)
+        cores = None if cores is None else _whole("cores", cores, 1, 4096)
+        from bayes_epi.inference.fitting import fit
+
+        return Fit(fit(self._loaded.plan, self._loaded.truth, seed, cores, progress))
+
+    def pymc_model(self) -> "pm.Model":
+        """A new, plain PyMC model, to extend or to hand to `pm.sample`.
+
+        Each state is a Deterministic along "date". The solver takes `sampler.steps_per_day` steps a day,
+        4 by default; only `fit` chooses and certifies the step.
+        """
+        from bayes_epi.inference.graph import build_model
+
+        plan = self._loaded.plan
+        return build_model(plan, plan.file.sampler.steps_per_day or 4)
+
+    def __repr__(self) -> str:
+        plan = self._loaded.plan
+        return f"<Study {plan.file.title or plan.origin}: unknowns {', '.join(plan.priors)}>"
+
+
+class Fit:
+    """A posterior with its study and data. Made by `Study.fit` or `load_fit`."""
+
+    def __init__(self, result: storage.Result) -> None:
+        self._result = result
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws, in the groups that ArviZ expects."""
+        return self._result.idata
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the computation passed every check. If not, `diagnostics["problems"]` says why."""
+        return bool(self._result.diagnostics["trusted"])
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The contents of diagnostics.json."""
+        return copy.deepcopy(self._result.diagnostics)
+
+    def summary(self) -> pd.DataFrame:
+        """Mean, sd, quantiles, ESS and R-hat of each unknown and derived quantity, indexed by name."""
+        return self._summary[SUMMARY_COLUMNS].copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return summarise(self.idata["posterior"].to_dataset(), set(self._result.plan.priors))
+
+    def forecast(self, days: int | None = None, *, settings: Mapping[str, Any] | None = None) -> "Forecast":
+        """Carry the posterior forward under every scenario, without refitting.
+
+        Parameters
+        ----------
+        days
+            Days past the last report; by default the study's `forecast.days`.
+        settings
+            Dotted keys under "scenarios" and "forecast" to add or change.
+        """
+        plan = with_other_scenarios(self._result.plan, settings or {})
+        days = plan.file.forecast.days if days is None else _whole("days", days, 0, MAX_DAYS)
+        return Forecast(self, project(self._result, plan, days))
+
+    def save(self, path: Reference) -> None:
+        """Write the fit to a netCDF file, which `load_fit` and ArviZ open."""
+        path = Path(path)
+        storage.save(self._result, path / "fit.nc" if path.is_dir() else path)
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self._result.plan.origin}>\n{describe(self._result.diagnostics)}"
+
+
+class Forecast:
+    """The posterior of the whole course of the epidemic, past and future. Made by `Fit.forecast`."""
+
+    def __init__(self, fit: Fit, projection: Projection) -> None:
+        self._fit, self._projection = fit, projection
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return tabulate(self._projection)
+
+    @property
+    def bands(self) -> pd.DataFrame:
+        """Quantiles of every quantity by scenario and date: bands.csv."""
+        return self._tables.bands
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """Quantiles of each scenario less the baseline, draw by draw: differences.csv."""
+        return self._tables.differences
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """The size and date of each quantity's peak: peaks.csv."""
+        return self._tables.peaks
+
+    @property
+    def thresholds(self) -> pd.DataFrame:
+        """The chance of passing each of the study's thresholds after the last report: thresholds.csv."""
+        return self._tables.thresholds
+
+    def draws(self, scenario: str = "baseline") -> xr.Dataset:
+        """Every quantity by chain, draw and date, and simulated reports of each observed series."""
+        return scenario_draws(self._projection, scenario, self._fit.idata["posterior"].sizes["chain"])
+
+    def save(self, folder: Reference) -> None:
+        """Write the tables, diagnostics.json and report.html into `folder`, replacing any there."""
+        from bayes_epi.report.folder import write_fit_files, write_forecast_files
+
+        write_fit_files(Path(folder), self._fit.summary(), self._fit.diagnostics)
+        write_forecast_files(Path(folder), self._fit._result, self._fit.summary(), self._projection, self._tables)
+
+    def __repr__(self) -> str:
+        plan = self._projection.plan
+        return f"<Forecast to {plan.date(self._projection.last_day)}: {', '.join(plan.scenarios)}>"
+
+
+def load_model(model: Reference) -> Model:
+    """A bundled model by name, or a model file by path."""
+    return Model.__new__(Model)._read(model, origin_of("models", model))
+
+
+def load_study(
+    study: Reference,
+    data: Data | None = None,
+    *,
+    until: dt.date | str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Study:
+    """A bundled study by name, or a study file by path.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or the path of a CSV file, in place of the study's own data.
+    until
+        The last date of reports to fit.
+    settings
+        Values for dotted keys, as with --set: `{"phi": 0.1, "sampler.draws": 2000}`.
+    """
+    settings = {**(settings or {}), **({} if until is None else {"data.until": until})}
+    return Study._of(load(layers.read("studies", study), origin_of("studies", study), data, settings))
+
+
+def load_fit(path: Reference) -> Fit:
+    """A saved fit, from its file or from the folder that `bayes-epi run` wrote."""
+    return Fit(storage.load(Path(path)))
+
+
+def _whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} should be a whole number from {least} to {most:,}, not {value!r}.")
+    return int(value)

@@ -1,0 +1,61 @@
+"""Array operations that work alike on NumPy and PyTensor.
+
+The path from unknowns to expected reports is written once. With PyTensor variables it builds the
+likelihood; with NumPy arrays, whose first axis counts draws, it computes bands and forecasts.
+Time is always the last axis.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+type Array = Any
+"""A number, a NumPy array or a PyTensor variable."""
+
+type Feed = Callable[[str, np.ndarray], Array]
+"""Brings a named array of data into a computation; the PyMC graph makes it a swappable input."""
+
+
+def as_is(name: str, array: np.ndarray) -> np.ndarray:
+    """The feed of a NumPy computation."""
+    return array
+
+
+def is_symbolic(*values: Array) -> bool:
+    return any(hasattr(value, "owner") for value in values)
+
+
+def namespace(*values: Array) -> Any:
+    """`pytensor.tensor` if any value is symbolic, otherwise NumPy."""
+    if is_symbolic(*values):
+        import pytensor.tensor as pt
+
+        return pt
+    return np
+
+
+def over_time(value: Array) -> Array:
+    """A value that is constant in time, shaped to broadcast against those that are not."""
+    return value if is_symbolic(value) else np.asarray(value, dtype=float)[..., None]
+
+
+def stack(values: Sequence[Array], axis: int = -1) -> Array:
+    """Values of one shape, up to the axis of draws, along a new axis."""
+    xp = namespace(*values)
+    if xp is np:
+        return np.stack(np.broadcast_arrays(*values), axis=axis)
+    return xp.stack([xp.as_tensor(value).astype("float64") for value in values], axis=axis)
+
+
+def prepend_zero(value: Array) -> Array:
+    xp = namespace(value)
+    return xp.concatenate([xp.zeros_like(value[..., :1]), value], axis=-1)
+
+
+def normal_cdf(value: Array) -> Array:
+    if is_symbolic(value):
+        return 0.5 * namespace(value).erfc(-value / np.sqrt(2.0))
+    from scipy.special import ndtr
+
+    return ndtr(value)

@@ -1,0 +1,1 @@
+"""Tables of counts, the series read from them, and public sources."""

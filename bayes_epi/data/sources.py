@@ -1,0 +1,54 @@
+"""Public data sets, each pinned to one edition, downloaded once and cached."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.files import cache_folder
+
+
+@dataclass(frozen=True)
+class Source:
+    url: str
+    sha256: str
+    credit: str
+
+    def credit_for(self, path: Path) -> str:
+        """The credit if `path` is named as the publisher names this file; other data are not theirs."""
+        return self.credit if path.name.startswith(self.url.rsplit("/", 1)[1].removesuffix(".csv")) else ""
+
+
+SOURCES = {
+    "italy-national": Source(
+        url="https://raw.githubusercontent.com/pcm-dpc/COVID-19/fc82987b9ebda01fe8e5b59d5667e3e00721edb9/"
+        "dati-andamento-nazionale/dpc-covid19-ita-andamento-nazionale.csv",
+        sha256="30f6a1bd3aa3d99d9072af0e9be8ab23c7cab78e09651e1017b37ae0b97a050b",
+        credit="Dipartimento della Protezione Civile, pcm-dpc/COVID-19 (CC BY 4.0)",
+    ),
+}
+
+
+def fetch(name: str) -> Path:
+    """The cached file of a source, downloaded first if it is absent or damaged."""
+    import pooch
+
+    if name not in SOURCES:
+        raise InputError(f'[data]: no source "{name}". {suggest(name, SOURCES)}')
+    source = SOURCES[name]
+    pooch.get_logger().setLevel(logging.WARNING)
+    way_out = f"Get the file from {source.url} and pass it with --data FILE (in Python, data=...)."
+    try:
+        path = pooch.retrieve(
+            source.url,
+            known_hash=f"sha256:{source.sha256}",
+            fname=source.url.rsplit("/", 1)[1],
+            path=cache_folder("data"),
+            downloader=pooch.HTTPDownloader(timeout=30),
+        )
+    except OSError as error:
+        cause = f"{cache_folder('data')} is not writable" if error.errno else "are you offline?"
+        raise InputError(f'The source "{name}" could not be downloaded ({cause}). {way_out}') from error
+    except ValueError as error:
+        raise InputError(f'The download of "{name}" does not match its checksum. {way_out}') from error
+    return Path(path)

@@ -1,0 +1,50 @@
+"""The solver's certificate: how much the likelihood changes when the step is halved."""
+
+import math
+
+import numpy as np
+
+from bayes_epi.solver.grid import Grid
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.process import Draws, Outset, log_likelihood, set_out, spread_sample
+
+TOLERANCE = 0.1
+"""The change in log-likelihood that matters: it would reweight a draw by a tenth."""
+MAX_STEPS_PER_DAY = 64
+_MAX_SEARCH_STEPS_PER_DAY = 8
+
+
+def half_step_change(plan: Plan, draws: Draws, steps_per_day: int) -> float:
+    """The largest change in log-likelihood, over a sample of 200 draws. A failed solve makes it infinite."""
+    outset = set_out(plan, spread_sample(draws, 200))
+    coarse, fine = (total_log_likelihood(outset, steps) for steps in (steps_per_day, 2 * steps_per_day))
+    with np.errstate(invalid="ignore"):
+        change = float(np.abs(coarse - fine).max())
+    return math.inf if math.isnan(change) else change
+
+
+def sufficient_steps(plan: Plan, draws: Draws, least: int) -> int:
+    """The first of least, 2 least, 4 least... that passes with room to spare, or else the most allowed."""
+    while least < MAX_STEPS_PER_DAY and half_step_change(plan, draws, least) > TOLERANCE / 3:
+        least *= 2
+    return least
+
+
+def search_steps(plan: Plan, prior: Draws) -> int:
+    """Steps per day at which the solver reaches nearly all of the prior that it can reach at all."""
+    outset, steps = set_out(plan, spread_sample(prior, 400)), 1
+
+    def failures(steps: int) -> float:
+        return float(outset.solve(Grid.daily(plan.last_day, steps)).failed.mean())
+
+    unavoidable = failures(_MAX_SEARCH_STEPS_PER_DAY)
+    while failures(steps) > unavoidable + 0.01:
+        steps *= 2
+    return steps
+
+
+def total_log_likelihood(outset: Outset, steps_per_day: int) -> np.ndarray:
+    """For each draw; NaN where the solve fails."""
+    solution = outset.solve(Grid.daily(outset.plan.last_day, steps_per_day))
+    with np.errstate(all="ignore"):
+        return np.asarray(sum(terms.sum(axis=-1) for terms in log_likelihood(outset.plan, solution).values()))

@@ -1,0 +1,141 @@
+"""A fit from start to finish: compile, search for modes, sample, certify the solver, judge."""
+
+import math
+import sys
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayes_epi.errors import InputError
+from bayes_epi.inference import accuracy, nuts
+from bayes_epi.inference.density import Density, compile_density
+from bayes_epi.inference.derived import summarise
+from bayes_epi.inference.graph import build_model
+from bayes_epi.inference.groups import make_groups
+from bayes_epi.inference.modes import RIVAL, Mode, chain_starts, find_modes, nearest_mode
+from bayes_epi.inference.progress import Tracker
+from bayes_epi.inference.storage import Result, make_result
+from bayes_epi.inference.verdict import describe, judge
+from bayes_epi.solver.grid import Grid
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.process import Draws, count_of, draw_prior, set_out, stream, take
+
+PRIOR_DRAWS = 2000
+
+
+def fit(plan: Plan, truth: xr.Dataset | None, seed: int, cores: int | None, progress: bool) -> Result:
+    settings, tracker = plan.file.sampler, Tracker(progress)
+    # The matrices are small: threads in BLAS would only add waiting, and rounding that depends on cores.
+    with tracker.bars, threadpool_limits(1):
+        with tracker.phase("prior", "trying the priors"):
+            prior = draw_prior(plan, max(PRIOR_DRAWS, 4 * settings.starts), seed)
+            steps = settings.steps_per_day or accuracy.search_steps(plan, prior)
+            usable, solver = _try_prior(plan, prior, steps)
+        with tracker.phase("compile", "compiling (slow the first time)"):
+            density = density_for(plan, steps)
+        with tracker.phase("modes"):
+            modes = _search(density, usable, settings.starts, tracker)
+            if not settings.steps_per_day:
+                nearby = density.constrain(np.array(chain_starts(density.function(), modes, 50, stream(seed, "near"))))
+                if (finer := accuracy.sufficient_steps(plan, nearby, steps)) != steps:
+                    steps, density = finer, density_for(plan, finer)
+                    modes = _search(density, usable, settings.starts, tracker)
+
+        refits = 0
+        while True:
+            with tracker.phase("sample"):
+                rng = stream(seed, "chains")
+                starts = chain_starts(density.function(), modes, settings.chains, rng)
+                chains = nuts.sample(density, starts, settings, rng, cores or nuts.available_cores(), tracker.bars)
+            with tracker.phase("certify", "checking the solver"):
+                draws = density.constrain(chains.points.reshape(-1, density.size))
+                change = accuracy.half_step_change(plan, draws, steps)
+            if change <= accuracy.TOLERANCE or settings.steps_per_day or steps >= accuracy.MAX_STEPS_PER_DAY:
+                break
+            with tracker.phase("modes"):
+                steps, refits = accuracy.sufficient_steps(plan, draws, 2 * steps), refits + 1
+                density = density_for(plan, steps)
+                modes = _search(density, usable, settings.starts, tracker)
+
+        with tracker.phase("summarise", "summarising"):
+            groups = make_groups(plan, draws, prior, chains.stats, steps, seed)
+            solver |= {
+                "steps_per_day": steps,
+                "max_log_likelihood_change": change,
+                "refits": refits,
+                "rejected_while_sampling": chains.rejected,
+            }
+            summary = summarise(groups["posterior"], set(plan.priors))
+            diagnostics = judge(summary, chains.stats, _describe(modes, density, chains.points), solver)
+    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"]]
+    diagnostics["seconds"] = {phase: round(seconds, 3) for phase, seconds in tracker.seconds.items()}
+    result = make_result(plan, groups | ({} if truth is None else {"truth": truth}), diagnostics, seed)
+    if progress:
+        print(describe(result.diagnostics), file=sys.stderr)
+    return result
+
+
+def density_for(plan: Plan, steps_per_day: int) -> Density:
+    """The plan's density at a given step. The step is data, so a plan is compiled once."""
+    return _compiled(plan).with_data_of(build_model(plan, steps_per_day))
+
+
+@lru_cache(maxsize=8)
+def _compiled(plan: Plan) -> Density:
+    shapes = {name: () if prior.size is None else (prior.size,) for name, prior in plan.priors.items()}
+    return compile_density(build_model(plan, 1), shapes)
+
+
+def _try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[Draws, dict[str, Any]]:
+    """The prior draws that can start a search, and an account of those that the solver rejects."""
+    if not plan.priors:
+        raise InputError(f"{plan.origin}: nothing is unknown, so there is nothing to fit. Add a prior in [priors].")
+    grid, outset = Grid.daily(plan.last_day, steps), set_out(plan, prior)
+    failed = np.broadcast_to(outset.solve(grid).failed, count_of(prior))
+    failure = set_out(plan, take(prior, np.flatnonzero(failed)[:1])).explain_failure(grid) if failed.any() else None
+    usable = np.isfinite(accuracy.total_log_likelihood(outset, steps))
+    if not usable.any():
+        cause = failure if failed.all() else "an expected report is undefined, or a survey's share lies outside 0 to 1"
+        raise InputError(f"{plan.origin}: none of {len(usable):,} draws from the priors can be used: {cause}.")
+    account = {"prior_draws": len(failed), "failed_prior_draws": int(failed.sum()), "failure": failure}
+    return take(prior, np.flatnonzero(usable)), account
+
+
+def _search(density: Density, prior: Draws, count: int, tracker: Tracker) -> list[Mode]:
+    """Climb from `count` prior draws, and from four times as many if the top was hard to find."""
+    function = density.function()
+    starts = [x for x in density.unconstrain(take(prior, slice(4 * count))) if np.isfinite(function(x)[0])]
+    if not starts:
+        raise InputError("The gradient is undefined at every draw from the priors. Look for log(0) in the model.")
+    for wanted in (count, 4 * count):
+        modes = find_modes(function, tracker.bars.track(starts[:wanted], description="searching for modes"))
+        if modes[0].starts > count / 4 and all(mode.weight < RIVAL for mode in modes[1:]):
+            break
+    return modes
+
+
+def _describe(modes: Sequence[Mode], density: Density, points: np.ndarray) -> list[dict[str, Any]]:
+    values = density.constrain(np.array([mode.point for mode in modes]))
+    labels = [
+        f"{name}[{i}]" if shape else name for name, shape in density.shapes.items() for i in range(math.prod(shape))
+    ]
+    flat = np.column_stack(list(values.values()))
+    home = nearest_mode(modes, points)
+    sd = np.sqrt((modes[0].axes**2 / modes[0].curvatures).sum(axis=1))
+    return [
+        {
+            "weight": mode.weight,
+            "log_weight": mode.log_mass - modes[0].log_mass + math.log(modes[0].weight),
+            "log_density": mode.log_density,
+            "starts": mode.starts,
+            "converged": mode.converged,
+            "share_by_chain": (home == number).mean(axis=1).tolist(),
+            "differs_in": labels[np.argmax(np.abs(mode.point - modes[0].point) / sd)] if number else None,
+            "values": dict(zip(labels, flat[number].tolist(), strict=True)),
+        }
+        for number, mode in enumerate(modes)
+    ]

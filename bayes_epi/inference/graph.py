@@ -1,0 +1,75 @@
+"""A study as a PyMC model."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.solve import Solution
+from bayes_epi.study.observations import Observation
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.process import expected_reports, set_out
+
+
+def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
+    """Priors, solver and likelihood. Reports, dates and the solver's grid are `pm.Data`, so can be swapped."""
+    with pm.Model(model=None) as model:
+
+        def feed(name: str, array: np.ndarray) -> Any:
+            return model[name] if name in model.named_vars else pm.Data(name, np.ascontiguousarray(array))
+
+        unknowns = {}
+        for name, prior in plan.priors.items():
+            if prior.size is not None:
+                model.add_coord(f"{name}_index", range(prior.size))
+            unknowns[name] = prior.build(name, dims=None if prior.size is None else f"{name}_index")
+        solution = set_out(plan, unknowns, feed=feed).solve(Grid.daily(plan.last_day, steps_per_day))
+        expected = expected_reports(plan, solution)
+        for each in plan.observations:
+            model.add_coord(f"{each.name}_date", plan.dates(each.reports.end))
+            _observe(each, pt.as_tensor(expected[each.name]), solution)
+        for survey in plan.surveys:
+            dims = f"{survey.name}_date"
+            model.add_coord(dims, plan.dates([survey.last]))
+            share = expected[survey.name]
+            result = feed(f"{survey.name} result", np.array([survey.result], dtype=int if survey.tested else float))
+            size = feed(f"{survey.name} precision", np.array([survey.tested or survey.sd]))
+            if survey.tested:
+                pm.Binomial(survey.name, n=size, p=share, observed=result, dims=dims)
+            else:
+                pm.Normal(survey.name, share, _void_if_failed(size, share), observed=result, dims=dims)
+        for name in plan.model.states:
+            model.add_coord("date", plan.dates(np.arange(plan.last_day + 1)))
+            pm.Deterministic(name, solution.states[name], dims="date")
+        for name in (*plan.model.parameters, *plan.model.outputs):
+            if name in plan.quantities and name not in unknowns:
+                pm.Deterministic(name, pt.as_tensor(solution.value(plan.quantities[name])), dims="date")
+        if plan.start.growth and (solved := plan.start.growth.solve_for) and solved not in model.named_vars:
+            pm.Deterministic(solved, solution.course.own(solved))
+    return model
+
+
+def _observe(each: Observation, mean: Any, solution: Solution) -> None:
+    noise, reports, course = each.noise, each.reports, solution.course
+    values = reports.value.astype(np.int64) if noise.counts else reports.value
+    options = {"observed": course.feed(f"{each.name} reports", values), "dims": f"{each.name}_date"}
+    if noise.family == "poisson":
+        pm.Poisson(each.name, mean, **options)
+    elif noise.family == "negative_binomial":
+        pm.NegativeBinomial(each.name, mu=mean, alpha=noise.spread(course.own) ** -2.0, **options)
+    else:
+        centre, scale = noise.given_the_past(each.name, mean, reports.value, reports.end, course.own, course.feed)
+
+        def reported(centre: Any, scale: Any, size: Any) -> Any:
+            if noise.family == "lognormal":
+                return pm.LogNormal.dist(centre, scale, size=size) - noise.offset
+            return pt.exp(pm.StudentT.dist(noise.nu, mu=centre, sigma=scale, size=size)) - noise.offset
+
+        pm.CustomDist(each.name, centre, _void_if_failed(scale, centre), dist=reported, **options)
+
+
+def _void_if_failed(scale: Any, centre: Any) -> Any:
+    """A failed solve gives NaN. As a scale, PyMC turns that into a log-probability of minus infinity."""
+    return pt.switch(pt.isnan(centre), np.nan, scale)

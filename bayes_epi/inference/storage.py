@@ -1,0 +1,94 @@
+"""A finished fit, and its file: netCDF that holds only arrays and JSON text."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_epi.errors import InputError
+from bayes_epi.files import replacing
+from bayes_epi.study.plan import Plan, make_plan
+from bayes_epi.study.process import Draws
+from bayes_epi.version import __version__
+
+FORMAT_VERSION = 1
+_LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    plan: Plan
+    idata: xr.DataTree
+
+    @cached_property
+    def diagnostics(self) -> dict[str, Any]:
+        return json.loads(self.idata.attrs["diagnostics"])
+
+    @property
+    def seed(self) -> int:
+        return int(self.idata.attrs["seed"])
+
+    @property
+    def truth(self) -> xr.Dataset | None:
+        return self.idata["truth"].to_dataset() if "truth" in self.idata.children else None
+
+    @cached_property
+    def draws(self) -> Draws:
+        """The unknowns, chain after chain."""
+        values = {name: self.idata["posterior"][name].values for name in self.plan.priors}
+        return {name: array.reshape(-1, *array.shape[2:]) for name, array in values.items()}
+
+
+def make_result(plan: Plan, groups: Mapping[str, xr.Dataset], diagnostics: Mapping[str, Any], seed: int) -> Result:
+    # Column names are the user's text, which netCDF restricts, so they are kept as labels.
+    data = xr.DataArray(plan.table.to_numpy(), {"date": plan.table.index, "column": list(plan.table.columns)})
+    idata = xr.DataTree.from_dict({**groups, "constant_data": data.to_dataset(name="data")})
+    idata.attrs = {
+        "format_version": FORMAT_VERSION,
+        "name": plan.origin,
+        "study": json.dumps(plan.document()),
+        "seed": seed,
+        "sampler": "nuts",
+        "versions": json.dumps({"bayes_epi": __version__} | {name: version(name) for name in _LIBRARIES}),
+        "diagnostics": json.dumps(_finite(diagnostics), allow_nan=False),
+    }
+    return Result(plan, idata)
+
+
+def save(result: Result, path: Path) -> None:
+    with replacing(path) as scratch:
+        result.idata.to_netcdf(scratch, engine="h5netcdf")
+
+
+def load(path: Path) -> Result:
+    """The fit in a file, or in the fit.nc of a folder."""
+    path = path / "fit.nc" if path.is_dir() else path
+    if not path.is_file():
+        raise InputError(f"{path}: no such fit. Give the folder that `bayes-epi run` wrote, or its fit.nc.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            idata = opened.load()
+        if (found := int(idata.attrs["format_version"])) <= FORMAT_VERSION:
+            document, data = json.loads(idata.attrs["study"]), idata["constant_data"]["data"]
+            table = pd.DataFrame(data.values, pd.DatetimeIndex(data["date"].values), data["column"].values.tolist())
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(f"{path}: not a fit that bayes_epi wrote, or a damaged one.") from error
+    if found > FORMAT_VERSION:
+        raise InputError(f"{path}: written in format {found} by a newer bayes_epi. Upgrade to open it.")
+    return Result(make_plan(document, table, idata.attrs["name"]), idata)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity or NaN; they become null."""
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Models as plain data: expressions, flows, schedules and next-generation theory."""

@@ -1,0 +1,209 @@
+"""The expression language, parsed by whitelist straight into SymPy objects.
+
+A user's text never reaches `eval` or `sympify`, so `lambda`, `gamma`, `S`, `E`, `I` and `N` are
+ordinary names and an expression cannot run code.
+"""
+
+import math
+import re
+from collections.abc import Callable, Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NoReturn
+
+import sympy
+from sympy import Expr
+
+from bayes_epi.errors import InputError, suggest
+
+NAME = re.compile(r"[^\W\d]\w*")
+MAX_LENGTH = 5000
+MAX_DEPTH = 40
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+
+
+class Step(sympy.Function):
+    """1 where the argument is positive, else 0."""
+
+    @classmethod
+    def eval(cls, x: Expr) -> Expr | None:
+        return sympy.Integer(int(bool(x.is_positive))) if x.is_Number else None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sympy.S.Zero
+
+
+class Larger(sympy.Function):
+    """The larger of two values. SymPy's own Max is slow and differentiates into distributions."""
+
+    @classmethod
+    def eval(cls, a: Expr, b: Expr) -> Expr | None:
+        return sympy.Float(max(float(a), float(b))) if a.is_Number and b.is_Number else None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        first = Step(self.args[0] - self.args[1])
+        return first if argindex == 1 else 1 - first
+
+
+class AtStart(sympy.Function):
+    """The value of the argument on the first day."""
+
+
+_FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
+    "exp": (1, sympy.exp),
+    "log": (1, sympy.log),
+    "sqrt": (1, sympy.sqrt),
+    "step": (1, Step),
+    "max": (2, Larger),
+    "min": (2, lambda a, b: -Larger(-a, -b)),
+    "at_start": (1, AtStart),
+}
+
+
+def symbol(name: str) -> sympy.Symbol:
+    return sympy.Symbol(name)
+
+
+def names_in(*expressions: Expr) -> set[str]:
+    return {free.name for expression in expressions for free in expression.free_symbols}
+
+
+def check_name(name: str, place: str) -> None:
+    if not NAME.fullmatch(name):
+        raise InputError(
+            f'{place}: "{name}" cannot be a name. Use letters, digits and _, and do not begin with a digit.'
+        )
+
+
+def parse(formula: float | str, known: Collection[str], place: str, *, at_start: bool = False) -> Expr:
+    """`formula` as an expression in the names `known`. `at_start` allows the function of that name."""
+    if not isinstance(formula, str):
+        return sympy.Float(formula)
+    parser = _Parser(formula, known, place)
+    expression = parser.whole()
+    if not at_start and expression.has(AtStart):
+        parser.fail("at_start() is for outputs and observations only.")
+    return expression
+
+
+def substitute(expression: Expr, values: Mapping[str, Expr]) -> Expr:
+    return expression.xreplace({symbol(name): value for name, value in values.items()})
+
+
+def expand_definitions(definitions: Mapping[str, Expr], place: str) -> dict[str, Expr]:
+    """Each definition with the others written out in it."""
+    needs = {name: sorted(names_in(value) & definitions.keys()) for name, value in definitions.items()}
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = " -> ".join(reversed(error.args[1]))
+        raise InputError(f"{place}: the definitions go in a circle: {circle}.") from None
+    expanded: dict[str, Expr] = {}
+    for name in order:
+        expanded[name] = substitute(definitions[name], {need: expanded[need] for need in needs[name]})
+        if not _is_real(expanded[name]):
+            raise InputError(f'{place}: "{name}" is not a finite real number.')
+    return {name: expanded[name] for name in definitions}
+
+
+def _is_real(expression: Expr) -> bool:
+    if expression.has(sympy.zoo, sympy.nan, sympy.I):
+        return False
+    return all(math.isfinite(number) for number in expression.atoms(sympy.Number))
+
+
+class _Parser:
+    """Recursive descent. Powers bind tightest and to the right, so -x^2 is -(x^2)."""
+
+    def __init__(self, text: str, known: Collection[str], place: str) -> None:
+        self.text, self.known, self.place = text, known, place
+        if len(text) > MAX_LENGTH:
+            self.fail(f"an expression may have at most {MAX_LENGTH} characters.")
+        self.tokens = ["", *reversed(_TOKEN.findall(text))]
+        self.depth = 0
+
+    def fail(self, cause: str) -> NoReturn:
+        shown = self.text if len(self.text) <= 120 else self.text[:117] + "..."
+        raise InputError(f'{self.place}: in "{shown}", {cause}')
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        found = f'"{self.tokens[-1]}"' if self.tokens[-1] else "the end"
+        self.fail(f"expected {wanted} but found {found}.")
+
+    def take(self, *options: str) -> str:
+        return self.tokens.pop() if self.tokens[-1] in options else ""
+
+    def real(self, build: Callable[..., Expr], *arguments: Any) -> Expr:
+        try:
+            value = build(*arguments)
+        except (ArithmeticError, ValueError):
+            value = sympy.nan
+        if not _is_real(value):
+            self.fail("a part is not a finite real number.")
+        return value
+
+    def whole(self) -> Expr:
+        expression = self.real(lambda value: value, self.sum())
+        if self.tokens[-1]:
+            self.unexpected("an operator (+ - * / ^)")
+        return expression
+
+    def sum(self) -> Expr:
+        value = self.product()
+        while operator := self.take("+", "-"):
+            value = value + self.product() if operator == "+" else value - self.product()
+        return value
+
+    def product(self) -> Expr:
+        value = self.signed()
+        while operator := self.take("*", "/"):
+            other = self.signed()
+            value = value * other if operator == "*" else self.real(lambda a, b: a / b, value, other)
+        return value
+
+    def signed(self) -> Expr:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            self.fail(f"parts are nested more than {MAX_DEPTH} deep.")
+        if sign := self.take("+", "-"):
+            value = self.signed() if sign == "+" else -self.signed()
+        else:
+            value = self.atom()
+            if self.take("^", "**"):
+                exponent = self.signed()
+                if exponent.is_Number and abs(exponent) <= 16 and float(exponent).is_integer():
+                    exponent = sympy.Integer(int(exponent))
+                value = self.real(sympy.Pow, value, exponent)
+        self.depth -= 1
+        return value
+
+    def atom(self) -> Expr:
+        if self.take("("):
+            return self.closed(self.sum())
+        if _NUMBER.fullmatch(self.tokens[-1]):
+            return self.real(sympy.Float, float(self.tokens.pop()))
+        if not NAME.fullmatch(self.tokens[-1]):
+            self.unexpected("a number, a name or (")
+        name = self.tokens.pop()
+        if self.take("("):
+            return self.call(name)
+        if name not in self.known:
+            self.fail(f'"{name}" is not defined. {suggest(name, self.known)}')
+        return symbol(name)
+
+    def call(self, name: str) -> Expr:
+        if name not in _FUNCTIONS:
+            advice = "Write * for a product." if name in self.known else suggest(name, _FUNCTIONS)
+            self.fail(f'there is no function "{name}". {advice}')
+        count, build = _FUNCTIONS[name]
+        arguments = [self.sum()]
+        while self.take(","):
+            arguments.append(self.sum())
+        if len(arguments) != count:
+            self.fail(f"{name}() takes {count} argument{'s' * (count > 1)}, not {len(arguments)}.")
+        return self.closed(self.real(build, *arguments))
+
+    def closed(self, value: Expr) -> Expr:
+        if not self.take(")"):
+            self.unexpected('")"')
+        return value

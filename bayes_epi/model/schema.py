@@ -1,0 +1,68 @@
+"""The keys of a model file."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from bayes_epi.documents import Formula, Schema
+
+
+def shorthand(key: str) -> BeforeValidator:
+    """Lets `name = x` stand for `name = { key = x }`."""
+    return BeforeValidator(lambda entry: entry if isinstance(entry, dict) else {key: entry})
+
+
+class ParameterEntry(Schema):
+    default: Formula = None
+    meaning: str = ""
+    unit: str = ""
+    range: list[float] = [0.0, math.inf]
+
+    @field_validator("range")
+    @classmethod
+    def _ordered(cls, limits: list[float]) -> list[float]:
+        if len(limits) != 2 or not limits[0] < limits[1]:
+            raise ValueError("should be [lowest, highest], such as [0, 1] or [-inf, inf]")
+        return limits
+
+
+class FlowEntry(Schema):
+    source: str | None = Field(None, alias="from")
+    target: str | None = Field(None, alias="to")
+    rate: Formula
+    infection: bool = False
+
+
+class CounterEntry(Schema):
+    of: Formula
+    meaning: str = ""
+
+
+class OutputEntry(Schema):
+    value: Formula
+    meaning: str = ""
+    unit: str = ""
+
+
+class ModelFile(Schema):
+    title: str = ""
+    description: str = ""
+    source: str = ""
+    compartments: dict[str, str]
+    infected: list[str] | None = None
+    hidden: list[str] = []
+    parameters: dict[str, Annotated[ParameterEntry, shorthand("default")]] = {}
+    let: dict[str, Formula] = {}
+    flows: dict[str, FlowEntry]
+    counters: dict[str, Annotated[CounterEntry, shorthand("of")]] = {}
+    outputs: dict[str, Annotated[OutputEntry, shorthand("value")]] = {}
+
+    @field_validator("compartments", mode="before")
+    @classmethod
+    def _listed(cls, entry: Any) -> Any:
+        if isinstance(entry, list) and all(isinstance(name, str) for name in entry):
+            if len(set(entry)) < len(entry):
+                raise ValueError("should name each compartment once")
+            return dict.fromkeys(entry, "")
+        return entry

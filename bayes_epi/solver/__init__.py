@@ -1,0 +1,1 @@
+"""The generated RK4 kernel, its cache and its PyTensor Ops."""

@@ -1,0 +1,115 @@
+"""The kernel and the growing mode as PyTensor Ops, with their gradients and Numba implementations."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_undefined
+from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from bayes_epi.solver import eigen
+from bayes_epi.solver.kernel import Kernel
+
+# Machine code cached by PyTensor has these two files compiled into it.
+_VERSION = hashlib.sha256(Path(__file__).read_bytes() + Path(eigen.__file__).read_bytes()).hexdigest()
+
+
+class _Compiled(Op):
+    """An Op that is one Numba function of its inputs."""
+
+    ranks: tuple[int, ...]
+    """The number of dimensions of each output."""
+
+    def function(self) -> Callable[..., Any]:
+        raise NotImplementedError
+
+    def make_node(self, *inputs: Any) -> Apply:
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * rank) for rank in self.ranks]
+        return Apply(self, [pt.as_tensor(value) for value in inputs], outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: list[list[Any]]) -> None:
+        results = self.function()(*inputs)
+        for cell, result in zip(storage, results if len(storage) > 1 else [results], strict=True):
+            cell[0] = result
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+
+class Solve(_Compiled):
+    """(y0, constants, varying, table, dt, keep) -> (kept states, points); see kernel.py.jinja."""
+
+    __props__ = ("kernel",)
+    ranks = (3, 3)
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+
+    def function(self) -> Callable[..., Any]:
+        return self.kernel.module.solve
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[position in (0, 1, 3), False] for position in range(6)]
+
+    def pullback(self, inputs: list[Variable], outputs: list[Variable], bars: list[Variable]) -> list[Any]:
+        y0_bar, constants_bar, table_bar = Adjoint(self.kernel)(outputs[1], *inputs[1:], bars[0])
+        none = DisconnectedType()
+        return [y0_bar, constants_bar, none(), table_bar, none(), none()]
+
+
+class _FirstOrderOnly(_Compiled):
+    def pullback(self, inputs: list[Variable], outputs: list[Variable], bars: list[Variable]) -> list[Any]:
+        reason = "the solver has first derivatives only"
+        return [grad_undefined(self, position, value, reason) for position, value in enumerate(inputs)]
+
+
+class Adjoint(_FirstOrderOnly):
+    __props__ = ("kernel",)
+    ranks = (2, 2, 3)
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+
+    def function(self) -> Callable[..., Any]:
+        return self.kernel.module.adjoint
+
+
+class GrowingMode(_Compiled):
+    """(A, B, [core]) -> v followed by x; see eigen.py."""
+
+    __props__ = ()
+    ranks = (1,)
+
+    def function(self) -> Callable[..., Any]:
+        return eigen.find_mode
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True], [True], [False]]
+
+    def pullback(self, inputs: list[Variable], outputs: list[Variable], bars: list[Variable]) -> list[Any]:
+        a_bar = ModeAdjoint()(inputs[0], inputs[1], outputs[0], bars[0])
+        return [a_bar, outputs[0][-1] * a_bar, DisconnectedType()()]
+
+
+class ModeAdjoint(_FirstOrderOnly):
+    __props__ = ()
+    ranks = (2,)
+
+    def function(self) -> Callable[..., Any]:
+        return eigen.mode_adjoint
+
+
+@register_funcify_and_cache_key(_Compiled)
+def _funcify(op: _Compiled, node: Apply | None = None, **_: Any) -> tuple[Callable[..., Any], str]:
+    function = op.function()
+
+    @numba_njit
+    def call(*inputs: Any) -> Any:
+        return function(*inputs)
+
+    return call, hashlib.sha256(f"{type(op)} {op._props()} {_VERSION}".encode()).hexdigest()

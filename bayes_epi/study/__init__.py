@@ -1,0 +1,1 @@
+"""The study file: priors, schedules, observations and scenarios, joined to a model."""

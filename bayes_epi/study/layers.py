@@ -1,0 +1,177 @@
+"""One document from many: the files a study names or extends, and the settings laid over it."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bayes_epi.documents import Document, Kind, check_format, locate, plain, read_document
+from bayes_epi.errors import InputError
+from bayes_epi.model.expressions import NAME
+from bayes_epi.study.schema import StudyFile
+
+_VALUE_TABLES = ("priors", "parameters", "schedules")
+_PROSE = ("title", "description", "reason", "source", "credit", "column", "model", "data", "synthetic")
+_SWITCHES = ("weekday", "infection")
+
+
+def read(kind: Kind, reference: Any, folder: Path = Path(), within: tuple[Path, ...] = ()) -> Document:
+    """The whole of a model, prior or study, given as a name, a path or a table."""
+    if isinstance(reference, str | os.PathLike):
+        path = locate(kind, reference, folder).resolve()
+        if path in within:
+            raise InputError(f"{path.name}: extends itself, through {within[-1].name}.")
+        document, folder, within = read_document(path), path.parent, (*within, path)
+    elif isinstance(reference, Mapping):
+        document = plain(reference)
+    else:
+        raise InputError(f"{kind}: expected a bundled name, a path or a table, not {reference!r:.60}.")
+    check_format(document, within[-1].name if within else kind)
+    parent = document.pop("extends", None)
+    base = {} if parent is None else read(kind, parent, folder, within)
+    if kind != "studies":
+        return _merged(base, document, depth=1 if kind == "priors" else 3)
+
+    if isinstance(file := _table(document, "data").get("file"), str):
+        document["data"]["file"] = str(folder / Path(file).expanduser())
+    if "model" in document and (not base or _names_a_file(document["model"])):
+        base["model"] = read("models", document.pop("model"), folder)
+    # A prior file lies under the study's own keys, so a study can fix what the file leaves unknown.
+    if _names_a_file(priors := document.get("priors", {})):
+        document["priors"] = {} if isinstance(priors, str) else priors
+        file = priors if isinstance(priors, str) else priors.pop("extends")
+        base = overlay(base, {"priors": read("priors", file, folder)})
+    return overlay(base, document)
+
+
+def overlay(base: Document, top: Document) -> Document:
+    """`top` laid over `base`.
+
+    Giving a name a prior, a value or a schedule displaces what `base` said of it, and priors and
+    values that only the displaced entries used go with them.
+    """
+    result = copy.deepcopy(base)
+    for table in _VALUE_TABLES:
+        for name, entry in _table(top, table).items():
+            _table(result, table).pop(name, None)
+            if entry is not False:
+                _displace(result, table, name, entry)
+    if {"source", "file"} & _table(top, "data").keys():
+        result.pop("synthetic", None)
+        for key in ("source", "file"):
+            _table(result, "data").pop(key, None)
+    for name, scenario in _table(top, "scenarios").items():
+        for parameter in scenario if isinstance(scenario, dict) else ():
+            _table(_table(result, "scenarios"), name).pop(parameter, None)
+    return _without_orphans(base, _merged(result, top, depth=4), top)
+
+
+def apply_settings(document: Document, settings: Mapping[str, Any]) -> Document:
+    """The document with each dotted key set. A bare name is a parameter, or a prior if given a table."""
+    if not settings:
+        return document
+    result = copy.deepcopy(document)
+    top: Document = {}
+    for key, value in plain(settings).items():
+        path = [part.strip() for part in key.split(".")]
+        if len(path) == 1 and path[0] not in StudyFile.model_fields:
+            path.insert(0, "priors" if isinstance(value, dict) else "parameters")
+        if path in (["model"], ["priors"]) and _names_a_file(value):
+            value = read("models" if path == ["model"] else "priors", value)
+        if len(path) == 2 and path[0] in _VALUE_TABLES and value is not False:
+            _displace(result, path[0], path[1], value)
+        if path in (["data", "source"], ["data", "file"]):
+            result = overlay(result, {"data": {path[1]: value}})
+        table = result
+        for part in path[:-1]:
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise InputError(f'--set {key}: "{part}" is not a table.')
+        if value is not False or path[-1] in _SWITCHES:
+            table[path[-1]] = value
+        elif table.pop(path[-1], None) is None:
+            raise InputError(f"--set {key}=false: the study has no such entry to remove.")
+        if len(path) > 1:
+            top.setdefault(path[0], {})[path[1]] = value
+    return _without_orphans(document, result, top)
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line. The value is TOML if it reads as TOML, and text otherwise."""
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip() and value.strip()):
+        raise InputError(f'"{text}" should be KEY=VALUE, such as phi=0.1.')
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if value.lstrip()[0] in "{[":
+            raise InputError(f'"{text}": the value is not valid TOML. Put text in double quotes.') from error
+        return key.strip(), value.strip()
+
+
+def _names_a_file(entry: Any) -> bool:
+    return isinstance(entry, str) or (isinstance(entry, dict) and "extends" in entry)
+
+
+def _table(document: Document, key: str) -> Document:
+    """The table at `key`. Anything else there is left for validation to name."""
+    return table if isinstance(table := document.get(key), dict) else {}
+
+
+def _merged(base: Document, top: Document, depth: int) -> Document:
+    """Tables are joined key by key, `depth` levels down. `false` removes an entry."""
+    result = dict(base)
+    for key, value in top.items():
+        if value is False and key not in _SWITCHES:
+            result.pop(key, None)
+        elif isinstance(value, dict) and depth > 1:
+            result[key] = _merged(_table(result, key), value, depth - 1)
+        else:
+            result[key] = value
+    return result
+
+
+def _mentions(entry: Any) -> set[str]:
+    if isinstance(entry, dict):
+        return _mentions([value for key, value in entry.items() if key not in _PROSE])
+    if isinstance(entry, list):
+        return set().union(*map(_mentions, entry))
+    return set(NAME.findall(entry)) if isinstance(entry, str) else set()
+
+
+def _uses_own_value(name: str, schedule: Any) -> bool:
+    if not isinstance(schedule, dict) or "constant" in schedule:
+        return False
+    return "walk" in schedule or ("steps" in schedule and "before" not in schedule) or name in _mentions(schedule)
+
+
+def _displace(document: Document, table: str, name: str, entry: Any) -> None:
+    """Remove whatever would contradict a new entry for `name` in `table`."""
+    if table == "schedules" and _uses_own_value(name, entry):
+        return
+    for other in {"priors", "parameters"} - {table}:
+        _table(document, other).pop(name, None)
+    if table != "schedules" and not _uses_own_value(name, _table(document, "schedules").get(name)):
+        _table(document, "schedules").pop(name, None)
+    if (growth := _table(document, "growth")).get("solve_for") == name:
+        del growth["solve_for"]
+        growth.pop("rate", None)
+
+
+def _without_orphans(before: Document, after: Document, top: Document) -> Document:
+    """Drop inherited priors and values that were in use and no longer are. A misspelt one never was."""
+    own = set().union(*(_table(top, table) for table in _VALUE_TABLES))
+    own |= _table(_table(after, "model"), "parameters").keys()
+    used = _mentions(before) | _implied(before)
+    while orphans := used - _mentions(after) - _implied(after) - own:
+        used -= orphans
+        for table in _VALUE_TABLES:
+            for name in orphans:
+                _table(after, table).pop(name, None)
+    return after
+
+
+def _implied(document: Document) -> set[str]:
+    return {f"{name}_{part}" for name in _table(document, "observe") for part in ("noise", "autocorrelation")}

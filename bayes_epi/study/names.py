@@ -1,0 +1,178 @@
+"""A study's names: what each stands for, what range it must stay in, and whether anything uses it."""
+
+import datetime as dt
+import math
+
+import sympy
+from sympy import Expr
+
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.model.definition import RESERVED, Definition, check_range
+from bayes_epi.model.expressions import check_name, expand_definitions, names_in, parse, symbol
+from bayes_epi.model.schedules import Piecewise, Schedule, Walk
+from bayes_epi.study.schema import MAX_DAYS, PriorEntry, ScheduleEntry, StudyFile
+
+type Limits = tuple[float, float]
+
+ANY: Limits = (-math.inf, math.inf)
+POSITIVE: Limits = (0.0, math.inf)
+SHARE: Limits = (0.0, 1.0)
+
+
+class Names:
+    """Collects a study's formulas while it is read, so that `finish` can find what is missing or idle."""
+
+    def __init__(self, model: Definition, file: StudyFile, origin: str) -> None:
+        self.model, self.file, self.origin = model, file, origin
+        self.priors = dict(file.priors)
+        self.solved = file.growth.solve_for if file.growth else None
+        self.bounded: list[tuple[str, Expr, Limits, str]] = []
+        self._limits = {name: model.limits(name) for name in model.parameters}
+        self._wanted = {(name, True) for name in model.parameters}
+
+        constants = {name: s.constant for name, s in file.schedules.items() if s.constant is not None}
+        given = {
+            "[priors]": list(file.priors),
+            "[parameters]": list(file.parameters),
+            "[schedules]": list(constants),
+            "[growth] solve_for": [self.solved] if self.solved else [],
+            "population": ["population"] if file.population else [],
+        }
+        self._homes = self._check_given(given)
+        self.known = (*dict.fromkeys([*model.parameters, *self._homes, *file.schedules]),)
+        self.formulas = {name: value for name, value in model.defaults.items() if name not in self._homes}
+        for name, formula in (file.parameters | constants).items():
+            self.formulas[name] = parse(formula, self.known, f"{origin}, {self._homes[name]} {name}")
+        if file.population:
+            self.formulas["population"] = sympy.Float(file.population)
+        self.expanded = expand_definitions(self.formulas, f"{origin}, [parameters]")
+        for name in model.parameters:
+            self.bound(name, symbol(name), model.limits(name), f"{origin}, {self._homes.get(name, '[parameters]')}")
+
+    def place(self, table: str) -> str:
+        return f"{self.origin}, [{table}]"
+
+    def day(self, date: dt.date, place: str) -> int:
+        """Days since the start."""
+        day = (date - self.file.start).days
+        if not 0 <= day <= MAX_DAYS:
+            cause = "comes before" if day < 0 else f"is more than {MAX_DAYS:,} days after"
+            raise InputError(f"{place}: {date} {cause} the study's start, {self.file.start}.")
+        return day
+
+    def formula(self, text: float | str, place: str, what: str, limits: Limits, *, timed: bool = False) -> Expr:
+        """A formula in parameters, for a value `what` that must lie in `limits`. If `timed` it follows schedules."""
+        expression = parse(text, self.known, place)
+        self._wanted |= {(name, timed) for name in names_in(expression)}
+        self.bound(what, expression, limits, place)
+        return expression
+
+    def quantity(self, text: str, place: str) -> Expr:
+        """A formula in states, outputs and parameters."""
+        expression = self.model.quantity(text, place, self.known)
+        if not names_in(expression) & set(self.model.states):
+            raise InputError(f'{place}: "{text}" does not depend on any compartment or counter.')
+        self._wanted |= {(name, True) for name in names_in(expression) - set(self.model.states)}
+        return expression
+
+    def implied(self, name: str, prior: PriorEntry, place: str, limits: Limits) -> Expr:
+        """An unknown that an entry brings with it, with `prior` unless the study says otherwise."""
+        if name not in self.known:
+            self.claim(name, place)
+            self.priors[name] = prior
+            self.known = (*self.known, name)
+        return self.formula(name, place, name, limits)
+
+    def claim(self, name: str, place: str) -> None:
+        """Check that results can use `name` for something new."""
+        check_name(name, place)
+        if name in (*self.known, *self.model.states, *self.model.outputs, *RESERVED, "R0"):
+            raise InputError(f'{place}: the name "{name}" is already in use. Choose another.')
+
+    def bound(self, what: str, value: Expr, limits: Limits, place: str) -> None:
+        self.bounded.append((what, value, limits, place))
+        while value.is_Symbol:
+            low, high = self.limits(value.name)
+            self._limits[value.name] = max(low, limits[0]), min(high, limits[1])
+            if value.name not in self.formulas:
+                break
+            value = self.formulas[value.name]
+        check_range(what, value.xreplace({symbol(k): v for k, v in self.expanded.items()}), limits, place)
+
+    def limits(self, name: str) -> Limits:
+        return self._limits.get(name, ANY)
+
+    def schedules(self) -> dict[str, Schedule]:
+        """Read [schedules]; call it after everything that gives ranges to the study's own names."""
+        entries = {name: entry for name, entry in self.file.schedules.items() if entry.constant is None}
+        wanted = set(self._wanted)
+        schedules = {name: self._schedule(name, entry) for name, entry in entries.items()}
+        # A schedule's levels are only in use if the schedule is; `finish` finds out.
+        self._wanted = wanted
+        return schedules
+
+    def finish(self, schedules: dict[str, Schedule]) -> set[str]:
+        """Check that every name in use has a value and every entry is in use. Returns those followed in time."""
+        seen, todo = set(), sorted(self._wanted)
+        while todo:
+            name, timed = item = todo.pop()
+            if item in seen:
+                continue
+            seen.add(item)
+            if timed and (schedule := schedules.get(name)):
+                parts = schedule.levels if isinstance(schedule, Piecewise) else (symbol(name), schedule.sd)
+                todo += [(other, False) for other in sorted(names_in(*parts))]
+            elif name in self.formulas:
+                todo += [(other, timed) for other in sorted(names_in(self.formulas[name]))]
+            elif name not in self._homes and name not in self.priors:
+                raise InputError(
+                    f"{self.origin}: {name} has no value. Give it one in [parameters], or a prior in [priors]."
+                )
+        followed = {name for name, timed in seen if timed}
+        valued = {name for name, timed in seen if not (timed and name in schedules)} | {"population"}
+        idle = {name: home for name, home in self._homes.items() if name not in valued}
+        for name, home in ({name: "[schedules]" for name in schedules if name not in followed} | idle).items():
+            if name in followed:
+                raise InputError(f"{self.origin}, {home}: {name} is never used: its schedule replaces it throughout.")
+            raise InputError(
+                f'{self.origin}, {home}: the model has no parameter "{name}" and nothing else uses it. '
+                + suggest(name, sorted(valued - {"population"} | followed))
+            )
+        self.bounded = [entry for entry in self.bounded if names_in(entry[1]) <= valued]
+        return followed
+
+    def _check_given(self, given: dict[str, list[str]]) -> dict[str, str]:
+        homes: dict[str, str] = {}
+        for home, names in (*given.items(), ("[schedules]", list(self.file.schedules))):
+            for name in names:
+                check_name(name, f"{self.origin}, {home}")
+                if name in (*self.model.states, *self.model.shorthands, *RESERVED):
+                    advice = "Its first value goes in [initial]." if name in self.model.states else "Choose another."
+                    raise InputError(f'{self.origin}, {home}: the name "{name}" is not a parameter. {advice}')
+        for home, names in given.items():
+            for name in names:
+                if name in homes:
+                    raise InputError(f"{self.origin}: {name} is set in both {homes[name]} and {home}. Keep one.")
+                homes[name] = home
+        return homes
+
+    def _schedule(self, name: str, entry: ScheduleEntry) -> Schedule:
+        place, limits = self.place(f"schedules.{name}"), self._limits.get(name)
+        if walk := entry.walk:
+            self.claim(f"{name}_innovations", place)
+            first = self.day(walk.first, place) if walk.first else 0
+            self.bound(name, symbol(name), limits or POSITIVE, place)
+            return Walk(first, walk.every, self.formula(walk.sd, place, "sd", POSITIVE), walk.nu, limits or POSITIVE)
+        dated = {}
+        for key, level in (entry.ramp or entry.steps or {}).items():
+            try:
+                day = (dt.date.fromisoformat(key) - self.file.start).days
+            except ValueError:
+                raise InputError(f'{place}: "{key}" is not a date written as 2020-03-09.') from None
+            dated[day] = self.formula(level, place, name, limits or ANY)
+        knots = tuple(sorted(dated))
+        levels = tuple(dated[knot] for knot in knots)
+        if entry.steps:
+            before = self.formula(name if entry.before is None else entry.before, place, name, limits or ANY)
+            levels = (before, *levels)
+        return Piecewise(knots, levels, ramp=entry.ramp is not None)

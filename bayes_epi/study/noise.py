@@ -1,0 +1,95 @@
+"""How reports scatter around what the model expects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+from sympy import Expr
+
+from bayes_epi.arrays import Array, Feed, as_is, namespace, over_time, prepend_zero
+from bayes_epi.model.evaluate import Lookup, evaluate
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Counts are Poisson, or negative binomial with shape 1 / scale^2.
+
+    Otherwise log(report + offset) is normal or Student-t around log(expected + offset), and its
+    residual decays by the factor `autocorrelation` a day.
+    """
+
+    family: str
+    scale: Expr | None
+    nu: float
+    offset: float
+    autocorrelation: Expr | None
+
+    @property
+    def counts(self) -> bool:
+        return self.family in ("poisson", "negative_binomial")
+
+    def spread(self, value: Lookup) -> Array:
+        return over_time(evaluate(self.scale, value))
+
+    def given_the_past(
+        self, name: str, expected: Array, reports: np.ndarray, days: np.ndarray, value: Lookup, feed: Feed = as_is
+    ) -> tuple[Array, Array]:
+        """The centre and scale of each logged report, given the one before it."""
+        xp = namespace(expected)
+        centre, scale = xp.log(expected + self.offset), self.spread(value)
+        if self.autocorrelation is None:
+            return centre, scale
+        residual = feed(f"{name} logged", np.log(reports + self.offset)) - centre
+        gaps = feed(f"{name} gaps", np.diff(days).astype(float))
+        memory = prepend_zero(over_time(evaluate(self.autocorrelation, value)) ** gaps)
+        return centre + memory * prepend_zero(residual[..., :-1]), scale * xp.sqrt(1 - memory**2)
+
+    def log_density(self, expected: np.ndarray, reports: np.ndarray, days: np.ndarray, value: Lookup) -> np.ndarray:
+        """Each report's term in the likelihood."""
+        if self.family == "poisson":
+            return stats.poisson.logpmf(reports, expected)
+        if self.family == "negative_binomial":
+            # SciPy's nbinom takes p = n / (n + mean), which rounds to 1 as the noise vanishes.
+            n = self.spread(value) ** -2.0
+            ways = -special.betaln(n, reports + 1) - np.log(n + reports)
+            return ways - n * np.log1p(expected / n) - reports * np.log1p(n / expected)
+        centre, scale = self.given_the_past("", expected, reports, days, value)
+        logged = np.log(reports + self.offset)
+        family = stats.norm if self.family == "lognormal" else stats.t(self.nu)
+        return family.logpdf((logged - centre) / scale) - np.log(scale) - logged
+
+    def draw(
+        self,
+        expected: np.ndarray,
+        days: np.ndarray,
+        value: Lookup,
+        rng: np.random.Generator,
+        last: tuple[int, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """Reports for `expected[draw, day]`. `last` is a day and the residual to carry on from there.
+
+        Each day has its own random stream, so adding later days leaves the earlier ones as they were.
+        """
+        drawn = np.empty_like(expected)
+        scale = None if self.scale is None else evaluate(self.scale, value)
+        decay = 0.0 if self.autocorrelation is None else evaluate(self.autocorrelation, value)
+        residual, previous = np.zeros(len(expected)), None
+        for i, (day, mean, stream) in enumerate(zip(days, expected.T, rng.spawn(len(days)), strict=True)):
+            if self.counts:
+                drawn[:, i] = _counts(mean if scale is None else stream.gamma(scale**-2.0, mean * scale**2), stream)
+                continue
+            if last and day > last[0] and (previous is None or previous <= last[0]):
+                previous, residual = last
+            memory = 0.0 if previous is None else decay ** float(day - previous)
+            size = len(mean)
+            shock = stream.standard_normal(size) if self.family == "lognormal" else stream.standard_t(self.nu, size)
+            residual, previous = memory * residual + scale * np.sqrt(1 - memory**2) * shock, day
+            with np.errstate(over="ignore"):
+                drawn[:, i] = (mean + self.offset) * np.exp(residual) - self.offset
+        return drawn
+
+
+def _counts(mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Poisson draws. NumPy's overflow near 1e19; above 1e15 the scatter is under 1e-7 of the mean anyway."""
+    huge = mean > 1e15
+    return np.where(huge, np.round(mean), rng.poisson(np.where(huge, 0.0, mean)))

@@ -1,0 +1,211 @@
+"""From the model's course to the reports it leads us to expect."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import helmert
+from sympy import Expr
+
+from bayes_epi.arrays import Array, namespace, normal_cdf, over_time, prepend_zero
+from bayes_epi.data.series import Reports, read_reports
+from bayes_epi.errors import InputError
+from bayes_epi.model.evaluate import Lookup, evaluate
+from bayes_epi.model.expressions import AtStart, names_in, substitute, symbol
+from bayes_epi.solver.solve import Solution
+from bayes_epi.study.names import POSITIVE, SHARE, Names
+from bayes_epi.study.noise import Noise
+from bayes_epi.study.schema import DelayEntry, ObserveEntry, PriorEntry
+
+BACKGROUND = 1e-6
+"""Added to every expected report, so that the likelihood stays finite once an outbreak has died out."""
+
+_NOISE = PriorEntry.model_validate({"dist": "HalfNormal", "sigma": 0.5, "reason": "Default for reporting noise."})
+_MEMORY = PriorEntry.model_validate({"dist": "Beta", "alpha": 1, "beta": 1, "reason": "Default: any value."})
+
+
+@dataclass(frozen=True)
+class Delay:
+    """Days from an event to its report: given shares, or a log-normal time cut off at `longest`."""
+
+    longest: int
+    shares: tuple[float, ...] | None = None
+    mean: Expr | None = None
+    sd: Expr | None = None
+
+    def weights(self, value: Lookup) -> Array:
+        if self.shares is not None:
+            return np.array(self.shares)
+        mean, sd = (over_time(evaluate(part, value)) for part in (self.mean, self.sd))
+        xp, days = namespace(mean, sd), np.arange(1.0, self.longest + 2)
+        sigma = xp.sqrt(xp.log1p((sd / mean) ** 2))
+        z = (np.log(days) - xp.log(mean)) / sigma + sigma / 2
+        # Events fall anywhere in their day, so the shares are second differences of the integrated CDF.
+        integral = prepend_zero(days * normal_cdf(z) - mean * normal_cdf(z - sigma))
+        reported = prepend_zero(integral[..., 1:] - integral[..., :-1])
+        return (reported[..., 1:] - reported[..., :-1]) / reported[..., -1, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    name: str
+    column: str
+    occupancy: bool
+    of: Expr
+    reports: Reports
+    noise: Noise
+    reported: Expr | None
+    delay: Delay | None
+    weekday_sd: float | None
+    start: dt.date
+
+    @property
+    def contrasts(self) -> str:
+        """The unknown that holds the six free weekday effects."""
+        return f"{self.name}_weekday_contrasts"
+
+    def weekday_factors(self, value: Lookup) -> Array:
+        """Monday to Sunday, with a mean of 1. Each log factor has prior sd `weekday_sd`."""
+        basis = helmert(7) * (self.weekday_sd or 0) * math.sqrt(7 / 6)
+        logs = (value(self.contrasts)[..., :, None] * basis).sum(axis=-2)
+        factors = namespace(logs).exp(logs)
+        return factors / factors.mean(axis=-1, keepdims=True)
+
+    def expected(self, solution: Solution, begin: np.ndarray, end: np.ndarray) -> Array:
+        """The expected reports for days `begin` to `end`, from a solution kept at whole days."""
+        level, feed, own = solution.value(self.of), solution.course.feed, solution.course.own
+        xp, days = namespace(level), np.arange(len(solution.grid.keep))
+        if self.reported is not None or self.delay or self.weekday_sd:
+            daily = level if self.occupancy else prepend_zero(level[..., 1:] - level[..., :-1])
+            if self.reported is not None:
+                share = solution.value(self.reported)
+                if not self.occupancy and any(map(solution.course.rules.varies, names_in(self.reported))):
+                    share = prepend_zero(evaluate(self.reported, lambda name: solution.course.path(name, solution.grid.middles)))
+                daily = daily * share
+            if self.delay:
+                earlier = np.maximum(days[:, None] - np.arange(self.delay.longest + 1), 0)
+                weights = self.delay.weights(own)[..., None, :]
+                daily = (daily[..., feed(f"{self.name} earlier days", earlier)] * weights).sum(axis=-1)
+            if self.weekday_sd:
+                weekdays = feed(f"{self.name} weekdays", (days + self.start.weekday()) % 7)
+                daily = daily * self.weekday_factors(own)[..., weekdays]
+            level = daily if self.occupancy else xp.cumsum(daily, axis=-1)
+        mean = level[..., feed(f"{self.name} end", end)]
+        if not self.occupancy:
+            mean = mean - level[..., feed(f"{self.name} begin", begin)]
+        # Rounding can leave a count that has died out just below zero. NaN, a failed solve, passes through.
+        return xp.where(mean < 0, np.float64(0), mean) + BACKGROUND
+
+
+def read_observation(name: str, entry: ObserveEntry, table: pd.DataFrame, names: Names) -> Observation:
+    place, start = names.place(f"observe.{name}"), names.file.start
+    names.claim(name, place)
+    of = names.quantity(entry.of, place)
+    _check_kind(entry, of, names, place)
+    column = table[entry.column]
+    reports = read_reports(column, entry.kind, start, place, period=entry.period, merge=entry.falls == "merge")
+    if reports.begin[0] < 0:
+        raise InputError(
+            f"{place}: the first report needs the model from {start + dt.timedelta(int(reports.begin[0]))}, but "
+            f"start = {start}. Start earlier, or leave early rows out with from = ... in [data]."
+        )
+    names.day(column.dropna().index[-1].date(), place)
+    if (population := names.file.population) and entry.kind == "occupancy" and column.max() > population:
+        raise InputError(
+            f"{place}: {column.max():,.10g} on {column.idxmax().date()} is more than the population, {population:,.10g}."
+        )
+    delay = _delay(entry.delay, names, place) if entry.delay else None
+    if delay and names.file.growth and reports.begin[0] < delay.longest:
+        earliest = start + dt.timedelta(int(reports.begin[0]) - delay.longest)
+        raise InputError(
+            f"{place}: with this delay the first report counts events from before the start. Set start = {earliest}."
+        )
+    observation = Observation(
+        name=name,
+        column=entry.column,
+        occupancy=entry.kind == "occupancy",
+        of=of,
+        reports=reports,
+        noise=_noise(name, entry, names, place),
+        reported=None if entry.reported is None else names.formula(entry.reported, place, "reported", SHARE, timed=True),
+        delay=delay,
+        weekday_sd=(entry.weekday_sd or 0.3) if entry.weekday else None,
+        start=start,
+    )
+    if entry.weekday:
+        names.claim(observation.contrasts, place)
+        names.claim(f"{name}_weekday", place)
+    _check_values(observation, place)
+    return observation
+
+
+def _check_kind(entry: ObserveEntry, of: Expr, names: Names, place: str) -> None:
+    model = names.model
+    moving = names_in(of.replace(AtStart, lambda _: symbol("at the start"))) & set(model.states)
+    if entry.kind == "occupancy" and moving <= model.counters.keys() and len(moving) == 1:
+        raise InputError(
+            f'{place}: "{entry.of}" is a running total, and its values are not independent. Use kind = "cumulative".'
+        )
+    if entry.kind == "occupancy" or moving & model.counters.keys():
+        return
+    # Without a counter, a running total is a group of compartments that people enter and do not leave.
+    inside = {name for name in moving if of.diff(symbol(name)).could_extract_minus_sign() is False}
+    leaks = [flow.name for flow in model.flows if flow.source in inside and flow.target not in moving and flow.target]
+    if leaks or not inside and any(flow.target in moving and flow.source not in moving for flow in model.flows):
+        totals = f"a counter ({', '.join(model.counters)})" if model.counters else "a counter added to the model"
+        raise InputError(
+            f'{place}: kind = "{entry.kind}" needs a running total, but "{entry.of}" can fall. Use {totals}, or '
+            'kind = "occupancy".'
+        )
+
+
+def _noise(name: str, entry: ObserveEntry, names: Names, place: str) -> Noise:
+    scale = memory = None
+    if entry.shape is not None:
+        scale = names.formula(entry.shape, place, "shape", POSITIVE) ** -0.5
+    elif entry.noise is not None:
+        scale = names.formula(entry.noise, place, "noise", POSITIVE)
+    elif entry.family != "poisson":
+        scale = names.implied(f"{name}_noise", _NOISE, place, POSITIVE)
+    if entry.autocorrelation is not None:
+        memory = names.formula(entry.autocorrelation, place, "autocorrelation", SHARE)
+    elif entry.family in ("lognormal", "student_t") and (entry.kind == "occupancy" or f"{name}_autocorrelation" in names.known):
+        memory = names.implied(f"{name}_autocorrelation", _MEMORY, place, SHARE)
+    fixed_scale, fixed_memory = (None if part is None else substitute(part, names.expanded) for part in (scale, memory))
+    if fixed_scale is not None and fixed_scale.is_number and not (fixed_scale.is_finite and fixed_scale > 0):
+        raise InputError(f'{place}: the noise or shape must be above 0. For counting noise alone use error = "poisson".')
+    if fixed_memory is not None and (fixed_memory - 1).is_zero:
+        raise InputError(f"{place}: the autocorrelation must be below 1.")
+    return Noise(entry.family, scale, entry.nu or 4.0, entry.offset or 0.0, memory)
+
+
+def _delay(entry: DelayEntry, names: Names, place: str) -> Delay:
+    if entry.shares:
+        return Delay(len(entry.shares) - 1, shares=tuple(entry.shares))
+    mean = names.formula(entry.mean, place, "the mean delay", POSITIVE)
+    sd = names.formula(entry.sd, place, "the sd of the delay", POSITIVE)
+    fixed = [substitute(part, names.expanded) for part in (mean, sd)]
+    if any(part.is_zero for part in fixed):
+        raise InputError(f"{place}: a delay's mean and sd must be above 0. For an exact delay give shares.")
+    if entry.longest:
+        return Delay(entry.longest, mean=mean, sd=sd)
+    if not all(part.is_number for part in fixed):
+        raise InputError(f"{place}: a delay that is estimated needs longest = ..., the most days it can take.")
+    sigma = math.sqrt(math.log1p(float(fixed[1] / fixed[0]) ** 2))
+    longest = math.ceil(float(fixed[0]) * math.exp(2.576 * sigma - sigma**2 / 2))  # holds 99.5% of reports
+    if longest > 365:
+        raise InputError(f"{place}: this delay can take {longest:,} days; at most 365 are supported.")
+    return Delay(longest, mean=mean, sd=sd)
+
+
+def _check_values(observation: Observation, place: str) -> None:
+    reports, noise = observation.reports, observation.noise
+    if noise.counts:
+        bad, need = reports.value != np.round(reports.value), 'is not a whole count. Use error = "lognormal"'
+    else:
+        bad, need = reports.value + noise.offset <= 0, 'has no logarithm. Set offset = 1, or error = "negative_binomial"'
+    if bad.any():
+        date = observation.start + dt.timedelta(int(reports.end[bad][0]))
+        raise InputError(f"{place}: the report of {date}, {reports.value[bad][0]:g}, {need}.")

@@ -1,0 +1,146 @@
+"""Priors: PyMC's distributions by name, or a 95% interval."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_epi.documents import is_number
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.study.names import ANY, POSITIVE, SHARE, Limits
+from bayes_epi.study.schema import PriorEntry
+
+Z95 = 1.959963984540054
+_SHIFTED = {"Pareto": "m", "Wald": "alpha"}  # the argument at which the support begins
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A PyMC distribution with fixed arguments. `lower` and `upper` truncate one that has no such arguments."""
+
+    dist: str
+    arguments: Mapping[str, float]
+    reason: str = ""
+    size: int | None = None
+    """The length of a vector of independent values."""
+
+    def __str__(self) -> str:
+        return f"{self.dist}({', '.join(f'{key}={value:.4g}' for key, value in self.arguments.items())})"
+
+    def support(self) -> Limits:
+        from pymc.distributions import continuous
+
+        family, given = getattr(continuous, self.dist), self.arguments
+        low, high = -math.inf, math.inf
+        if issubclass(family, continuous.UnitContinuous) or self.dist == "LogitNormal":
+            low, high = 0.0, 1.0
+        elif self.dist in ("Uniform", "Triangular"):
+            return given.get("lower", 0.0), given.get("upper", 1.0)
+        elif self.dist in _SHIFTED:
+            low = given.get(_SHIFTED[self.dist], 0.0)
+        elif issubclass(family, continuous.PositiveContinuous) or self.dist == "ChiSquared":
+            low = 0.0
+        return max(low, given.get("lower", low)), min(high, given.get("upper", high))
+
+    def build(self, name: str | None = None, **options: Any) -> Any:
+        """A variable of the PyMC model in context, or without `name` a free-standing distribution."""
+        import pymc as pm
+
+        family, arguments = getattr(pm, self.dist), {k: np.float64(v) for k, v in self.arguments.items()}
+        if family is pm.Normal and {"lower", "upper"} & arguments.keys():
+            family = pm.TruncatedNormal
+        cuts = {key: arguments.pop(key) for key in ("lower", "upper") if key in arguments.keys() - _arguments(family)}
+        if cuts:
+            family, arguments = pm.Truncated, {"dist": family.dist(**arguments), **cuts}
+        if name is None:
+            return family.dist(**arguments, **options)
+        # PyMC's own choice misses the support of LogitNormal, and of a distribution cut at one end.
+        transforms, support = pm.distributions.transforms, self.support()
+        usual = {ANY: None, POSITIVE: transforms.log, SHARE: transforms.logodds}
+        ends = [np.float64(end) if math.isfinite(end) else None for end in support]
+        transform = usual[support] if support in usual else transforms.Interval(*ends)
+        return family(name, **arguments, default_transform=transform, **options)
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        import pymc as pm
+
+        shape = (count,) if self.size is None else (count, self.size)
+        return pm.draw(self.build(size=shape), random_seed=rng, mode="FAST_COMPILE")
+
+
+def read_prior(entry: PriorEntry, limits: Limits, place: str) -> Prior:
+    arguments = dict(entry.model_extra or {})
+    if entry.dist is None:
+        for key in arguments if entry.between or not {"mu", "sigma", "alpha", "lower"} & arguments.keys() else ():
+            raise InputError(f'{place}: unknown key "{key}". {suggest(key, PriorEntry.model_fields)}')
+    if (entry.dist is None) == (entry.between is None):
+        raise InputError(f'{place}: give either dist = "..." with its arguments, or between = [low, high].')
+    if entry.between:
+        return _between(*entry.between, limits, entry.reason, place)
+    for key, value in arguments.items():
+        if not is_number(value):
+            raise InputError(f"{place}: {key} = {value!r} should be a finite number.")
+    arguments = {key: float(value) for key, value in arguments.items()}
+    if entry.dist == "LogNormal" and "median" in arguments and "mu" not in arguments:
+        if (median := arguments.pop("median")) <= 0:
+            raise InputError(f"{place}: the median must be positive.")
+        arguments = {"mu": math.log(median), **arguments}
+    return Prior(str(entry.dist), arguments, entry.reason)
+
+
+def _between(low: float, high: float, limits: Limits, reason: str, place: str) -> Prior:
+    """The normal, log-normal or logit-normal with 2.5% below `low` and 2.5% above `high`."""
+    if not limits[0] < low < high < limits[1]:
+        raise InputError(
+            f"{place}: between = [{low:g}, {high:g}] should be two rising numbers strictly inside the range "
+            f'{limits[0]:g} to {limits[1]:g}. To reach an end, use dist = "Uniform" or "HalfNormal".'
+        )
+    if limits == (0, 1):
+        dist, ends = "LogitNormal", [math.log(end / (1 - end)) for end in (low, high)]
+    elif low > 0:
+        dist, ends = "LogNormal", [math.log(low), math.log(high)]
+    else:
+        dist, ends = "Normal", [low, high]
+    arguments = {"mu": (ends[0] + ends[1]) / 2, "sigma": (ends[1] - ends[0]) / (2 * Z95)}
+    if dist != "LogitNormal":
+        arguments |= {"lower": limits[0]} if limits[0] > (0 if dist == "LogNormal" else -math.inf) else {}
+        arguments |= {"upper": limits[1]} if limits[1] < math.inf else {}
+    return Prior(dist, arguments, reason)
+
+
+def check_prior(prior: Prior, limits: Limits, place: str) -> None:
+    """Refuse a prior that PyMC cannot build, or that gives weight to values outside `limits`."""
+    import pymc as pm
+
+    families = [
+        name
+        for name in pm.distributions.continuous.__all__
+        if name not in ("Flat", "HalfFlat", "Interpolated", "PolyaGamma", "VonMises")
+    ]
+    if prior.dist not in families:
+        raise InputError(f'{place}: "{prior.dist}" is not one of the proper continuous distributions of PyMC. '
+                         + suggest(prior.dist, families))
+    allowed = [*_arguments(getattr(pm, prior.dist)), "lower", "upper"]
+    for key in prior.arguments:
+        if key not in allowed:
+            raise InputError(f'{place}: {prior.dist} has no argument "{key}". {suggest(key, allowed)}')
+    try:
+        sample = prior.draw(1, np.random.default_rng(0))
+        if not np.isfinite(pm.logp(prior.build(), sample[0]).eval(mode="FAST_COMPILE")).all():
+            raise ValueError("its arguments are out of range")
+    except (TypeError, ValueError, NotImplementedError, RuntimeError) as error:
+        raise InputError(f"{place}: {prior} is not a valid distribution ({str(error).splitlines()[0]}).") from error
+    support = prior.support()
+    for key, beyond, limit in (("lower", support[0] < limits[0], limits[0]), ("upper", support[1] > limits[1], limits[1])):
+        if beyond:
+            raise InputError(
+                f"{place}: {prior} reaches outside the range {limits[0]:g} to {limits[1]:g}. Set {key} = {limit:g}."
+            )
+
+
+def _arguments(family: Any) -> list[str]:
+    parameters = inspect.signature(family.dist).parameters.values()
+    return [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]

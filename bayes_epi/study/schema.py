@@ -1,0 +1,222 @@
+"""The keys of prior and study files."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from bayes_epi.documents import Date, Formula, Schema
+from bayes_epi.model.schema import shorthand
+
+MAX_DAYS = 10_000
+
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+_listed = BeforeValidator(lambda entry: entry if isinstance(entry, list) else [entry])
+
+
+def _one_of(entry: Schema, *keys: str) -> None:
+    if sum(getattr(entry, key) is not None for key in keys) != 1:
+        raise ValueError(f"give exactly one of {', '.join(keys)}")
+
+
+def _only_with(entry: Schema, allowed: bool, condition: str, *keys: str) -> None:
+    for key in keys:
+        if not allowed and getattr(entry, key) is not None:
+            raise ValueError(f"{key} goes with {condition}")
+
+
+class PriorEntry(Schema):
+    """Keys beyond these are the arguments of the distribution."""
+
+    model_config = ConfigDict(extra="allow")
+    dist: str | None = None
+    between: Pair | None = None
+    reason: str = ""
+
+
+class DataEntry(Schema):
+    source: str | None = None
+    file: str | None = None
+    credit: str = ""
+    date: str | None = None
+    where: dict[str, str] = {}
+    first: Date | None = Field(None, alias="from")
+    until: Date | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _only_with(self, self.source is None, "no source", "file")
+        return self
+
+
+class WalkEntry(Schema):
+    first: Date | None = Field(None, alias="from")
+    every: int = Field(7, ge=1)
+    sd: Formula
+    nu: Positive | None = None
+
+
+class ScheduleEntry(Schema):
+    constant: Formula = None
+    ramp: Annotated[dict[str, Formula], Field(min_length=1)] | None = None
+    steps: Annotated[dict[str, Formula], Field(min_length=1)] | None = None
+    before: Formula = None
+    walk: WalkEntry | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _one_of(self, "constant", "ramp", "steps", "walk")
+        _only_with(self, self.steps is not None, "steps", "before")
+        return self
+
+
+class GrowthEntry(Schema):
+    of: str
+    equals: Formula
+    on: Date | None = None
+    rate: Formula = None
+    solve_for: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.rate is None) != (self.solve_for is None):
+            raise ValueError("give rate and solve_for together, or neither")
+        return self
+
+
+class DelayEntry(Schema):
+    shares: list[Share] | None = None
+    mean: Formula = None
+    sd: Formula = None
+    longest: int | None = Field(None, ge=1, le=365)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _one_of(self, "shares", "mean")
+        _one_of(self, "shares", "sd")
+        _only_with(self, self.shares is None, "mean and sd", "longest")
+        if self.shares is not None and abs(sum(self.shares) - 1) > 1e-6:
+            raise ValueError(f"the shares add up to {sum(self.shares):g}, not 1")
+        return self
+
+
+class ObserveEntry(Schema):
+    column: str
+    kind: Literal["cumulative", "period", "occupancy"]
+    of: str
+    period: int | None = Field(None, ge=1, le=MAX_DAYS)
+    falls: Literal["merge", "error"] = "merge"
+    error: Literal["negative_binomial", "poisson", "lognormal", "student_t"] | None = None
+    noise: Formula = None
+    shape: Formula = None
+    nu: Positive | None = None
+    offset: Annotated[Number, Field(ge=0)] | None = None
+    autocorrelation: Formula = None
+    reported: Formula = None
+    delay: DelayEntry | None = None
+    weekday: bool = False
+    weekday_sd: Positive | None = None
+
+    @property
+    def family(self) -> str:
+        return self.error or ("lognormal" if self.kind == "occupancy" else "negative_binomial")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        on_logs = self.family in ("lognormal", "student_t")
+        _only_with(self, self.kind == "period", 'kind = "period"', "period")
+        _only_with(self, on_logs, 'error = "lognormal" or "student_t"', "offset", "autocorrelation")
+        _only_with(self, self.family == "student_t", 'error = "student_t"', "nu")
+        _only_with(self, self.family != "poisson", 'an error other than "poisson"', "noise")
+        alone = self.family == "negative_binomial" and self.noise is None
+        _only_with(self, alone, 'error = "negative_binomial", in place of noise', "shape")
+        _only_with(self, self.weekday, "weekday = true", "weekday_sd")
+        return self
+
+
+class SurveyEntry(Schema):
+    of: str
+    date: Date
+    until: Date | None = None
+    tested: int | None = Field(None, ge=1)
+    positive: int | None = Field(None, ge=0)
+    estimate: Share | None = None
+    sd: Positive | None = None
+    interval: Pair | None = None
+    sensitivity: Formula = 1.0
+    specificity: Formula = 1.0
+    source: str = ""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _one_of(self, "tested", "sd", "interval")
+        _only_with(self, self.estimate is None and self.tested is not None, "tested, in place of estimate", "positive")
+        if self.positive is not None and self.positive > (self.tested or 0):
+            raise ValueError("more are positive than were tested")
+        if self.interval and not 0 <= self.interval[0] < self.interval[1] <= 1:
+            raise ValueError("the interval must be two rising shares between 0 and 1")
+        if self.interval and self.estimate is not None and not self.interval[0] <= self.estimate <= self.interval[1]:
+            raise ValueError("the estimate lies outside its interval")
+        if self.until and self.until < self.date:
+            raise ValueError("until comes before date")
+        return self
+
+
+class ChangeEntry(Schema):
+    first: Date = Field(alias="from")
+    until: Date | None = None
+    over: int = Field(0, ge=0)
+    value: Formula = None
+    times: Formula = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _one_of(self, "value", "times")
+        if self.until and self.until <= self.first:
+            raise ValueError("until must come after from")
+        return self
+
+
+class ForecastEntry(Schema):
+    days: int = Field(28, ge=0, le=MAX_DAYS)
+    show: list[str] = []
+    thresholds: dict[str, Annotated[list[Number], _listed]] = {}
+
+
+class SamplerEntry(Schema):
+    chains: int = Field(4, ge=2, le=64)
+    tune: int = Field(1000, ge=10, le=1_000_000)
+    draws: int = Field(1000, ge=10, le=1_000_000)
+    target_accept: float = Field(0.95, gt=0, lt=1)
+    adaptation: Literal["low_rank", "diag"] = "low_rank"
+    starts: int = Field(40, ge=1, le=10_000)
+    steps_per_day: int | None = Field(None, ge=1, le=1024)
+
+
+class SyntheticEntry(Schema):
+    seed: int = Field(ge=0)
+    first: Date = Field(alias="from")
+    until: Date
+    truth: dict[str, Number]
+
+
+class StudyFile(Schema):
+    title: str = ""
+    description: str = ""
+    model: dict[str, Any]
+    priors: dict[str, PriorEntry] = {}
+    population: Positive | None = None
+    start: Date
+    data: DataEntry = DataEntry.model_validate({})
+    synthetic: SyntheticEntry | None = None
+    parameters: dict[str, Formula] = {}
+    schedules: dict[str, Annotated[ScheduleEntry, shorthand("constant")]] = {}
+    initial: dict[str, Formula] = {}
+    growth: GrowthEntry | None = None
+    observe: dict[str, ObserveEntry] = Field(min_length=1)
+    surveys: dict[str, SurveyEntry] = {}
+    scenarios: dict[str, dict[str, Annotated[list[ChangeEntry], _listed]]] = {}
+    forecast: ForecastEntry = ForecastEntry.model_validate({})
+    sampler: SamplerEntry = SamplerEntry.model_validate({})
