@@ -48,6 +48,13 @@ def origin_of(kind: Kind, reference: str | os.PathLike[str]) -> str:
     return locate(kind, reference).name
 
 
+def is_study(reference: str) -> bool:
+    """Whether a bundled name or a file is a study, as opposed to a model."""
+    if reference in bundled("studies") or not Path(reference).is_file():
+        return reference in bundled("studies")
+    return bool({"observe", "model", "synthetic"} & read_document(Path(reference)).keys())
+
+
 def read_document(path: Path) -> Document:
     try:
         document = tomllib.loads(read_text(path))

@@ -64,7 +64,12 @@ def tabulate(projection: Projection) -> Tables:
                 add("thresholds", scenario, name, _passing(projection, values, days[name], threshold))
         for each in plan.observations:
             reports = projection.predictive(each, latent[each.name], baseline[each.name])
-            add("bands", scenario, each.name, {"kind": "predictive", "date": plan.dates(days[each.name])} | _quantiles(reports))
+            add(
+                "bands",
+                scenario,
+                each.name,
+                {"kind": "predictive", "date": plan.dates(days[each.name])} | _quantiles(reports),
+            )
     return Tables(
         **{
             name: pd.concat(rows[name], ignore_index=True)[columns] if rows[name] else pd.DataFrame(columns=columns)
@@ -83,7 +88,10 @@ def scenario_draws(projection: Projection, scenario: str, chains: int) -> xr.Dat
     variables = {name: ("date", latent[name]) for name in plan.banded}
     coords = {"date": plan.dates(np.arange(projection.last_day + 1))}
     for each in plan.observations:
-        variables[each.name] = f"{each.name}_date", projection.predictive(each, latent[each.name], baseline[each.name])
+        variables[each.name] = (
+            f"{each.name}_date",
+            projection.predictive(each, latent[each.name], baseline[each.name]),
+        )
         coords[f"{each.name}_date"] = plan.dates(projection.report_days(each))
     arrays = {n: (("chain", "draw", dim), v.reshape(chains, -1, v.shape[1])) for n, (dim, v) in variables.items()}
     dataset = xr.Dataset(arrays, coords)

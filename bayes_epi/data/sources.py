@@ -25,7 +25,7 @@ SOURCES = {
         "dati-andamento-nazionale/dpc-covid19-ita-andamento-nazionale.csv",
         sha256="30f6a1bd3aa3d99d9072af0e9be8ab23c7cab78e09651e1017b37ae0b97a050b",
         credit="Dipartimento della Protezione Civile, pcm-dpc/COVID-19 (CC BY 4.0)",
-    ),
+    )
 }
 
 

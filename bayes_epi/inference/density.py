@@ -122,8 +122,8 @@ def compile_density(model: pm.Model, shapes: Mapping[str, tuple[int, ...]]) -> D
     arrays = {variable.name: _value(variable) for variable in shared}
     views, at = [], 1
     for array in arrays.values():
-        shape = "".join(f"header[{at + 1 + axis}], " for axis in range(array.ndim))
-        views.append(f"numba.carray(pointer(header[{at}]), ({shape}), np.{array.dtype})")
+        sizes = "".join(f"header[{at + 1 + axis}], " for axis in range(array.ndim))
+        views.append(f"numba.carray(pointer(header[{at}]), ({sizes}), np.{array.dtype})")
         at += 1 + array.ndim
     scope = {"numba": numba, "np": np, "graph": graph, "pointer": address_as_void_pointer}
     exec(_ENTRY.format(header=at, inputs=", ".join(views)), scope)

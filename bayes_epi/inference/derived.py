@@ -19,7 +19,7 @@ SUMMARY_COLUMNS = ["mean", "sd", "q2.5", "q50", "q97.5", "ess_bulk", "ess_tail",
 def derive(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
     """Quantities that need no solve, so that they can be had for prior draws too."""
     outset, growth, day_zero = set_out(plan, draws), plan.start.growth, Clock.at(np.zeros(1))
-    course, values = outset.course, {}
+    course, values = outset.course, dict[str, np.ndarray]()
 
     def at_start(name: str) -> np.ndarray:
         return np.atleast_1d(course.path(name, day_zero))[..., 0]
@@ -36,7 +36,7 @@ def derive(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
     for name, output in plan.model.outputs.items():
         if not names_in(output) & set(plan.model.states) and not any(map(plan.rules.varies, names_in(output))):
             values[name] = evaluate(output, course.own)
-    if growth and not growth.solve_for:
+    if growth and not growth.solve_for and outset.growth_rate is not None:
         values[unused("growth_rate", "early_growth_rate")] = outset.growth_rate
     if infection(plan.model):
         values[unused("R0", "R0_next_generation")] = basic_reproduction_number(plan.model, outset.initial, at_start)

@@ -125,7 +125,7 @@ def _describe(modes: Sequence[Mode], density: Density, points: np.ndarray) -> li
     ]
     flat = np.column_stack(list(values.values()))
     home = nearest_mode(modes, points)
-    sd = np.sqrt((modes[0].axes**2 / modes[0].curvatures).sum(axis=1))
+    sd = np.sqrt((modes[0].axes ** 2 / modes[0].curvatures).sum(axis=1))
     return [
         {
             "weight": mode.weight,

@@ -28,8 +28,12 @@ def make_groups(
     for chunk in in_chunks(draws, grid):
         solution, count = set_out(plan, chunk).solve(grid), count_of(chunk)
         curves = {name: solution.value(plan.quantities[name]) for name in plan.hidden}
-        hidden.append({f"{n}_at_last_report": np.broadcast_to(v[..., plan.last_report], count) for n, v in curves.items()})
-        expected.append({n: np.broadcast_to(v, (count, v.shape[-1])) for n, v in expected_reports(plan, solution).items()})
+        hidden.append(
+            {f"{n}_at_last_report": np.broadcast_to(v[..., plan.last_report], count) for n, v in curves.items()}
+        )
+        expected.append(
+            {n: np.broadcast_to(v, (count, v.shape[-1])) for n, v in expected_reports(plan, solution).items()}
+        )
         terms.append({n: np.broadcast_to(v, (count, v.shape[-1])) for n, v in log_likelihood(plan, solution).items()})
 
     means, own = joined(expected), set_out(plan, draws).course.own

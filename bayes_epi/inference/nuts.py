@@ -77,7 +77,7 @@ def sample(
             blocking=False,
         )
 
-    waiting, running, traces = list(range(len(starts))), {}, {}
+    waiting, running, traces = list(range(len(starts))), dict[int, Any](), {}
     try:
         while waiting or running:
             while waiting and len(running) < cores:

@@ -41,7 +41,8 @@ def judge(
     if (least := np.minimum(bulk, tail)).min() < MIN_ESS:
         problems.append(
             f"There are too few independent draws: the effective sample size is {least.min():.0f} for "
-            f"{least.idxmin()} (at least {MIN_ESS} are needed), so the edges of the bands are noisy. Raise sampler.draws."
+            f"{least.idxmin()} (at least {MIN_ESS} are needed), so the edges of the bands are noisy. "
+            "Raise sampler.draws."
         )
     if divergences > MAX_DIVERGENT_SHARE * draws:
         problems.append(
@@ -91,12 +92,13 @@ def _about_modes(modes: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[st
     for mode in modes[1:]:
         # Where every chain crosses between two peaks, the draws weigh them, and R-hat checks that.
         crossed = all(0 < share < 1 for share in mode["share_by_chain"])
-        where = f"{mode['differs_in']} is {mode['values'][mode['differs_in']]:.3g} instead of {best['values'][mode['differs_in']]:.3g}"
+        name = mode["differs_in"]
+        where = f"{name} is {mode['values'][name]:.3g} instead of {best['values'][name]:.3g}"
         if mode["weight"] >= RIVAL and not crossed:
             problems.append(
-                f"There is a rival mode, with about {mode['weight']:.0%} of the weight, in which {where}. The chains do "
-                "not cross between the two, so the bands do not weigh them rightly. Add data that tell them apart, or "
-                "fit each with priors that exclude the other and report both."
+                f"There is a rival mode, with about {mode['weight']:.0%} of the weight, in which {where}. The chains "
+                "do not cross between the two, so the bands do not weigh them rightly. Add data that tell them apart, "
+                "or fit each with priors that exclude the other and report both."
             )
         elif mode["weight"] < RIVAL and max(mode["share_by_chain"]) > 0.9:
             problems.append(

@@ -48,7 +48,9 @@ def read_parameters(model: Definition, parameters: Mapping[str, Any]) -> Rules:
             values = [] if rules.varies(name) else [expanded[name]]
         for value in values:
             if not value.is_number:
-                raise InputError(f"parameters: the schedule of {name} uses {min(names_in(value))}, which has no fixed value.")
+                raise InputError(
+                    f"parameters: the schedule of {name} uses {min(names_in(value))}, which has no fixed value."
+                )
             check_range(name, value, model.limits(name), "parameters")
     return rules
 

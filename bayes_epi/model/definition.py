@@ -98,8 +98,7 @@ def define(document: Document, origin: str) -> Definition:
     model = Definition(
         file=file,
         flows=tuple(
-            Flow(name, flow.source, flow.target, shorthands[name], flow.infection)
-            for name, flow in file.flows.items()
+            Flow(name, flow.source, flow.target, shorthands[name], flow.infection) for name, flow in file.flows.items()
         ),
         counters={
             name: substitute(parse(counter.of, in_rates, f"{origin}, [counters.{name}]"), shorthands)
@@ -117,9 +116,7 @@ def define(document: Document, origin: str) -> Definition:
 def check_range(name: str, value: Expr, limits: tuple[float, float], place: str) -> None:
     """Refuse a known value that the parameter cannot take."""
     if value.is_number and not limits[0] <= float(value) <= limits[1]:
-        raise InputError(
-            f"{place}: {float(value):g} is outside the range of {name}, {limits[0]:g} to {limits[1]:g}."
-        )
+        raise InputError(f"{place}: {float(value):g} is outside the range of {name}, {limits[0]:g} to {limits[1]:g}.")
 
 
 def _check_names(file: ModelFile, origin: str) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from bayes_epi.arrays import Array
 from bayes_epi.model.definition import Definition
 from bayes_epi.model.evaluate import Lookup, evaluate
 from bayes_epi.model.expressions import symbol
@@ -43,9 +44,7 @@ def infection(model: Definition) -> Infection | None:
     ]
     after = _reach(entries, links)
     transmitting = {
-        name
-        for name in after
-        if any(not per_person(flow.rate, name, after).is_zero for flow in infections)
+        name for name in after if any(not per_person(flow.rate, name, after).is_zero for flow in infections)
     }
     needed = after & _reach(transmitting, [(b, a) for a, b in links]) | entries
     if not transmitting:
@@ -97,9 +96,7 @@ def reproduction_number(model: Definition, value: Lookup) -> np.ndarray:
     return np.where(finite, radius, np.nan)
 
 
-def basic_reproduction_number(
-    model: Definition, initial: Mapping[str, np.ndarray], parameter: Lookup
-) -> np.ndarray:
+def basic_reproduction_number(model: Definition, initial: Mapping[str, Array], parameter: Lookup) -> np.ndarray:
     """R0: the reproduction number had everyone in `initial` been susceptible."""
     parts = infection(model)
     state: dict[str, np.ndarray] = {name: np.zeros(()) for name in model.states}

@@ -82,7 +82,9 @@ class Observation:
             if self.reported is not None:
                 share = solution.value(self.reported)
                 if not self.occupancy and any(map(solution.course.rules.varies, names_in(self.reported))):
-                    share = prepend_zero(evaluate(self.reported, lambda name: solution.course.path(name, solution.grid.middles)))
+                    share = prepend_zero(
+                        evaluate(self.reported, lambda name: solution.course.path(name, solution.grid.middles))
+                    )
                 daily = daily * share
             if self.delay:
                 earlier = np.maximum(days[:, None] - np.arange(self.delay.longest + 1), 0)
@@ -114,7 +116,7 @@ def read_observation(name: str, entry: ObserveEntry, table: pd.DataFrame, names:
     names.day(column.dropna().index[-1].date(), place)
     if (population := names.file.population) and entry.kind == "occupancy" and column.max() > population:
         raise InputError(
-            f"{place}: {column.max():,.10g} on {column.idxmax().date()} is more than the population, {population:,.10g}."
+            f"{place}: {column.max():,.10g} on {column.idxmax().date()} exceeds the population, {population:,.10g}."
         )
     delay = _delay(entry.delay, names, place) if entry.delay else None
     if delay and names.file.growth and reports.begin[0] < delay.longest:
@@ -129,7 +131,9 @@ def read_observation(name: str, entry: ObserveEntry, table: pd.DataFrame, names:
         of=of,
         reports=reports,
         noise=_noise(name, entry, names, place),
-        reported=None if entry.reported is None else names.formula(entry.reported, place, "reported", SHARE, timed=True),
+        reported=None
+        if entry.reported is None
+        else names.formula(entry.reported, place, "reported", SHARE, timed=True),
         delay=delay,
         weekday_sd=(entry.weekday_sd or 0.3) if entry.weekday else None,
         start=start,
@@ -153,7 +157,7 @@ def _check_kind(entry: ObserveEntry, of: Expr, names: Names, place: str) -> None
     # Without a counter, a running total is a group of compartments that people enter and do not leave.
     inside = {name for name in moving if of.diff(symbol(name)).could_extract_minus_sign() is False}
     leaks = [flow.name for flow in model.flows if flow.source in inside and flow.target not in moving and flow.target]
-    if leaks or not inside and any(flow.target in moving and flow.source not in moving for flow in model.flows):
+    if leaks or (not inside and any(flow.target in moving and flow.source not in moving for flow in model.flows)):
         totals = f"a counter ({', '.join(model.counters)})" if model.counters else "a counter added to the model"
         raise InputError(
             f'{place}: kind = "{entry.kind}" needs a running total, but "{entry.of}" can fall. Use {totals}, or '
@@ -171,11 +175,15 @@ def _noise(name: str, entry: ObserveEntry, names: Names, place: str) -> Noise:
         scale = names.implied(f"{name}_noise", _NOISE, place, POSITIVE)
     if entry.autocorrelation is not None:
         memory = names.formula(entry.autocorrelation, place, "autocorrelation", SHARE)
-    elif entry.family in ("lognormal", "student_t") and (entry.kind == "occupancy" or f"{name}_autocorrelation" in names.known):
+    elif entry.family in ("lognormal", "student_t") and (
+        entry.kind == "occupancy" or f"{name}_autocorrelation" in names.known
+    ):
         memory = names.implied(f"{name}_autocorrelation", _MEMORY, place, SHARE)
     fixed_scale, fixed_memory = (None if part is None else substitute(part, names.expanded) for part in (scale, memory))
     if fixed_scale is not None and fixed_scale.is_number and not (fixed_scale.is_finite and fixed_scale > 0):
-        raise InputError(f'{place}: the noise or shape must be above 0. For counting noise alone use error = "poisson".')
+        raise InputError(
+            f'{place}: the noise or shape must be above 0. For counting noise alone use error = "poisson".'
+        )
     if fixed_memory is not None and (fixed_memory - 1).is_zero:
         raise InputError(f"{place}: the autocorrelation must be below 1.")
     return Noise(entry.family, scale, entry.nu or 4.0, entry.offset or 0.0, memory)
@@ -205,7 +213,10 @@ def _check_values(observation: Observation, place: str) -> None:
     if noise.counts:
         bad, need = reports.value != np.round(reports.value), 'is not a whole count. Use error = "lognormal"'
     else:
-        bad, need = reports.value + noise.offset <= 0, 'has no logarithm. Set offset = 1, or error = "negative_binomial"'
+        bad, need = (
+            reports.value + noise.offset <= 0,
+            'has no logarithm. Set offset = 1, or error = "negative_binomial"',
+        )
     if bad.any():
         date = observation.start + dt.timedelta(int(reports.end[bad][0]))
         raise InputError(f"{place}: the report of {date}, {reports.value[bad][0]:g}, {need}.")

@@ -105,7 +105,7 @@ def make_plan(document: Document, table: pd.DataFrame, origin: str) -> Plan:
     surveys = tuple(read_survey(name, entry, names) for name, entry in file.surveys.items())
     given, rest = read_given(names)
     growth = read_growth(names, (table.dropna(how="all").index[0].date() - file.start).days)
-    scenarios = {BASELINE: {}} | {name: _read_scenario(name, names) for name in file.scenarios}
+    scenarios = {BASELINE: {}, **{name: _read_scenario(name, names) for name in file.scenarios}}
     rules = Rules(names.formulas, names.schedules())
     followed = names.finish(dict(rules.schedules))
     for scenario, changes in scenarios.items():

@@ -52,7 +52,9 @@ class Prior:
         family, arguments = getattr(pm, self.dist), {k: np.float64(v) for k, v in self.arguments.items()}
         if family is pm.Normal and {"lower", "upper"} & arguments.keys():
             family = pm.TruncatedNormal
-        cuts = {key: arguments.pop(key) for key in ("lower", "upper") if key in arguments.keys() - _arguments(family)}
+        cuts: dict[str, Any] = {
+            key: arguments.pop(key) for key in ("lower", "upper") if key in arguments.keys() - _arguments(family)
+        }
         if cuts:
             family, arguments = pm.Truncated, {"dist": family.dist(**arguments), **cuts}
         if name is None:
@@ -79,7 +81,7 @@ def read_prior(entry: PriorEntry, limits: Limits, place: str) -> Prior:
     if (entry.dist is None) == (entry.between is None):
         raise InputError(f'{place}: give either dist = "..." with its arguments, or between = [low, high].')
     if entry.between:
-        return _between(*entry.between, limits, entry.reason, place)
+        return _between(entry.between[0], entry.between[1], limits, entry.reason, place)
     for key, value in arguments.items():
         if not is_number(value):
             raise InputError(f"{place}: {key} = {value!r} should be a finite number.")
@@ -121,8 +123,10 @@ def check_prior(prior: Prior, limits: Limits, place: str) -> None:
         if name not in ("Flat", "HalfFlat", "Interpolated", "PolyaGamma", "VonMises")
     ]
     if prior.dist not in families:
-        raise InputError(f'{place}: "{prior.dist}" is not one of the proper continuous distributions of PyMC. '
-                         + suggest(prior.dist, families))
+        raise InputError(
+            f'{place}: "{prior.dist}" is not one of the proper continuous distributions of PyMC. '
+            + suggest(prior.dist, families)
+        )
     allowed = [*_arguments(getattr(pm, prior.dist)), "lower", "upper"]
     for key in prior.arguments:
         if key not in allowed:
@@ -134,7 +138,10 @@ def check_prior(prior: Prior, limits: Limits, place: str) -> None:
     except (TypeError, ValueError, NotImplementedError, RuntimeError) as error:
         raise InputError(f"{place}: {prior} is not a valid distribution ({str(error).splitlines()[0]}).") from error
     support = prior.support()
-    for key, beyond, limit in (("lower", support[0] < limits[0], limits[0]), ("upper", support[1] > limits[1], limits[1])):
+    for key, beyond, limit in (
+        ("lower", support[0] < limits[0], limits[0]),
+        ("upper", support[1] > limits[1], limits[1]),
+    ):
         if beyond:
             raise InputError(
                 f"{place}: {prior} reaches outside the range {limits[0]:g} to {limits[1]:g}. Set {key} = {limit:g}."

@@ -34,9 +34,7 @@ class Outset:
 
     def explain_failure(self, grid: Grid) -> str:
         if self.growth_rate is not None and any(np.isnan(value).any() for value in self.initial.values()):
-            return (
-                "[growth] has no solution, as when the outbreak would shrink faster than a compartment empties"
-            )
+            return "[growth] has no solution, as when the outbreak would shrink faster than a compartment empties"
         return explain_failure(self.plan.model, self.course, self.initial, grid)
 
 

@@ -66,11 +66,12 @@ def read_given(names: Names) -> tuple[dict[str, Expr], str | None]:
     parts = infection(model)
     susceptible = parts.susceptible if parts else model.compartments[:1]
     open_pools = [name for name in susceptible if name not in given]
-    if parts and not file.growth and not set(given) & set(parts.spreading):
-        if not any(flow.target in parts.spreading and not names_in(flow.rate) & set(parts.spreading) for flow in model.flows):
-            raise InputError(
-                f"{place}: nobody is infected at the start. Set {' or '.join(parts.spreading)}, or add [growth]."
-            )
+    spreading = set(parts.spreading if parts else ())
+    imported = any(flow.target in spreading and not names_in(flow.rate) & spreading for flow in model.flows)
+    if parts and not (file.growth or imported or spreading & set(given)):
+        raise InputError(
+            f"{place}: nobody is infected at the start. Set {' or '.join(parts.spreading)}, or add [growth]."
+        )
     if file.population is None:
         if susceptible and len(open_pools) == len(susceptible):
             raise InputError(f"{names.origin}: give population = ..., or set {open_pools[0]} in [initial].")
@@ -96,7 +97,11 @@ def read_growth(names: Names, first_report: int) -> tuple[Expr, Expr, Expr | Non
 
 
 def linearise(
-    names: Names, rules: Rules, given: Mapping[str, Expr], rest: str | None, formulas: tuple[Expr, Expr, Expr | None, int]
+    names: Names,
+    rules: Rules,
+    given: Mapping[str, Expr],
+    rest: str | None,
+    formulas: tuple[Expr, Expr, Expr | None, int],
 ) -> Growth:
     """The model near its infection-free state on day 0, in terms of the unknowns."""
     model, place, (of, size, rate, day) = names.model, names.place("growth"), formulas

@@ -63,7 +63,9 @@ def read_survey(name: str, entry: SurveyEntry, names: Names) -> Survey:
     states = {state: symbol("size") for state in names.model.states}
     persons = substitute(substitute(of, states), names.expanded).diff(symbol("size"))
     if persons.is_number and float(persons) >= 1 and (names.file.population or 2) > 1:
-        raise InputError(f'{place}: "{entry.of}" counts persons, but a survey measures a share. Divide it by the population.')
+        raise InputError(
+            f'{place}: "{entry.of}" counts persons, but a survey measures a share. Divide it by the population.'
+        )
     return Survey(
         name=name,
         of=of,

@@ -1,0 +1,181 @@
+"""The bayes-epi command. Exit status: 0 done, 2 bad input, 3 results written but not to be trusted."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayes_epi as be
+from bayes_epi.errors import InputError
+
+BAD_INPUT, UNTRUSTED = 2, 3
+
+app = typer.Typer(
+    help="Credible bands on the infections nobody counted.",
+    epilog="Exit status: 0 done; 2 bad input; 3 results written, but the fit is not to be trusted.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace results that are already there.")]
+
+
+def _pairs(flag: str, text: str) -> Any:
+    return typer.Option(flag, metavar="KEY=VALUE", help=f"{text} May be repeated.")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayes-epi {be.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="A bundled study's name, or a study file.")],
+    out: Out,
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file, in place of the study's data.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="The last date of reports to fit.")] = None,
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="The sampler: nuts.")] = "nuts",
+    seed: Annotated[int | None, typer.Option(metavar="N", help="By default one is chosen and recorded.")] = None,
+    settings: Annotated[list[str] | None, _pairs("--set", "Change a key of the study, or fix a parameter.")] = None,
+    cores: Annotated[int | None, typer.Option(metavar="N", help="Chains to run at once; by default all cores.")] = None,
+    force: Force = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress bars.")] = False,
+) -> None:
+    """Fit a study, forecast its scenarios, and write the report."""
+    from bayes_epi.inference.verdict import describe
+    from bayes_epi.report.folder import check_free, write_fit_files
+
+    loaded = be.load_study(study, data, until=until, settings=_settings(settings))
+    check_free(out, force=force)
+    fit = loaded.fit(sampler, seed=seed, cores=cores, progress=not quiet)
+    if quiet:
+        print(describe(fit.diagnostics), file=sys.stderr)
+    # The fit is saved first, so that nothing that goes wrong later can lose it.
+    fit.save(out / "fit.nc")
+    write_fit_files(out, fit.summary(), fit.diagnostics)
+    _finish(fit, fit.forecast(), out)
+
+
+@app.command()
+def forecast(
+    fit: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that run wrote, or its fit.nc.")],
+    out: Out,
+    days: Annotated[
+        int | None, typer.Option(metavar="N", help="Days past the last report; by default the study's.")
+    ] = None,
+    settings: Annotated[list[str] | None, _pairs("--set", "Change a key under scenarios or forecast.")] = None,
+    force: Force = False,
+) -> None:
+    """Forecast from a saved fit, without refitting."""
+    from bayes_epi.inference.verdict import describe
+    from bayes_epi.report.folder import check_free
+
+    loaded = be.load_fit(fit)
+    ahead = loaded.forecast(days, settings=_settings(settings))
+    check_free(out, force=force)
+    print(describe(loaded.diagnostics), file=sys.stderr)
+    # A folder always holds the fit that its bands came from.
+    if (out / "fit.nc").resolve() != (fit / "fit.nc" if fit.is_dir() else fit).resolve():
+        loaded.save(out / "fit.nc")
+    _finish(loaded, ahead, out)
+
+
+@app.command()
+def simulate(
+    name: Annotated[str, typer.Argument(metavar="MODEL|STUDY", help="A bundled name or a file.")],
+    days: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Days to run a model for; by default 100.")
+    ] = None,
+    initial: Annotated[list[str] | None, _pairs("--initial", "Persons in a model's compartment on day 0.")] = None,
+    settings: Annotated[list[str] | None, _pairs("--set", "A model's parameter, or a study's key.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file; by default standard output.")] = None,
+    force: Force = False,
+) -> None:
+    """Run a model forward, or write the synthetic reports of a study that has a [synthetic] table."""
+    from bayes_epi.documents import is_study
+    from bayes_epi.report.folder import write_csv
+    from bayes_epi.study.layers import read
+
+    if out and out.exists() and not force:
+        raise InputError(f"{out} already exists. Choose another --out, or add --force.")
+    if is_study(name):
+        if "synthetic" not in read("studies", name):
+            raise InputError(f"{name} has no [synthetic] table, so there are no true values to simulate from.")
+        if days or initial:
+            raise InputError("--days and --initial are for a model. For a study, use --set synthetic.until=DATE.")
+        for key in _settings(settings):
+            if not key.startswith("synthetic."):
+                raise InputError(
+                    f"--set {key} would not change the reports. Use synthetic.truth.{key} or synthetic.seed."
+                )
+        table = be.load_study(name, settings=_settings(settings)).data.reset_index()
+    else:
+        model = be.load_model(name)
+        if not initial:
+            raise InputError(f"Give the first state with --initial, such as --initial {model.compartments[0]}=1000.")
+        paths = model.simulate(_settings(settings), initial=_settings(initial), times=range((days or 100) + 1))
+        table = paths.to_dataframe().reset_index()
+    write_csv(out, table)
+
+
+@app.command("list")
+def list_bundled() -> None:
+    """Show the bundled studies, models, priors and data sources."""
+    from bayes_epi.data.sources import SOURCES
+    from bayes_epi.documents import bundled, read_document
+
+    for kind in ("studies", "models", "priors"):
+        print(f"{kind}:")
+        for name, path in bundled(kind).items():
+            document = read_document(path)
+            about = document.get("title") or ", ".join(key for key in document if key != "format")
+            print(f"  {name:<24}{about}")
+    print("sources:")
+    for name, source in SOURCES.items():
+        print(f"  {name:<24}{source.credit}")
+
+
+@app.command()
+def init(
+    out: Out = Path(),
+    study: Annotated[str | None, typer.Option("--from", metavar="STUDY", help="Copy this bundled study.")] = None,
+) -> None:
+    """Write study, model and prior files to edit. As they stand, they run."""
+    from bayes_epi.study.starter import write_starter
+
+    paths = write_starter(out, study)
+    print(f"Wrote {', '.join(map(str, paths))}.\nNext: bayes-epi run {paths[0]} --out {out / 'results'}")
+
+
+def _settings(pairs: list[str] | None) -> dict[str, Any]:
+    from bayes_epi.study.layers import parse_setting
+
+    return dict(map(parse_setting, pairs or []))
+
+
+def _finish(fit: "be.Fit", ahead: "be.Forecast", out: Path) -> None:
+    ahead.save(out)
+    print(f"Report: {out / 'report.html'}")
+    if not fit.trusted:
+        raise typer.Exit(UNTRUSTED)
+
+
+def main() -> None:
+    try:
+        app(prog_name="bayes-epi")
+    except InputError as error:
+        print(f"bayes-epi: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,91 @@
+"""The figures of the report. Each function draws on the Matplotlib axes it is given."""
+
+import textwrap
+
+import matplotlib.dates as mdates
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from bayes_epi.report.numbers import number
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, ORANGE, GREY, INK = "#0072B2", "#D55E00", "#8a8f98", "#1b1f24"
+SCENARIO_COLOURS = ("#009E73", "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#0072B2")
+
+
+def title(ax: Axes, text: str) -> None:
+    ax.set_title(textwrap.fill(text, 52), loc="left", fontsize=10, parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=8)
+
+
+def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp, *, log: bool = False) -> None:
+    """Dates along the bottom, with the end of the data marked."""
+    locator = mdates.AutoDateLocator(minticks=3, maxticks=7)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+    ax.margins(x=0.01)
+    if log:
+        ax.set_yscale("log")
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    elif ax.dataLim.y0 >= 0:
+        ax.set_ylim(bottom=0)
+    scale, sign = (100, "%") if unit == "share" else (1, "")
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value * scale:,.10g}{sign}"))
+    ax.set_ylabel(
+        ", ".join(filter(None, ["" if unit == "share" else unit, "log scale" * log])), size=8, parse_math=False
+    )
+    ax.axvline(mdates.date2num(last_report), color=GREY, linestyle=":", linewidth=1.2)
+    ax.grid(axis="y", color="#e6e8eb", linewidth=0.6)
+    ax.set_axisbelow(True)
+
+
+def band(ax: Axes, rows: pd.DataFrame, colour: str = BLUE, label: str | None = None, *, inner: bool = True) -> None:
+    """The median, inside the 50% and 95% bands."""
+    ax.fill_between(rows["date"], rows["q2.5"], rows["q97.5"], color=colour, alpha=0.18, linewidth=0)
+    if inner:
+        ax.fill_between(rows["date"], rows["q25"], rows["q75"], color=colour, alpha=0.3, linewidth=0)
+    ax.plot(rows["date"], rows["q50"], color=colour, linewidth=1.4, label=label)
+
+
+def true_curve(ax: Axes, values: pd.Series) -> None:
+    ax.plot(values.index, values, color=ORANGE, linestyle="--", linewidth=1.5, label="synthetic truth")
+    legend(ax)
+
+
+def reports(ax: Axes, dates: pd.DatetimeIndex, values: np.ndarray, regular: np.ndarray) -> None:
+    ax.plot(dates[regular], values[regular], "o", color=INK, markersize=2.8, label="reported")
+    if not regular.all():
+        ax.plot(dates[~regular], values[~regular], "D", color=ORANGE, markersize=4, label="mean of a longer interval")
+    legend(ax)
+
+
+def legend(ax: Axes) -> None:
+    for text in ax.legend(fontsize=8, frameon=False).get_texts():
+        text.set_parse_math(False)
+
+
+def prior_and_posterior(ax: Axes, prior: np.ndarray, posterior: np.ndarray, truth: float | None) -> None:
+    """Both scaled to the same height, on a log axis where they span orders of magnitude."""
+    samples = [values[np.isfinite(values)] for values in (prior, posterior)]
+    ends = np.concatenate([np.quantile(values, [0.005, 0.995]) for values in samples if len(values)])
+    low, high = ends.min(), ends.max()
+    log = low > 0 and high / low > 20 and (np.median(samples[0]) - low) < 0.2 * (high - low)
+    for values, colour, label in zip(samples, (GREY, BLUE), ("prior", "posterior"), strict=True):
+        if len(values) and np.ptp(values) > 0:
+            first, last = np.quantile(values, [0.002, 0.998]).clip(low, high)
+            edges = np.geomspace(first, last, 26) if log else np.linspace(first, last, 26)
+            counts = np.histogram(values, edges)[0]
+            ax.stairs(counts / counts.max(), edges, fill=True, color=colour, alpha=0.55, label=label)
+    if truth is not None:
+        ax.axvline(truth, color=ORANGE, linestyle="--", linewidth=1.5)
+    if log:
+        ax.set_xscale("log")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}" if abs(value) < 1000 else number(value)))
+    ax.set_yticks([])
+    ax.spines["left"].set_visible(False)

@@ -1,0 +1,54 @@
+"""The files of a results folder."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_epi.analysis.forecast import Tables
+from bayes_epi.analysis.projection import Projection
+from bayes_epi.errors import InputError
+from bayes_epi.files import write_text
+from bayes_epi.inference.storage import Result
+
+FORECAST_FILES = (*(f"{table.name}.csv" for table in fields(Tables)), "report.html")
+FILES = ("fit.nc", "summary.csv", "diagnostics.json", *FORECAST_FILES)
+
+
+def check_free(folder: Path, *, force: bool) -> None:
+    """Find out before a long run whether its results can be written."""
+    if not force and (taken := [name for name in FILES if (folder / name).exists()]):
+        raise InputError(f"{folder} already holds results ({taken[0]}). Choose another --out, or add --force.")
+    probe = folder / ".probe"
+    write_text(probe, "")
+    probe.unlink()
+
+
+def write_fit_files(folder: Path, summary: pd.DataFrame, diagnostics: Mapping[str, Any]) -> None:
+    # An earlier run's bands must not be left standing beside this run's verdict.
+    for name in FORECAST_FILES:
+        (folder / name).unlink(missing_ok=True)
+    write_csv(folder / "summary.csv", summary.reset_index())
+    write_text(folder / "diagnostics.json", json.dumps(diagnostics, indent=2) + "\n")
+
+
+def write_forecast_files(
+    folder: Path, result: Result, summary: pd.DataFrame, projection: Projection, tables: Tables
+) -> None:
+    from bayes_epi.report.page import Page
+
+    for table in fields(tables):
+        write_csv(folder / f"{table.name}.csv", getattr(tables, table.name))
+    write_text(folder / "report.html", Page(result, summary, projection, tables).html())
+
+
+def write_csv(path: Path | None, table: pd.DataFrame) -> None:
+    """To `path`, or to standard output."""
+    text = table.to_csv(index=False, float_format="%.10g", date_format="%Y-%m-%d", lineterminator="\n")
+    if path is None:
+        print(text, end="")
+    else:
+        write_text(path, text)
