@@ -80,7 +80,8 @@ def figures(diagnostics: Mapping[str, Any]) -> str:
     r_hat, change = diagnostics["max_r_hat"], diagnostics["solver"]["max_log_likelihood_change"]
     modes = sum(mode["weight"] >= RIVAL for mode in diagnostics["modes"])
     return (
-        f"R-hat up to {r_hat or math.inf:.3f}, bulk ESS at least {diagnostics['min_ess_bulk']:,.0f}, "
+        f"R-hat up to {r_hat or math.inf:.3f}, ESS at least {diagnostics['min_ess_bulk']:,.0f} in the bulk and "
+        f"{diagnostics['min_ess_tail']:,.0f} in the tails, "
         f"{diagnostics['divergences']:,} of {diagnostics['draws']:,} draws divergent, "
         f"{modes} mode{'s' * (modes != 1)} of any weight, "
         f"solver error in the log-likelihood up to {math.inf if change is None else change:.1g}."

@@ -1,6 +1,7 @@
 """The figures of the report. Each function draws on the Matplotlib axes it is given."""
 
 import textwrap
+from typing import Any
 
 import matplotlib.dates as mdates
 import numpy as np
@@ -31,7 +32,7 @@ def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp, *, log: bool = Fal
         ax.set_yscale("log")
         ax.yaxis.set_minor_formatter(NullFormatter())
     elif ax.dataLim.y0 >= 0:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, 1.06 * ax.dataLim.y1 or None)
     scale, sign = (100, "%") if unit == "share" else (1, "")
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value * scale:,.10g}{sign}"))
     ax.set_ylabel(
@@ -62,8 +63,9 @@ def reports(ax: Axes, dates: pd.DatetimeIndex, values: np.ndarray, regular: np.n
     legend(ax)
 
 
-def legend(ax: Axes) -> None:
-    for text in ax.legend(fontsize=8, frameon=False).get_texts():
+def legend(ax: Axes, *, below: bool = False) -> None:
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 3} if below else {}
+    for text in ax.legend(fontsize=8, frameon=False, **place).get_texts():
         text.set_parse_math(False)
 
 

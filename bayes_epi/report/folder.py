@@ -1,6 +1,7 @@
 """The files of a results folder."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -22,9 +23,9 @@ def check_free(folder: Path, *, force: bool) -> None:
     """Find out before a long run whether its results can be written."""
     if not force and (taken := [name for name in FILES if (folder / name).exists()]):
         raise InputError(f"{folder} already holds results ({taken[0]}). Choose another --out, or add --force.")
-    probe = folder / ".probe"
-    write_text(probe, "")
-    probe.unlink()
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise InputError(f"{folder}: cannot be written, as {nearest} is not a writable folder.")
 
 
 def write_fit_files(folder: Path, summary: pd.DataFrame, diagnostics: Mapping[str, Any]) -> None:

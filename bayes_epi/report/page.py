@@ -155,7 +155,8 @@ class Page:
     def scenario_rows(self) -> Iterator[list[str]]:
         for name, changes in self.projection.plan.file.scenarios.items():
             parts = [
-                (f"{parameter} set to {c.value}" if c.times is None else f"{parameter} multiplied by {c.times}")
+                f"{parameter} {'set to' if c.times is None else 'multiplied by'} "
+                + str(c.value if c.times is None else c.times).removesuffix(".0")
                 + f" from {numbers.day(c.first)}"
                 + (f", over {c.over} days" if c.over else "")
                 + (f", until {numbers.day(c.until)}" if c.until else "")
@@ -167,15 +168,18 @@ class Page:
     def scenario_figures(self) -> Iterator[dict[str, str]]:
         others = list(self.projection.plan.file.scenarios)
         for name in self.shown if others else ():
-            ax, (label, unit) = _axes(), self._label(name)
-            for scenario, colour in (*zip(others, cycle(figures.SCENARIO_COLOURS)), (BASELINE, figures.INK)):
-                figures.band(ax, self._band(name, scenario), colour, scenario, inner=False)
+            ax, (label, unit) = _axes(height=3.5), self._label(name)
+            for scenario, colour in zip(others, cycle(figures.SCENARIO_COLOURS)):
+                rows, changes = self._band(name, scenario), self.projection.plan.file.scenarios[scenario]
+                parting = pd.Timestamp(min(change.first for listed in changes.values() for change in listed))
+                figures.band(ax, rows[rows["date"] >= parting], colour, scenario, inner=False)
+            figures.band(ax, self._band(name), figures.INK, BASELINE, inner=False)
             tops = [self._band(name, scenario)["q97.5"].max() for scenario in (BASELINE, *others)]
-            log = max(tops) > 10 * tops[0] > 0
+            log = bool(max(tops) > 10 * tops[0] > 0)
             figures.time_axes(ax, unit, self.last_report, log=log)
             if log:
                 ax.set_ylim(max(ax.get_ylim()[0], tops[0] / 1000), 1.5 * max(tops))
-            figures.legend(ax)
+            figures.legend(ax, below=True)
             yield _picture(ax, label)
 
     def outlook(self) -> Iterator[dict[str, Any]]:

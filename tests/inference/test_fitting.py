@@ -1,0 +1,61 @@
+"""Fits that go wrong, or nearly. Every study here is small and synthetic."""
+
+import numpy as np
+import pytest
+from support import plan_of, sir_study
+
+import bayes_epi as be
+from bayes_epi.inference import accuracy
+from bayes_epi.study.schema import SamplerEntry
+
+
+def test_a_prior_that_cannot_be_solved_names_the_rate():
+    study = sir_study(priors={"gamma": {"between": [5e3, 2e4]}})
+    with pytest.raises(be.InputError, match=r'flow "recovery" reaches .*e\+0[34] per person per day'):
+        study.fit(seed=1, progress=False)
+
+
+@pytest.mark.parametrize("arguments", [{"sampler": "gibbs"}, {"seed": -1}, {"cores": 0}, {"seed": 1.5}])
+def test_faulty_arguments(arguments):
+    with pytest.raises(be.InputError, match=next(iter(arguments))):
+        sir_study().fit(**arguments)
+
+
+def test_the_certificate_falls_with_the_fourth_power_of_the_step():
+    plan, draws = plan_of(sir_study(cases={"error": "poisson"})), {"beta": np.array([0.9])}
+    coarse, fine = (accuracy.half_step_change(plan, draws, steps) for steps in (4, 8))
+    assert coarse / fine == pytest.approx(16, rel=0.15)
+
+
+@pytest.fixture(scope="module")
+def twins():
+    """beta = x^2 has two roots, and the prior on gamma reaches rates that no step can follow."""
+    priors = {"x": {"dist": "Normal", "mu": 0.5, "sigma": 1}, "gamma": {"dist": "LogNormal", "median": 0.1, "sigma": 3}}
+    return sir_study(cases={"error": "poisson"}, parameters={"beta": "x^2"}, priors=priors)
+
+
+@pytest.mark.sampling
+def test_a_rival_mode_is_found_weighed_and_reported(twins):
+    diagnostics = twins.fit(seed=1, progress=False).diagnostics
+    first, second = diagnostics["modes"][:2]
+    root = first["values"]["x"]
+    assert second["values"]["x"] == pytest.approx(-root, rel=0.01)
+    assert first["weight"] / second["weight"] == pytest.approx(np.exp(root), rel=0.05)
+    assert not diagnostics["trusted"]
+    assert "rival mode" in diagnostics["problems"][0]
+    assert diagnostics["solver"]["failed_prior_draws"] > 0
+    assert "per person per day" in diagnostics["solver"]["failure"]
+
+
+@pytest.mark.sampling
+def test_a_step_that_fails_the_certificate_is_refined_and_refitted(twins, monkeypatch):
+    sufficient, plan = accuracy.sufficient_steps, plan_of(twins)
+    monkeypatch.setattr(accuracy, "TOLERANCE", 1e-6)
+    monkeypatch.setattr(accuracy, "search_steps", lambda plan, prior: 1)
+    # Only the check after sampling is left to notice.
+    monkeypatch.setattr(accuracy, "sufficient_steps", lambda p, d, least: sufficient(p, d, least) if least > 1 else 1)
+    monkeypatch.setitem(vars(plan.file), "sampler", SamplerEntry(tune=200, draws=100))
+    solver = twins.fit(seed=1, progress=False).diagnostics["solver"]
+    assert solver["refits"] >= 1
+    assert solver["steps_per_day"] > 1
+    assert solver["max_log_likelihood_change"] <= 1e-6

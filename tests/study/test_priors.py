@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from support import plan_of, sir_study
+
+from bayes_epi import InputError
+
+
+@pytest.mark.parametrize(
+    ("limits", "between"), [([0, np.inf], [0.01, 4]), ([0, 1], [0.3, 0.99]), ([-9e9, 9e9], [-1, 3])]
+)
+def test_between_leaves_two_and_a_half_percent_in_each_tail(limits, between):
+    model = {"extends": "sir", "parameters": {"x": {"range": limits}}}
+    prior = plan_of(sir_study(model=model, priors={"x": {"between": between}})).priors["x"]
+    draws = prior.draw(40_000, np.random.default_rng(0))
+    assert [(draws < between[0]).mean(), (draws > between[1]).mean()] == pytest.approx([0.025, 0.025], abs=0.003)
+
+
+def test_any_distribution_can_be_truncated():
+    prior = plan_of(sir_study(priors={"beta": {"dist": "Exponential", "lam": 1, "upper": 1}})).priors["beta"]
+    draws = prior.draw(20_000, np.random.default_rng(0))
+    assert draws.max() <= 1
+    assert draws.mean() == pytest.approx(1 - 1 / (np.e - 1), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("priors", "message"),
+    [
+        ({"beta": {"dist": "Lognormall", "mu": 0}}, 'Did you mean "LogNormal"'),
+        ({"beta": {"dist": "LogNormal", "sd": 1}}, 'no argument "sd"'),
+        ({"beta": {"dist": "LogNormal", "sigma": -1}}, "not a valid distribution"),
+        ({"beta": {"dist": "Normal", "mu": 1}}, "Set lower = 0"),
+        ({"beta": {"dist": "Flat"}}, "proper continuous"),
+        ({"beta": {"between": [0.8, 0.2]}}, "two rising numbers"),
+        ({"beta": {"betwen": [0.2, 0.8]}}, 'Did you mean "between"'),
+        ({"betta": {"between": [0.2, 0.8]}}, 'no parameter "betta".*Did you mean "beta"'),
+        ({"I": {"between": [1, 8]}}, r"goes in \[initial\]"),
+    ],
+)
+def test_a_faulty_prior_is_an_error_not_a_warning(priors, message):
+    with pytest.raises(InputError, match=message):
+        sir_study(priors=priors)
+
+
+def test_a_formula_that_the_priors_take_out_of_range_is_refused():
+    with pytest.raises(InputError, match="the priors let beta reach -"):
+        sir_study(parameters={"beta": "1 - x"}, priors={"x": {"between": [0.1, 2]}})

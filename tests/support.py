@@ -1,0 +1,67 @@
+"""Small studies and look-ups that many tests share."""
+
+import json
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_epi as be
+from bayes_epi.solver.grid import Grid
+from bayes_epi.study.process import set_out
+
+ROOT = Path(__file__).parent.parent
+NATIONAL = "italy/dpc-covid19-ita-andamento-nazionale.csv"
+
+
+def public_file(name):
+    """A file of ../shared/data, read in place."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        reason = f"../shared/data/{name} is absent"
+        pytest.fail(reason) if os.environ.get("BAYES_EPI_REQUIRE_DATA") else pytest.skip(reason)
+    return path
+
+
+@cache
+def reference(model):
+    return json.loads((ROOT / "tests" / "reference" / "reference_values.json").read_text())[model]
+
+
+def frame(start="2021-03-02", every=1, **columns):
+    """Synthetic columns of reports, dated from `start`."""
+    rows = len(next(iter(columns.values())))
+    return pd.DataFrame({"date": pd.date_range(start, periods=rows, freq=f"{every}D"), **columns})
+
+
+def sir_study(data=None, cases=None, **keys):
+    """An SIR study of synthetic daily cases; `cases` adds keys to its one series."""
+    study = {
+        "model": "sir",
+        "population": 10_000,
+        "start": "2021-03-01",
+        "initial": {"I": 10},
+        "priors": {"beta": {"between": [0.2, 0.8]}},
+        "observe": {"cases": {"column": "cases", "kind": "period", "of": "cum_infected"} | (cases or {})},
+    }
+    data = frame(cases=[4, 6, 7, 9, 14, 17, 25, 30, 41, 55, 70, 96]) if data is None else data
+    return be.Study(data=data, **study | keys)
+
+
+def plan_of(study):
+    return study._loaded.plan
+
+
+def solved(study, steps=8, scenario="baseline", days=None, **values):
+    """The study's solution for one draw of its unknowns."""
+    plan = plan_of(study)
+    draws = {name: np.array([value], dtype=float) for name, value in values.items()}
+    return set_out(plan, draws, scenario).solve(Grid.daily(days or plan.last_day, steps))
+
+
+def slopes(function, point, step=1e-6):
+    """Central differences."""
+    return np.array([(function(point + d) - function(point - d)) / (2 * step) for d in step * np.eye(len(point))])

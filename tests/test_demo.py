@@ -1,0 +1,141 @@
+"""One fit of the synthetic demo, and everything that is done with a fit."""
+
+import json
+import re
+import subprocess
+import sys
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support import plan_of
+
+import bayes_epi as be
+from bayes_epi.inference.fitting import density_for
+
+pytestmark = pytest.mark.sampling
+
+
+@pytest.fixture(scope="module")
+def study():
+    return be.load_study("demo")
+
+
+@pytest.fixture(scope="module")
+def fit(study):
+    return study.fit(seed=1, cores=2, progress=False)
+
+
+@pytest.fixture(scope="module")
+def ahead(fit):
+    return fit.forecast()
+
+
+@pytest.fixture(scope="module")
+def folder(fit, ahead, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    fit.save(folder)
+    ahead.save(folder)
+    return folder
+
+
+def test_the_bands_hold_the_hidden_truth(fit, ahead):
+    assert fit.trusted
+    bands = ahead.bands.query("scenario == 'baseline'").set_index("quantity")
+    for name in ("E", "I_u", "asymptomatic", "ever_infected", "R_t"):
+        truth, band = fit.idata["truth"][name].values, bands.loc[name]
+        assert ((band["q2.5"] <= truth) & (truth <= band["q97.5"])).mean() > 0.9
+        assert (band["q97.5"] / band["q2.5"]).max() < 4
+
+
+def test_one_core_gives_the_same_draws_as_two(study, fit):
+    xr.testing.assert_equal(study.fit(seed=1, cores=1, progress=False).idata, fit.idata)
+    assert not study.fit(seed=2, progress=False).idata["posterior"].equals(fit.idata["posterior"])
+
+
+def test_a_saved_fit_forecasts_the_same_in_a_new_process(folder, tmp_path):
+    command = [sys.executable, "-m", "bayes_epi", "forecast", folder, "--days", "60", "--out", tmp_path]
+    subprocess.run(command, check=True)
+    for name in ("bands.csv", "differences.csv", "peaks.csv", "thresholds.csv", "summary.csv", "diagnostics.json"):
+        assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
+
+
+def test_a_longer_forecast_continues_a_shorter_one(fit, ahead):
+    short = fit.forecast(10).draws()
+    xr.testing.assert_allclose(ahead.draws().sel(short.coords), short, rtol=1e-9)
+    at_last_report = short["I_u"].sel(date="2025-05-11", drop=True)
+    np.testing.assert_allclose(at_last_report, fit.idata["posterior"]["I_u_at_last_report"], rtol=1e-9)
+
+
+def test_pointwise_terms_sum_to_the_density_that_was_sampled(study, fit):
+    density = density_for(plan_of(study), fit.diagnostics["solver"]["steps_per_day"])
+    model, draw = density.model, fit.idata.isel(chain=[2], draw=[17])
+    point = density.unconstrain({name: draw["posterior"][name].values[0] for name in density.shapes})[0]
+    parts = np.split(point, np.cumsum([int(np.prod(shape)) for shape in density.shapes.values()])[:-1])
+    values = {v.name: p.reshape(s) for v, p, s in zip(model.value_vars, parts, density.shapes.values(), strict=True)}
+    prior = model.compile_fn(model.varlogp, mode="FAST_COMPILE")(values)
+    terms = sum(variable.sum().item() for variable in draw["log_likelihood"].data_vars.values())
+    assert prior + terms == pytest.approx(draw["sample_stats"]["lp"].item(), abs=1e-6)
+
+
+def test_differences_peaks_and_thresholds_are_taken_draw_by_draw(ahead):
+    base, reopened = (ahead.draws(name)["I_d"] for name in ("baseline", "half_reopen"))
+    which = "scenario == 'half_reopen' and quantity == 'I_d'"
+    gap = ahead.differences.query(which)
+    np.testing.assert_allclose(gap["q2.5"], (reopened - base).quantile(0.025, ("chain", "draw")), atol=1e-6)
+    assert gap.query("date <= '2025-05-11'")[["q2.5", "q97.5"]].abs().max(axis=None) < 1e-6
+    future = reopened.sel(date=slice("2025-05-12", None)).max("date")
+    assert ahead.peaks.query(f"{which} and window == 'forecast'")["size_q50"].item() == pytest.approx(future.median())
+    chance = ahead.thresholds.query(which)["probability"].item()
+    assert 0 < chance == (future > 10_000).mean() < 1
+
+
+def test_predictive_bands_are_wider_than_credible_ones(ahead):
+    rows = ahead.bands.query("scenario == 'baseline' and quantity == 'cases' and date == '2025-04-10'")
+    width = (rows["q97.5"] - rows["q2.5"]).set_axis(rows["kind"])
+    assert width["predictive"] > 2 * width["latent"]
+
+
+def test_a_saved_fit_takes_new_scenarios_but_not_new_priors(folder):
+    fit = be.load_fit(folder)
+    bands = fit.forecast(5, settings={"scenarios.shut.u3": {"from": "2025-05-11", "value": 1}}).bands
+    assert bands.query("scenario == 'shut' and quantity == 'R_t'")["q97.5"].iloc[-1] == 0
+    with pytest.raises(be.InputError, match="needs a new fit"):
+        fit.forecast(settings={"phi": 0.5})
+    with pytest.raises(be.InputError, match="u3 reaches"):
+        fit.forecast(settings={"scenarios.odd.u3": {"from": "2025-05-11", "times": 2}})
+
+
+def test_the_files_keep_the_contract(folder):
+    def heading(name):
+        return (folder / name).read_text().partition("\n")[0]
+
+    assert heading("summary.csv") == "name,mean,sd,q2.5,q50,q97.5,ess_bulk,ess_tail,r_hat"
+    assert heading("bands.csv") == "scenario,stratum,quantity,kind,date,q2.5,q25,q50,q75,q97.5"
+    keys = {"trusted", "problems", "max_r_hat", "min_ess_bulk", "divergences", "modes", "seconds"}
+    assert keys <= json.loads((folder / "diagnostics.json").read_text()).keys()
+    ours = pd.read_csv(folder / "summary.csv", index_col="name").loc[["phi", "R0"]]
+    idata = az.from_netcdf(folder / "fit.nc")
+    theirs = az.summary(idata, var_names=["phi", "R0"], round_to="none")
+    np.testing.assert_allclose(ours[["mean", "ess_bulk", "r_hat"]], theirs[["mean", "ess_bulk", "r_hat"]], rtol=1e-6)
+    assert np.isfinite(az.loo(idata, var_name="cases").elpd)
+
+
+def test_the_report_is_whole_and_self_contained(folder):
+    page = (folder / "report.html").read_text()
+    assert re.findall(r'<section id="(\w+)"', page) == ["verdict", "hidden", "fit", "priors", "scenarios"]
+    assert "Synthetic truth" in page
+    assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
+
+
+def test_a_damaged_or_newer_fit_is_refused(fit, folder, tmp_path):
+    (tmp_path / "cut.nc").write_bytes((folder / "fit.nc").read_bytes()[:5000])
+    with pytest.raises(be.InputError, match="damaged"):
+        be.load_fit(tmp_path / "cut.nc")
+    newer = fit.idata.copy()
+    newer.attrs["format_version"] = 99
+    newer.to_netcdf(tmp_path / "newer.nc", engine="h5netcdf")
+    with pytest.raises(be.InputError, match="Upgrade"):
+        be.load_fit(tmp_path / "newer.nc")
