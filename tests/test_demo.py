@@ -71,7 +71,10 @@ def test_a_longer_forecast_continues_a_shorter_one(fit, ahead):
 
 def test_pointwise_terms_sum_to_the_density_that_was_sampled(study, fit):
     density = density_for(plan_of(study), fit.diagnostics["solver"]["steps_per_day"])
-    model, draw = density.model, fit.idata.isel(chain=[2], draw=[17])
+    model = density.model
+    draw = {
+        group: fit.idata[group].isel(chain=[2], draw=[17]) for group in ("posterior", "log_likelihood", "sample_stats")
+    }
     point = density.unconstrain({name: draw["posterior"][name].values[0] for name in density.shapes})[0]
     parts = np.split(point, np.cumsum([int(np.prod(shape)) for shape in density.shapes.values()])[:-1])
     values = {v.name: p.reshape(s) for v, p, s in zip(model.value_vars, parts, density.shapes.values(), strict=True)}
@@ -93,7 +96,7 @@ def test_differences_peaks_and_thresholds_are_taken_draw_by_draw(ahead):
 
 
 def test_predictive_bands_are_wider_than_credible_ones(ahead):
-    rows = ahead.bands.query("scenario == 'baseline' and quantity == 'cases' and date == '2025-04-10'")
+    rows = ahead.bands.query("scenario == 'baseline' and quantity == 'cases' and '2025-04-09' < date < '2025-04-11'")
     width = (rows["q97.5"] - rows["q2.5"]).set_axis(rows["kind"])
     assert width["predictive"] > 2 * width["latent"]
 
