@@ -4,6 +4,7 @@ import copy
 import datetime as dt
 import os
 import secrets
+import sys
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Integral
@@ -13,19 +14,21 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 import xarray as xr
 
+from bayes_epi.analysis import readings, sweeps, theory
 from bayes_epi.analysis.forecast import Tables, scenario_draws, tabulate
 from bayes_epi.analysis.projection import Projection, project
-from bayes_epi.documents import Document, origin_of
+from bayes_epi.documents import Document, origin_of, plain
 from bayes_epi.errors import InputError, suggest
-from bayes_epi.inference import storage
+from bayes_epi.inference import least_squares, storage
 from bayes_epi.inference.derived import SUMMARY_COLUMNS, summarise
 from bayes_epi.inference.verdict import describe
-from bayes_epi.model.arguments import read_initial, read_parameters, read_times
+from bayes_epi.model.arguments import read_arguments, read_times
+from bayes_epi.model.course import Course
 from bayes_epi.model.definition import define
-from bayes_epi.model.timing import Ramp, Steps
-from bayes_epi.solver.simulate import simulate
+from bayes_epi.solver.simulate import simulate, solve_to
 from bayes_epi.study import layers
-from bayes_epi.study.load import Data, Loaded, load, with_other_scenarios
+from bayes_epi.study.columns import Columns
+from bayes_epi.study.load import Data, Loaded, least_squares_plan, load, with_other_scenarios
 from bayes_epi.study.schema import MAX_DAYS
 
 if TYPE_CHECKING:
@@ -33,7 +36,7 @@ if TYPE_CHECKING:
 
 type Reference = str | os.PathLike[str]
 
-SAMPLERS = ("nuts",)
+SAMPLERS = ("nuts", "least-squares")
 
 
 class Model:
@@ -65,31 +68,69 @@ class Model:
 
     def simulate(
         self,
-        parameters: Mapping[str, float | str | Steps | Ramp] | None = None,
+        parameters: Mapping[str, Any] | None = None,
         *,
-        initial: Mapping[str, float],
+        initial: Mapping[str, Any],
         start: float = 0,
         times: Iterable[float],
+        strata: Iterable[str] | None = None,
     ) -> xr.Dataset:
         """Run the model forward, to a relative error of 1e-6 if its rates are smooth.
 
         Parameters
         ----------
         parameters
-            A number, `Steps` or `Ramp` for each parameter that is not to have its default.
+            A number, `Steps` or `Ramp` for each parameter that is not to have its default; or a list of
+            them, one for each stratum; or for a matrix, a list of rows.
         initial
-            Persons in each compartment at `start`; those left out are empty.
+            Persons in each compartment at `start`; those left out are empty. A list gives each stratum its own.
         start, times
             In days: when the run begins, and when results are wanted.
+        strata
+            Their names; by default "0", "1" and so on, if any value is a list.
 
         Returns
         -------
         xarray.Dataset
-            Each compartment, counter and output, and `R_t`, along "time". `R0` is an attribute.
+            Each compartment, counter and output, and `R_t`, along "time". `R0` is an attribute. With
+            strata each also runs along "stratum", and `NAME_total` is its value for all together.
         """
-        model = self._definition
-        rules, state = read_parameters(model, parameters or {}), read_initial(model, initial)
-        return simulate(model, rules, state, start, read_times(start, times))
+        course, state = read_arguments(self._definition, parameters or {}, initial, strata)
+        return simulate(self._definition, course, state, start, read_times(start, times))
+
+    def theory(
+        self,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        initial: Mapping[str, Any],
+        start: float = 0,
+        time: float | None = None,
+        critical: Iterable[str] = (),
+        strata: Iterable[str] | None = None,
+    ) -> xr.Dataset:
+        """Thresholds, growth and final sizes, were the parameters to stay as they are at `time`.
+
+        Parameters
+        ----------
+        parameters, initial, start, strata
+            As for `simulate`.
+        time
+            In days; by default `start`.
+        critical
+            Parameters for which to find the value that makes R0 equal 1.
+
+        Returns
+        -------
+        xarray.Dataset
+            `R0`, `R_t`, `stability_threshold`, `herd_immunity`, `growth_rate`, and as the model allows
+            `R0_via_NAME`, `NAME_per_NAME`, `critical_NAME` and `final_NAME`.
+        """
+        model, moment = self._definition, read_times(start, [start if time is None else time])
+        course, state = read_arguments(model, parameters or {}, initial, strata)
+        held, grid = Course(course.rules, {}, frozen=moment[0]), solve_to(model, course, state, start, moment).grid
+        names = [critical] if isinstance(critical, str) else list(critical)
+        found = theory.assess(model, lambda _: (held, state), 1, grid, names, final_within=1e-8)
+        return theory.as_dataset(found, course.rules.strata.views, 1).squeeze(("chain", "draw"), drop=True)
 
     def __repr__(self) -> str:
         return f"<Model {self._definition.file.title or 'with'}: {', '.join(self.compartments)}>"
@@ -101,14 +142,19 @@ class Study:
     Parameters
     ----------
     data
-        A DataFrame or the path of a CSV file; or a dict, which is the file's [data] table.
+        A DataFrame or the path of a CSV file; or a dict, which is the file's [data] table, and in which
+        "file" may be a DataFrame.
     model
         A `Model`, a bundled name, a path or a dict.
     """
 
     def __init__(self, *, data: Data | Mapping[str, Any] | None = None, **keys: Any) -> None:
         if isinstance(data, Mapping):
-            keys, data = keys | {"data": data}, None
+            table = dict(data)
+            keys, data = (
+                keys | {"data": table},
+                table.pop("file") if isinstance(table.get("file"), pd.DataFrame) else None,
+            )
         self._loaded = load(layers.read("studies", keys), "Study", data, {})
 
     @classmethod
@@ -120,7 +166,8 @@ class Study:
     @property
     def data(self) -> pd.DataFrame:
         """The observed columns, by date, within the study's window."""
-        return self._loaded.plan.table.copy()
+        plan = self._loaded.plan
+        return Columns(plan.file, plan.strata).as_file(plan.table, plan.origin)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -130,12 +177,13 @@ class Study:
     def fit(
         self, sampler: str = "nuts", *, seed: int | None = None, cores: int | None = None, progress: bool = True
     ) -> "Fit":
-        """Search for modes, sample the posterior, and judge the result.
+        """Search for modes, sample the posterior, and judge the result. Then run the study's sweeps.
 
         Parameters
         ----------
         sampler
-            "nuts". Its settings are the study's [sampler] table.
+            "nuts", whose settings are the study's [sampler] table; or "least-squares", for one best fit
+            without uncertainty, whose settings are [least_squares].
         seed
             Fixes every random number, forecasts included. By default one is chosen and recorded.
         cores
@@ -147,9 +195,21 @@ class Study:
             raise InputError(f'There is no sampler "{sampler}". {suggest(str(sampler), SAMPLERS)}')
         seed = secrets.randbelow(2**31) if seed is None else _whole("seed", seed, 0, 2**63 - 1)
         cores = None if cores is None else _whole("cores", cores, 1, 4096)
-        from bayes_epi.inference.fitting import fit
+        plan, truth = self._loaded.plan, self._loaded.truth
+        if not plan.priors:
+            raise InputError(f"{plan.origin}: nothing is unknown, so there is nothing to fit. Add a prior in [priors].")
+        # Sweeps are quick, and a fault in one should not surface after a long fit.
+        swept = sweeps.run_sweeps(plan, seed, progress)
+        if sampler == "nuts":
+            from bayes_epi.inference.fitting import fit
 
-        return Fit(fit(self._loaded.plan, self._loaded.truth, seed, cores, progress))
+            result = fit(plan, truth, seed, cores, progress)
+        else:
+            result = least_squares.fit(least_squares_plan(plan), truth, seed, progress)
+        result.keep_sweeps(swept)
+        if progress:
+            print(describe(result.diagnostics), file=sys.stderr)
+        return Fit(result)
 
     def pymc_model(self) -> "pm.Model":
         """A new, plain PyMC model, to extend or to hand to `pm.sample`.
@@ -190,7 +250,27 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """Mean, sd, quantiles, ESS and R-hat of each unknown and derived quantity, indexed by name."""
-        return self._summary[SUMMARY_COLUMNS].copy()
+        return self._summary[SUMMARY_COLUMNS].drop(self._result.diagnostics.get("not_fitted", []))
+
+    @property
+    def sweeps(self) -> pd.DataFrame:
+        """The least-squares refits that the study's [sweeps] asked for: sweeps.csv."""
+        return pd.DataFrame(self._result.sweeps, columns=sweeps.COLUMNS)
+
+    def theory(self, date: dt.date | str | None = None, scenario: str = "baseline") -> xr.Dataset:
+        """What `Model.theory` gives, by chain and draw, on `date`; by default that of the last report."""
+        plan = self._result.plan
+        try:
+            day = plan.last_report if date is None else (dt.date.fromisoformat(plain(date)) - plan.file.start).days
+        except (TypeError, ValueError):
+            raise InputError(f"date should be written 2020-03-09, not {date!r:.60}.") from None
+        if not 0 <= day <= MAX_DAYS:
+            raise InputError(f"date should lie within {MAX_DAYS:,} days from the study's start, {plan.file.start}.")
+        if scenario not in plan.scenarios:
+            raise InputError(f'There is no scenario "{scenario}". {suggest(scenario, plan.scenarios)}')
+        ahead = project(self._result, plan, max(day - plan.last_report, 0))
+        found = theory.on_day(ahead, ahead.draws, scenario, day, final=True)
+        return theory.as_dataset(found, plan.strata.views, ahead.chains)
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
@@ -204,7 +284,7 @@ class Fit:
         days
             Days past the last report; by default the study's `forecast.days`.
         settings
-            Dotted keys under "scenarios" and "forecast" to add or change.
+            Dotted keys under "scenarios", "forecast" and "readings" to add or change.
         """
         plan = with_other_scenarios(self._result.plan, settings or {})
         days = plan.file.forecast.days if days is None else _whole("days", days, 0, MAX_DAYS)
@@ -249,16 +329,34 @@ class Forecast:
         """The chance of passing each of the study's thresholds after the last report: thresholds.csv."""
         return self._tables.thresholds
 
+    @cached_property
+    def theory(self) -> pd.DataFrame:
+        """Quantiles of thresholds, growth rates and final sizes, from up to 400 draws: theory.csv."""
+        return theory.theory_table(self._projection)
+
+    @cached_property
+    def readings(self) -> pd.DataFrame:
+        """The study's [readings], beside the figures they are held against: readings.csv."""
+        return readings.readings(self._projection.plan, self._tables)
+
+    @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        """The errors and rank of each scenario on the study's [compare] series: comparisons.csv."""
+        return readings.comparisons(self._projection.plan, self._tables)
+
     def draws(self, scenario: str = "baseline") -> xr.Dataset:
         """Every quantity by chain, draw and date, and simulated reports of each observed series."""
-        return scenario_draws(self._projection, scenario, self._fit.idata["posterior"].sizes["chain"])
+        return scenario_draws(self._projection, scenario)
 
     def save(self, folder: Reference) -> None:
         """Write the tables, diagnostics.json and report.html into `folder`, replacing any there."""
         from bayes_epi.report.folder import write_fit_files, write_forecast_files
+        from bayes_epi.report.material import Material
 
         write_fit_files(Path(folder), self._fit.summary(), self._fit.diagnostics)
-        write_forecast_files(Path(folder), self._fit._result, self._fit.summary(), self._projection, self._tables)
+        further = {"theory": self.theory, "readings": self.readings, "comparisons": self.comparisons}
+        tables = vars(self._tables) | further | {"sweeps": self._fit.sweeps}
+        write_forecast_files(Path(folder), Material(self._fit._result, self._fit.summary(), self._projection, tables))
 
     def __repr__(self) -> str:
         plan = self._projection.plan

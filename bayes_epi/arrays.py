@@ -2,7 +2,8 @@
 
 The path from unknowns to expected reports is written once. With PyTensor variables it builds the
 likelihood; with NumPy arrays, whose first axis counts draws, it computes bands and forecasts.
-Time is always the last axis.
+Time is always the last axis. A value that differs between strata has them as a further axis in front,
+and in NumPy it then always has the axis of draws, if only of length 1; a matrix has two such axes.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,15 +38,20 @@ def namespace(*values: Array) -> Any:
 
 def over_time(value: Array) -> Array:
     """A value that is constant in time, shaped to broadcast against those that are not."""
-    return value if is_symbolic(value) else np.asarray(value, dtype=float)[..., None]
+    if is_symbolic(value):
+        return value[..., None] if value.ndim else value
+    return np.asarray(value, dtype=float)[..., None]
 
 
 def stack(values: Sequence[Array], axis: int = -1) -> Array:
-    """Values of one shape, up to the axis of draws, along a new axis."""
+    """Values broadcast to one shape, along a new axis."""
     xp = namespace(*values)
     if xp is np:
         return np.stack(np.broadcast_arrays(*values), axis=axis)
-    return xp.stack([xp.as_tensor(value).astype("float64") for value in values], axis=axis)
+    tensors = [xp.as_tensor(value).astype("float64") for value in values]
+    if len({tensor.broadcastable for tensor in tensors}) > 1:
+        tensors = xp.broadcast_arrays(*tensors)
+    return xp.stack(tensors, axis=axis)
 
 
 def prepend_zero(value: Array) -> Array:

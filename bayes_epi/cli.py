@@ -47,7 +47,7 @@ def run(
     out: Out,
     data: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file, in place of the study's data.")] = None,
     until: Annotated[str | None, typer.Option(metavar="DATE", help="The last date of reports to fit.")] = None,
-    sampler: Annotated[str, typer.Option(metavar="NAME", help="The sampler: nuts.")] = "nuts",
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="nuts, or least-squares for one best fit.")] = "nuts",
     seed: Annotated[int | None, typer.Option(metavar="N", help="By default one is chosen and recorded.")] = None,
     settings: Annotated[list[str] | None, _pairs("--set", "Change a key of the study, or fix a parameter.")] = None,
     cores: Annotated[int | None, typer.Option(metavar="N", help="Chains to run at once; by default all cores.")] = None,
@@ -76,7 +76,9 @@ def forecast(
     days: Annotated[
         int | None, typer.Option(metavar="N", help="Days past the last report; by default the study's.")
     ] = None,
-    settings: Annotated[list[str] | None, _pairs("--set", "Change a key under scenarios or forecast.")] = None,
+    settings: Annotated[
+        list[str] | None, _pairs("--set", "Change a key under scenarios, forecast or readings.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Forecast from a saved fit, without refitting."""
@@ -127,7 +129,7 @@ def simulate(
         if not initial:
             raise InputError(f"Give the first state with --initial, such as --initial {model.compartments[0]}=1000.")
         paths = model.simulate(_settings(settings), initial=_settings(initial), times=range((days or 100) + 1))
-        table = paths.to_dataframe().reset_index()
+        table = paths.to_dataframe(list(paths.dims)).reset_index()
     write_csv(out, table)
 
 

@@ -100,6 +100,12 @@ def _formula(value: Any) -> float | str:
     return float(value)
 
 
+def _layered(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _layered(item) for key, item in value.items()}
+    return [_layered(item) for item in value] if isinstance(value, list) else _formula(value)
+
+
 def _date(value: Any) -> dt.date:
     try:
         return dt.date.fromisoformat(value)
@@ -108,6 +114,8 @@ def _date(value: Any) -> dt.date:
 
 
 Formula = Annotated[Any, PlainValidator(_formula)]
+Layered = Annotated[Any, PlainValidator(_layered)]
+"""A formula; or one for each stratum, as a list or a table; or a matrix of them."""
 Date = Annotated[dt.date, PlainValidator(_date)]
 
 

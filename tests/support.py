@@ -58,7 +58,7 @@ def plan_of(study):
 def solved(study, steps=8, scenario="baseline", days=None, **values):
     """The study's solution for one draw of its unknowns."""
     plan = plan_of(study)
-    draws = {name: np.array([value], dtype=float) for name, value in values.items()}
+    draws = {name: np.array([value], dtype=float) for name, value in values.items() if name in plan.priors}
     return set_out(plan, draws, scenario).solve(Grid.daily(days or plan.last_day, steps))
 
 

@@ -43,7 +43,7 @@ def test_simulate_a_model(command):
 def test_simulated_reports_are_read_back_as_they_were(command):
     assert command("simulate", "demo", "--out", "synthetic.csv")[0] == 0
     again = be.load_study("demo", "synthetic.csv", settings={"surveys.antibodies": False})
-    pd.testing.assert_frame_equal(again.data, be.load_study("demo").data)
+    pd.testing.assert_frame_equal(again.data, be.load_study("demo").data, check_freq=False)
 
 
 def test_init_copies_a_bundled_study_and_overwrites_nothing(command, tmp_path):

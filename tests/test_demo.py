@@ -52,7 +52,7 @@ def test_the_bands_hold_the_hidden_truth(fit, ahead):
 
 def test_one_core_gives_the_same_draws_as_two(study, fit):
     xr.testing.assert_equal(study.fit(seed=1, cores=1, progress=False).idata, fit.idata)
-    assert not study.fit(seed=2, progress=False).idata["posterior"].equals(fit.idata["posterior"])
+    assert len(np.unique(fit.idata["posterior"]["phi"].isel(draw=0))) == 4
 
 
 def test_a_saved_fit_forecasts_the_same_in_a_new_process(folder, tmp_path):
@@ -101,6 +101,13 @@ def test_predictive_bands_are_wider_than_credible_ones(ahead):
     assert width["predictive"] > 2 * width["latent"]
 
 
+def test_theory_across_the_posterior(fit):
+    theory, posterior = fit.theory("2025-02-24"), fit.idata["posterior"]
+    np.testing.assert_allclose(theory["R0"], posterior["R0"])
+    np.testing.assert_allclose(theory["growth_rate"], posterior["r"], rtol=0.01)
+    np.testing.assert_allclose(fit.theory()["R0"] / theory["R0"], 1 - posterior["lockdown"], rtol=0.01)
+
+
 def test_a_saved_fit_takes_new_scenarios_but_not_new_priors(folder):
     fit = be.load_fit(folder)
     bands = fit.forecast(5, settings={"scenarios.shut.u3": {"from": "2025-05-11", "value": 1}}).bands
@@ -128,7 +135,7 @@ def test_the_files_keep_the_contract(folder):
 
 def test_the_report_is_whole_and_self_contained(folder):
     page = (folder / "report.html").read_text()
-    assert re.findall(r'<section id="(\w+)"', page) == ["verdict", "hidden", "fit", "priors", "scenarios"]
+    assert re.findall(r'<section id="(\w+)"', page) == ["verdict", "hidden", "fit", "priors", "scenarios", "theory"]
     assert "Synthetic truth" in page
     assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
 

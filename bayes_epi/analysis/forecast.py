@@ -1,19 +1,18 @@
-"""Bands, paired differences, peaks and threshold chances for every scenario."""
+"""Bands, paired differences, peaks and threshold chances for every scenario and stratum."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_epi.analysis.projection import Projection
+from bayes_epi.analysis.projection import Curves, Projection
+from bayes_epi.analysis.quantiles import ENDS, LEVELS, ends, quantiles, share
 from bayes_epi.errors import InputError, suggest
-from bayes_epi.study.plan import BASELINE
-
-LEVELS = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
-_ENDS = ("q2.5", "q50", "q97.5")
-TOTAL = "total"
-"""The stratum that stands for the whole population."""
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.timetable import BASELINE
 
 _KEYS = ["scenario", "stratum", "quantity"]
 COLUMNS = {
@@ -22,11 +21,13 @@ COLUMNS = {
     "peaks": [
         *_KEYS,
         "window",
-        *(f"{what}_{level}" for what in ("size", "date", "size_difference", "days_later") for level in _ENDS),
+        *(f"{what}_{level}" for what in ("size", "date", "size_difference", "days_later") for level in ENDS),
         "p_at_horizon",
     ],
-    "thresholds": [*_KEYS, "threshold", "probability", *(f"date_{level}" for level in _ENDS)],
+    "thresholds": [*_KEYS, "threshold", "probability", *(f"date_{level}" for level in ENDS)],
 }
+
+type Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,105 +39,93 @@ class Tables:
 
 
 def tabulate(projection: Projection) -> Tables:
-    plan, rows = projection.plan, {name: list[pd.DataFrame]() for name in COLUMNS}
-    days = {name: np.arange(projection.last_day + 1) for name in plan.banded}
-    days |= {each.name: projection.report_days(each) for each in plan.observations}
+    rows = {name: list[Row]() for name in COLUMNS}
     baseline = projection.latent(BASELINE)
-
-    def add(table: str, scenario: str, quantity: str, columns: dict[str, object]) -> None:
-        columns = {"scenario": scenario, "stratum": TOTAL, "quantity": quantity} | columns
-        rows[table].append(pd.DataFrame(columns, index=None if "date" in columns else [0]))
-
-    for scenario in plan.scenarios:
-        latent = baseline if scenario == BASELINE else projection.latent(scenario)
-        for name, values in latent.items():
-            dated = {"date": plan.dates(days[name])}
-            add("bands", scenario, name, {"kind": "latent"} | dated | _quantiles(values))
-            if scenario != BASELINE:
-                with np.errstate(invalid="ignore"):
-                    gap = values - baseline[name]
-                add("differences", scenario, name, dated | _quantiles(gap) | {"p_higher": (gap > 0).mean(axis=0)})
-            for window, first in (("all", 0), ("forecast", plan.last_report + 1)):
-                if (inside := days[name] >= first).any():
-                    peak = _peak(projection, values[:, inside], baseline[name][:, inside], days[name][inside])
-                    add("peaks", scenario, name, {"window": window} | peak)
-            for threshold in plan.file.forecast.thresholds.get(name, ()):
-                add("thresholds", scenario, name, _passing(projection, values, days[name], threshold))
-        for each in plan.observations:
-            reports = projection.predictive(each, latent[each.name], baseline[each.name])
-            add(
-                "bands",
-                scenario,
-                each.name,
-                {"kind": "predictive", "date": plan.dates(days[each.name])} | _quantiles(reports),
-            )
-    return Tables(
-        **{
-            name: pd.concat(rows[name], ignore_index=True)[columns] if rows[name] else pd.DataFrame(columns=columns)
-            for name, columns in COLUMNS.items()
-        }
-    )
+    for scenario in projection.plan.scenarios:
+        for table, row in _rows(projection, scenario, baseline):
+            rows[table].append({"scenario": scenario} | row)
+    return Tables(**{name: _frame(projection.plan, rows[name], columns) for name, columns in COLUMNS.items()})
 
 
-def scenario_draws(projection: Projection, scenario: str, chains: int) -> xr.Dataset:
+def scenario_draws(projection: Projection, scenario: str) -> xr.Dataset:
     """Every draw of every quantity, and of the reports of each series."""
     plan = projection.plan
     if scenario not in plan.scenarios:
         raise InputError(f'There is no scenario "{scenario}". {suggest(scenario, plan.scenarios)}')
     latent = projection.latent(scenario)
     baseline = latent if scenario == BASELINE else projection.latent(BASELINE)
-    variables = {name: ("date", latent[name]) for name in plan.banded}
-    coords = {"date": plan.dates(np.arange(projection.last_day + 1))}
-    for each in plan.observations:
-        variables[each.name] = (
-            f"{each.name}_date",
-            projection.predictive(each, latent[each.name], baseline[each.name]),
+    curves = {name: latent[name] for name in plan.banded}
+    curves |= {each.name: projection.predictive(each, latent, baseline) for each in plan.observations}
+    arrays = {}
+    for name, values in curves.items():
+        (views, days), own = projection.layout[name], "" if name in plan.banded else f"{name}_"
+        values = np.moveaxis(values, 0, -1).reshape(projection.chains, -1, len(days), len(views))
+        coords = {"chain": np.arange(len(values)), "draw": np.arange(values.shape[1]), f"{own}date": plan.dates(days)}
+        coords |= {f"{own}stratum": list(views)} if plan.strata else {}
+        arrays[name] = xr.DataArray(values if plan.strata else values[..., 0], coords, list(coords))
+    return xr.Dataset(arrays)
+
+
+def _rows(projection: Projection, scenario: str, baseline: Curves) -> Iterator[tuple[str, Row]]:
+    """Each table's rows for one scenario, with dates as days."""
+    plan = projection.plan
+    latent = baseline if scenario == BASELINE else projection.latent(scenario)
+    for name, (views, days) in projection.layout.items():
+        for view, values, base in zip(views, latent[name], baseline[name], strict=True):
+            if name == "R_t" and view in plan.strata.groups:
+                continue
+            key = {"stratum": view, "quantity": name}
+            yield "bands", key | {"kind": "latent", "date": days} | quantiles(values)
+            if scenario != BASELINE:
+                with np.errstate(invalid="ignore"):
+                    gap = values - base
+                yield "differences", key | {"date": days, "p_higher": share(gap > 0)} | quantiles(gap)
+            for window, day in (("all", 0), ("forecast", plan.last_report + 1)):
+                if (first := np.searchsorted(days, day)) < len(days):
+                    yield "peaks", key | {"window": window} | _peak(values[:, first:], base[:, first:], days[first:])
+            for threshold in plan.file.forecast.thresholds.get(name, ()):
+                yield "thresholds", key | _passing(values, days, plan.last_report, threshold)
+    for each in () if projection.is_point else plan.observations:
+        views, days = projection.layout[each.name]
+        for view, reports in zip(views, projection.predictive(each, latent, baseline), strict=True):
+            key = {"stratum": view, "quantity": each.name}
+            yield "bands", key | {"kind": "predictive", "date": days} | quantiles(reports)
+
+
+def _frame(plan: Plan, rows: list[Row], columns: list[str]) -> pd.DataFrame:
+    """A row with an array of dates stands for one row a date."""
+    if not rows:
+        return pd.DataFrame(columns=columns)
+    sizes, data = [np.size(row.get("date", 0)) for row in rows], {}
+    for column in columns:
+        cells = [row[column] for row in rows]
+        values = (
+            np.concatenate(cells)
+            if np.ndim(cells[0])
+            else np.repeat(np.array(cells, dtype=object if isinstance(cells[0], str) else float), sizes)
         )
-        coords[f"{each.name}_date"] = plan.dates(projection.report_days(each))
-    arrays = {n: (("chain", "draw", dim), v.reshape(chains, -1, v.shape[1])) for n, (dim, v) in variables.items()}
-    dataset = xr.Dataset(arrays, coords)
-    return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(dataset.sizes["draw"]))
+        data[column] = plan.dates(np.round(values)) if column.startswith("date") else values
+    return pd.DataFrame(data)
 
 
-def _quantiles(values: np.ndarray) -> dict[str, np.ndarray]:
-    """Across draws. Blank on a day when any draw is undefined, as a ratio is before the first case."""
-    ordered = np.sort(values.T, axis=-1)
-    position = np.array(list(LEVELS.values())) * (len(values) - 1)
-    below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
-    with np.errstate(invalid="ignore"):
-        levels = below + (above - below) * (position % 1)
-    defined = np.isfinite(ordered[..., [0, -1]]).all(axis=-1, keepdims=True)
-    return dict(zip(LEVELS, np.where(defined, levels, np.nan).T, strict=True))
-
-
-def _ends(what: str, values: np.ndarray) -> dict[str, object]:
-    levels = _quantiles(values.astype(float))
-    return {f"{what}_{level}": float(levels[level]) for level in _ENDS}
-
-
-def _dates(projection: Projection, days: np.ndarray) -> dict[str, object]:
-    levels = np.round(np.quantile(days, [LEVELS[level] for level in _ENDS])) if len(days) else np.full(3, np.nan)
-    return {f"date_{level}": date for level, date in zip(_ENDS, projection.plan.dates(levels), strict=True)}
-
-
-def _peak(projection: Projection, values: np.ndarray, baseline: np.ndarray, days: np.ndarray) -> dict[str, object]:
+def _peak(values: np.ndarray, baseline: np.ndarray, days: np.ndarray) -> Row:
     """Each draw's own peak. The peak of the median curve would be lower, and has no interval."""
     values, baseline = (np.where(np.isfinite(v), v, -np.inf) for v in (values, baseline))
     size, day = values.max(axis=1), days[values.argmax(axis=1)]
     with np.errstate(invalid="ignore"):
         extra = size - baseline.max(axis=1)
     return (
-        _ends("size", size)
-        | _dates(projection, day)
-        | _ends("size_difference", extra)
-        | _ends("days_later", day - days[baseline.argmax(axis=1)])
+        ends(size, "size_")
+        | ends(day, "date_")
+        | ends(extra, "size_difference_")
+        | ends(day - days[baseline.argmax(axis=1)], "days_later_")
         | {"p_at_horizon": float((day == days[-1]).mean())}
     )
 
 
-def _passing(projection: Projection, values: np.ndarray, days: np.ndarray, threshold: float) -> dict[str, object]:
+def _passing(values: np.ndarray, days: np.ndarray, last_report: int, threshold: float) -> Row:
     """The chance of being above `threshold` on some day after the last report, and when that first is."""
-    above = (values > threshold) & (days > projection.plan.last_report)
+    above = (values > threshold) & (days > last_report)
     passes = above.any(axis=1)
-    chance = float(passes.mean()) if days[-1] > projection.plan.last_report else np.nan
-    return {"threshold": threshold, "probability": chance} | _dates(projection, days[above.argmax(axis=1)][passes])
+    chance = float(share(passes)) if days[-1] > last_report else np.nan
+    return {"threshold": threshold, "probability": chance} | ends(days[above.argmax(axis=1)][passes], "date_")

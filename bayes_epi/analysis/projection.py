@@ -1,6 +1,8 @@
 """Posterior draws carried forward under a scenario."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,15 +18,19 @@ from bayes_epi.study.process import (
     count_of,
     extend_walks,
     in_chunks,
-    joined,
-    quantities,
+    levels,
     set_out,
     spread_sample,
     stream,
+    take,
 )
 
 TOLERANCE = 0.005
 """The relative change, on halving the step, that a band can bear."""
+_CELLS = 6_000_000
+"""Views x draws x days beyond which a stratified forecast is thinned, to no fewer than 1,000 draws."""
+
+type Curves = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,8 @@ class Projection:
 
     plan: Plan
     draws: Draws
+    """Chain after chain."""
+    chains: int
     grid: Grid
     seed: int
     notes: tuple[str, ...]
@@ -41,57 +49,90 @@ class Projection:
     def last_day(self) -> int:
         return len(self.grid.keep) - 1
 
-    def report_days(self, each: Observation) -> np.ndarray:
+    @property
+    def is_point(self) -> bool:
+        return count_of(self.draws) == 1
+
+    @cached_property
+    def layout(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        """The views and days of each quantity, comparison and observed series."""
+        plan, days = self.plan, np.arange(self.last_day + 1)
+        layout = dict.fromkeys(plan.banded, (plan.strata.views, days))
+        layout |= {other.name: (tuple(other.series), days) for other in plan.comparisons}
+        return layout | {each.name: (tuple(each.series), self._report_days(each)) for each in plan.observations}
+
+    def latent(self, scenario: str) -> Curves:
+        """[view, draw, day] for everything in the layout, and for what each series' last report was expected to be."""
+        plan, curves, done = self.plan, dict[str, np.ndarray](), 0
+        for chunk in in_chunks(plan, self.draws, self.grid):
+            solution, count = set_out(plan, chunk, scenario).solve(self.grid), count_of(chunk)
+            part = solution.table(plan.quantities, count)
+            part |= {other.name: levels(solution, other.of, tuple(other.series), count) for other in plan.comparisons}
+            for each in plan.observations:
+                days, series = self.layout[each.name][1], list(each.series.values())
+                ends = np.array([[*days, reports.end[-1]] for reports in series])
+                begins = np.array([[*np.maximum(days - each.reports.cadence, 0), r.begin[-1]] for r in series])
+                means = each.expected(solution, begins.ravel(), ends.ravel(), np.indices(ends.shape)[0].ravel())
+                means = np.broadcast_to(means, (count, ends.size)).reshape(count, *ends.shape).swapaxes(0, 1)
+                part[each.name], part[f"{each.name} last"] = means[..., :-1], means[..., -1:]
+            for name, values in part.items():
+                if name not in curves:
+                    curves[name] = np.empty((len(values), count_of(self.draws), values.shape[-1]))
+                curves[name][:, done : done + count] = values
+            done += count
+        return curves
+
+    def predictive(self, each: Observation, latent: Curves, baseline: Curves) -> np.ndarray:
+        """Reports drawn around the expected ones. Autocorrelated errors go on from the last real report's."""
+        days, own, drawn = self.layout[each.name][1], set_out(self.plan, self.draws).course.own, []
+        for row, (view, reports) in enumerate(each.series.items()):
+            noise, last = each.noise.of_view(self.plan.strata.views.index(view), len(days)), None
+            if noise.autocorrelation is not None:
+                fitted = baseline[f"{each.name} last"][row, :, 0]
+                last = int(reports.end[-1]), np.log((reports.value[-1] + noise.offset) / (fitted + noise.offset))
+            rng = stream(self.seed, f"reports of {each.name}" + f" in {view}" * bool(self.plan.strata))
+            drawn.append(noise.draw(latent[each.name][row], days, own, rng, last))
+        return np.array(drawn)
+
+    def _report_days(self, each: Observation) -> np.ndarray:
         """Days of reports at the series' usual cadence, from its first report to the horizon."""
-        reports = each.reports
-        earliest = reports.end[0] if each.occupancy else reports.begin[0] + reports.cadence
-        first = reports.end[-1] - max(reports.end[-1] - earliest, 0) // reports.cadence * reports.cadence
+        reports, last = each.reports, each.reports.end.max()
+        earliest = reports.end.min() if each.occupancy else reports.begin.min() + reports.cadence
+        first = last - max(last - earliest, 0) // reports.cadence * reports.cadence
         return np.arange(first, self.last_day + 1, reports.cadence)
-
-    def latent(self, scenario: str) -> dict[str, np.ndarray]:
-        """[draw, day] for each quantity, and [draw, report] for the expected reports of each series."""
-        parts = []
-        for chunk in in_chunks(self.draws, self.grid):
-            solution, count = set_out(self.plan, chunk, scenario).solve(self.grid), count_of(chunk)
-            part = quantities(self.plan, solution, count)
-            for each in self.plan.observations:
-                days = self.report_days(each)
-                mean = each.expected(solution, np.maximum(days - each.reports.cadence, 0), days)
-                part[each.name] = np.broadcast_to(mean, (count, len(days)))
-            parts.append(part)
-        return joined(parts)
-
-    def predictive(self, each: Observation, expected: np.ndarray, baseline: np.ndarray) -> np.ndarray:
-        """Reports drawn around `expected`. Autocorrelated errors go on from the last real report's."""
-        days, noise, last = self.report_days(each), each.noise, None
-        if noise.autocorrelation is not None:
-            day = int(each.reports.end[-1])
-            fitted = baseline[:, np.searchsorted(days, day)]
-            last = day, np.log((each.reports.value[-1] + noise.offset) / (fitted + noise.offset))
-        own = set_out(self.plan, self.draws).course.own
-        return noise.draw(expected, days, own, stream(self.seed, f"reports of {each.name}"), last)
 
 
 def project(result: Result, plan: Plan, days: int) -> Projection:
     """The fit's draws, ready to run `days` past the last report. `plan` may have other scenarios."""
-    last_day = max(plan.last_report + days, 1)
-    draws = extend_walks(plan, result.draws, last_day, result.seed)
-    fitted = result.diagnostics["solver"]["steps_per_day"]
+    last_day, chains = max(plan.last_report + days, 1), result.idata["posterior"].sizes["chain"]
+    draws = extend_walks(plan, result.draws, last_day, None if result.is_point else result.seed)
+    count, notes = count_of(draws), []
+    affordable = max(1000, _CELLS // (len(plan.strata.views) * last_day)) if plan.strata else count
+    if (wanted := plan.file.forecast.draws or affordable) < count:
+        within = np.linspace(0, count // chains - 1, wanted // chains).astype(int)
+        draws = take(draws, np.ravel(count // chains * np.arange(chains)[:, None] + within))
+        notes.append(
+            f"The bands use {count_of(draws):,} of the {count:,} draws, evenly spaced; forecast.draws sets that."
+        )
+
+    fitted = steps = result.diagnostics["solver"]["steps_per_day"]
     changes = [c.start for scenario in plan.scenarios.values() for listed in scenario.values() for c in listed]
     # The days that were fitted keep the step that they were certified at.
     ahead = np.arange(last_day) >= min([plan.last_report, *changes])
-    steps, notes = fitted, []
     for scenario in plan.scenarios:
         _check_scenario(plan, draws, scenario, last_day)
-        sample = set_out(plan, spread_sample(draws, 100), scenario)
+        sample = set_out(plan, spread_sample(draws, max(20, 100 // max(len(plan.strata), 1))), scenario)
         while True:
             grid = Grid.daily(last_day, np.where(ahead, steps, fitted))
             finer = Grid.daily(last_day, np.where(ahead, 2 * steps, fitted))
-            change = relative_change(sample.solve(grid), sample.solve(finer), negligible=1e-7)
-            outsets = (set_out(plan, chunk, scenario) for chunk in in_chunks(draws, grid))
-            failing = next((outset for outset in outsets if outset.solve(grid).failed.any()), None)
-            if (change <= TOLERANCE and failing is None) or steps >= MAX_STEPS_PER_DAY:
-                break
+            change = relative_change(
+                sample.solve(grid), sample.solve(finer), negligible=1e-4 if plan.model.switches else 1e-7
+            )
+            outsets = (set_out(plan, chunk, scenario) for chunk in in_chunks(plan, draws, grid))
+            if change <= TOLERANCE or steps >= MAX_STEPS_PER_DAY:
+                failing = next((outset for outset in outsets if outset.solve(grid).failed.any()), None)
+                if failing is None or steps >= MAX_STEPS_PER_DAY:
+                    break
             steps *= 2
         if failing is not None:
             raise InputError(
@@ -100,14 +141,14 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
             )
         if change > TOLERANCE:
             notes.append(f'In the scenario "{scenario}", halving the step still changes results by {change:.1%}.')
-    return Projection(plan, draws, grid, result.seed, tuple(notes))
+    return Projection(plan, draws, chains, grid, result.seed, tuple(notes))
 
 
 def _check_scenario(plan: Plan, draws: Draws, scenario: str, last_day: int) -> None:
     """Refuse a scenario that takes a parameter out of its range, as a factor above 1 on a share can."""
     outset, clock = set_out(plan, spread_sample(draws, 400), scenario), Grid.daily(last_day, 1).kept
-    for name in filter(outset.course.rules.varies, plan.model.parameters):
-        values, (low, high) = outset.course.path(name, clock), plan.model.limits(name)
+    for name in plan.model.parameters:
+        values, (low, high) = np.ravel(outset.course.path(name, clock)), plan.model.limits(name)
         if (outside := values[(values < low - 1e-12) | (values > high + 1e-12)]).size:
             raise InputError(
                 f'{plan.origin}: in the scenario "{scenario}", {name} reaches {outside[0]:.3g}, outside its range, '

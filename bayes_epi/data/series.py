@@ -25,10 +25,19 @@ class Reports:
 
 
 def read_reports(
-    column: pd.Series, kind: Kind, start: dt.date, place: str, *, period: int | None = None, merge: bool = True
+    column: pd.Series,
+    kind: Kind,
+    start: dt.date,
+    place: str,
+    *,
+    period: int | None = None,
+    every: int | None = None,
+    merge: bool = True,
 ) -> Reports:
     """The reports in a dated column, in days since `start`. A blank is a missing report, never zero."""
     column = column.dropna()
+    if every and len(column):
+        column = column[(column.index[-1] - column.index).days % every == 0]
     if len(column) < (2 if kind == "cumulative" else 1):
         raise InputError(f'{place}: column "{column.name}" has too few values in the dates chosen.')
     days = np.asarray((column.index - pd.Timestamp(start)).days, dtype=np.int64)

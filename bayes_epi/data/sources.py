@@ -11,7 +11,8 @@ from bayes_epi.files import cache_folder
 @dataclass(frozen=True)
 class Source:
     url: str
-    sha256: str
+    sha256: str | None
+    """None where only the commit in the address pins the content."""
     credit: str
 
     def credit_for(self, path: Path) -> str:
@@ -25,7 +26,13 @@ SOURCES = {
         "dati-andamento-nazionale/dpc-covid19-ita-andamento-nazionale.csv",
         sha256="30f6a1bd3aa3d99d9072af0e9be8ab23c7cab78e09651e1017b37ae0b97a050b",
         credit="Dipartimento della Protezione Civile, pcm-dpc/COVID-19 (CC BY 4.0)",
-    )
+    ),
+    "italy-regions": Source(
+        url="https://raw.githubusercontent.com/pcm-dpc/COVID-19/fc82987b9ebda01fe8e5b59d5667e3e00721edb9/"
+        "dati-regioni/dpc-covid19-ita-regioni.csv",
+        sha256=None,
+        credit="Dipartimento della Protezione Civile, pcm-dpc/COVID-19 (CC BY 4.0)",
+    ),
 }
 
 
@@ -41,7 +48,7 @@ def fetch(name: str) -> Path:
     try:
         path = pooch.retrieve(
             source.url,
-            known_hash=f"sha256:{source.sha256}",
+            known_hash=source.sha256 and f"sha256:{source.sha256}",
             fname=source.url.rsplit("/", 1)[1],
             path=cache_folder("data"),
             downloader=pooch.HTTPDownloader(timeout=30),

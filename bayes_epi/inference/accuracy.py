@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_epi.solver.grid import Grid
 from bayes_epi.study.plan import Plan
-from bayes_epi.study.process import Draws, Outset, log_likelihood, set_out, spread_sample
+from bayes_epi.study.process import Draws, Outset, in_chunks, log_likelihood, set_out, spread_sample
 
 TOLERANCE = 0.1
 """The change in log-likelihood that matters: it would reweight a draw by a tenth."""
@@ -16,8 +16,9 @@ _MAX_SEARCH_STEPS_PER_DAY = 8
 
 def half_step_change(plan: Plan, draws: Draws, steps_per_day: int) -> float:
     """The largest change in log-likelihood, over a sample of 200 draws. A failed solve makes it infinite."""
-    outset = set_out(plan, spread_sample(draws, 200))
-    coarse, fine = (total_log_likelihood(outset, steps) for steps in (steps_per_day, 2 * steps_per_day))
+    chunks = in_chunks(plan, spread_sample(draws, 200), Grid.daily(plan.last_day, steps_per_day))
+    pairs = [[total_log_likelihood(set_out(plan, c), n * steps_per_day).ravel() for n in (1, 2)] for c in chunks]
+    coarse, fine = np.hstack(pairs)
     with np.errstate(invalid="ignore"):
         change = float(np.abs(coarse - fine).max())
     return math.inf if math.isnan(change) else change
@@ -32,7 +33,7 @@ def sufficient_steps(plan: Plan, draws: Draws, least: int) -> int:
 
 def search_steps(plan: Plan, prior: Draws) -> int:
     """Steps per day at which the solver reaches nearly all of the prior that it can reach at all."""
-    outset, steps = set_out(plan, spread_sample(prior, 400)), 1
+    outset, steps = set_out(plan, spread_sample(prior, max(50, 400 // max(len(plan.strata), 1)))), 1
 
     def failures(steps: int) -> float:
         return float(outset.solve(Grid.daily(plan.last_day, steps)).failed.mean())

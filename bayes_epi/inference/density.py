@@ -109,7 +109,8 @@ def compile_density(model: pm.Model, shapes: Mapping[str, tuple[int, ...]]) -> D
 
     point, first, swaps = pt.vector(), 0, {}
     for value, shape in zip(values, shapes.values(), strict=True):
-        swaps[value] = pt.specify_shape(point[first : first + shape[0]], shape) if shape else point[first]
+        part = point[first : first + math.prod(shape)]
+        swaps[value] = pt.specify_shape(part.reshape(shape), shape) if shape else point[first]
         first += math.prod(shape)
     needed = set(ancestors([logp, gradient]))
     shared = [variable for variable in needed if hasattr(variable, "get_value")]

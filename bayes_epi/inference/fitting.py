@@ -1,8 +1,9 @@
 """A fit from start to finish: compile, search for modes, sample, certify the solver, judge."""
 
 import math
-import sys
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -16,19 +17,20 @@ from bayes_epi.inference.density import Density, compile_density
 from bayes_epi.inference.derived import summarise
 from bayes_epi.inference.graph import build_model
 from bayes_epi.inference.groups import make_groups
-from bayes_epi.inference.modes import RIVAL, Mode, chain_starts, find_modes, nearest_mode
+from bayes_epi.inference.misfit import find_misfits, misfit_notes
+from bayes_epi.inference.modes import RIVAL, Mode, chain_starts, climb, distinct_modes, nearest_mode
 from bayes_epi.inference.progress import Tracker
 from bayes_epi.inference.storage import Result, make_result
-from bayes_epi.inference.verdict import describe, judge
+from bayes_epi.inference.verdict import judge
 from bayes_epi.solver.grid import Grid
 from bayes_epi.study.plan import Plan
-from bayes_epi.study.process import Draws, count_of, draw_prior, set_out, stream, take
+from bayes_epi.study.process import Draws, count_of, draw_prior, in_chunks, set_out, stream, take
 
 PRIOR_DRAWS = 2000
 
 
 def fit(plan: Plan, truth: xr.Dataset | None, seed: int, cores: int | None, progress: bool) -> Result:
-    settings, tracker = plan.file.sampler, Tracker(progress)
+    settings, tracker, cores = plan.file.sampler, Tracker(progress), cores or nuts.available_cores()
     # The matrices are small: threads in BLAS would only add waiting, and rounding that depends on cores.
     with tracker.bars, threadpool_limits(1):
         with tracker.phase("prior", "trying the priors"):
@@ -38,19 +40,19 @@ def fit(plan: Plan, truth: xr.Dataset | None, seed: int, cores: int | None, prog
         with tracker.phase("compile", "compiling (slow the first time)"):
             density = density_for(plan, steps)
         with tracker.phase("modes"):
-            modes = _search(density, usable, settings.starts, tracker)
+            modes = _search(density, usable, settings.starts, cores, tracker)
             if not settings.steps_per_day:
                 nearby = density.constrain(np.array(chain_starts(density.function(), modes, 50, stream(seed, "near"))))
-                if (finer := accuracy.sufficient_steps(plan, nearby, steps)) != steps:
-                    steps, density = finer, density_for(plan, finer)
-                    modes = _search(density, usable, settings.starts, tracker)
+                if (needed := accuracy.sufficient_steps(plan, nearby, 1)) != steps:
+                    steps, density = needed, density_for(plan, needed)
+                    modes = _polish(density, modes)
 
         refits = 0
         while True:
             with tracker.phase("sample"):
                 rng = stream(seed, "chains")
                 starts = chain_starts(density.function(), modes, settings.chains, rng)
-                chains = nuts.sample(density, starts, settings, rng, cores or nuts.available_cores(), tracker.bars)
+                chains = nuts.sample(density, starts, settings, rng, cores, tracker.bars)
             with tracker.phase("certify", "checking the solver"):
                 draws = density.constrain(chains.points.reshape(-1, density.size))
                 change = accuracy.half_step_change(plan, draws, steps)
@@ -59,10 +61,11 @@ def fit(plan: Plan, truth: xr.Dataset | None, seed: int, cores: int | None, prog
             with tracker.phase("modes"):
                 steps, refits = accuracy.sufficient_steps(plan, draws, 2 * steps), refits + 1
                 density = density_for(plan, steps)
-                modes = _search(density, usable, settings.starts, tracker)
+                modes = _polish(density, modes)
 
         with tracker.phase("summarise", "summarising"):
             groups = make_groups(plan, draws, prior, chains.stats, steps, seed)
+            misfits = find_misfits(plan, draws, steps, seed)
             solver |= {
                 "steps_per_day": steps,
                 "max_log_likelihood_change": change,
@@ -70,13 +73,11 @@ def fit(plan: Plan, truth: xr.Dataset | None, seed: int, cores: int | None, prog
                 "rejected_while_sampling": chains.rejected,
             }
             summary = summarise(groups["posterior"], set(plan.priors))
-            diagnostics = judge(summary, chains.stats, _describe(modes, density, chains.points), solver)
-    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"]]
+            diagnostics = judge(summary, chains.stats, _describe(plan, modes, density, chains.points), solver)
+    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *misfit_notes(misfits)]
+    diagnostics["fit_to_data"] = misfits
     diagnostics["seconds"] = {phase: round(seconds, 3) for phase, seconds in tracker.seconds.items()}
-    result = make_result(plan, groups | ({} if truth is None else {"truth": truth}), diagnostics, seed)
-    if progress:
-        print(describe(result.diagnostics), file=sys.stderr)
-    return result
+    return make_result(plan, groups, truth, diagnostics, seed, "nuts")
 
 
 def density_for(plan: Plan, steps_per_day: int) -> Density:
@@ -86,18 +87,19 @@ def density_for(plan: Plan, steps_per_day: int) -> Density:
 
 @lru_cache(maxsize=8)
 def _compiled(plan: Plan) -> Density:
-    shapes = {name: () if prior.size is None else (prior.size,) for name, prior in plan.priors.items()}
+    shapes = {name: prior.shape for name, prior in plan.priors.items()}
     return compile_density(build_model(plan, 1), shapes)
 
 
 def _try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[Draws, dict[str, Any]]:
     """The prior draws that can start a search, and an account of those that the solver rejects."""
-    if not plan.priors:
-        raise InputError(f"{plan.origin}: nothing is unknown, so there is nothing to fit. Add a prior in [priors].")
-    grid, outset = Grid.daily(plan.last_day, steps), set_out(plan, prior)
-    failed = np.broadcast_to(outset.solve(grid).failed, count_of(prior))
+    grid = Grid.daily(plan.last_day, steps)
+    chunks = [(set_out(plan, chunk), count_of(chunk)) for chunk in in_chunks(plan, prior, grid)]
+    failed = np.concatenate([np.broadcast_to(outset.solve(grid).failed, count) for outset, count in chunks])
     failure = set_out(plan, take(prior, np.flatnonzero(failed)[:1])).explain_failure(grid) if failed.any() else None
-    usable = np.isfinite(accuracy.total_log_likelihood(outset, steps))
+    usable = np.concatenate(
+        [np.broadcast_to(np.isfinite(accuracy.total_log_likelihood(o, steps)), n) for o, n in chunks]
+    )
     if not usable.any():
         cause = failure if failed.all() else "an expected report is undefined, or a survey's share lies outside 0 to 1"
         raise InputError(f"{plan.origin}: none of {len(usable):,} draws from the priors can be used: {cause}.")
@@ -105,25 +107,35 @@ def _try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[Draws, dict[str, A
     return take(prior, np.flatnonzero(usable)), account
 
 
-def _search(density: Density, prior: Draws, count: int, tracker: Tracker) -> list[Mode]:
+def _search(density: Density, prior: Draws, count: int, cores: int, tracker: Tracker) -> list[Mode]:
     """Climb from `count` prior draws, and from four times as many if the top was hard to find."""
     function = density.function()
     starts = [x for x in density.unconstrain(take(prior, slice(4 * count))) if np.isfinite(function(x)[0])]
     if not starts:
         raise InputError("The gradient is undefined at every draw from the priors. Look for log(0) in the model.")
-    for wanted in (count, 4 * count):
-        modes = find_modes(function, tracker.bars.track(starts[:wanted], description="searching for modes"))
+    found: list[Mode] = []
+    for batch in (starts[:count], starts[count:]):
+        with ThreadPoolExecutor(cores) as pool:
+            climbs = pool.map(lambda start: climb(density.function(), start), batch)
+            found += tracker.bars.track(climbs, total=len(batch), description="searching for modes")
+        modes = distinct_modes(function, found)
         if modes[0].starts > count / 4 and all(mode.weight < RIVAL for mode in modes[1:]):
             break
     return modes
 
 
-def _describe(modes: Sequence[Mode], density: Density, points: np.ndarray) -> list[dict[str, Any]]:
+def _polish(density: Density, modes: Sequence[Mode]) -> list[Mode]:
+    """The same modes, after the solver's step has changed."""
+    function = density.function()
+    # A mode of no weight may need a finer step than the posterior does. It stays on record as it was.
+    moved = [climb(function, mode.point) if np.isfinite(function(mode.point)[0]) else mode for mode in modes]
+    return distinct_modes(function, [replace(new, starts=old.starts) for new, old in zip(moved, modes, strict=True)])
+
+
+def _describe(plan: Plan, modes: Sequence[Mode], density: Density, points: np.ndarray) -> list[dict[str, Any]]:
     values = density.constrain(np.array([mode.point for mode in modes]))
-    labels = [
-        f"{name}[{i}]" if shape else name for name, shape in density.shapes.items() for i in range(math.prod(shape))
-    ]
-    flat = np.column_stack(list(values.values()))
+    labels = [label for name, prior in plan.priors.items() for label in prior.labels(name)]
+    flat = np.hstack([value.reshape(len(modes), -1) for value in values.values()])
     home = nearest_mode(modes, points)
     sd = np.sqrt((modes[0].axes ** 2 / modes[0].curvatures).sum(axis=1))
     return [

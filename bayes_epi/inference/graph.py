@@ -6,11 +6,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_epi.model.expressions import names_in
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
 from bayes_epi.study.observations import Observation
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.process import expected_reports, set_out
+from bayes_epi.study.unknowns import STRATUM
 
 
 def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
@@ -22,13 +24,13 @@ def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
 
         unknowns = {}
         for name, prior in plan.priors.items():
-            if prior.size is not None:
-                model.add_coord(f"{name}_index", range(prior.size))
-            unknowns[name] = prior.build(name, dims=None if prior.size is None else f"{name}_index")
+            model.add_coords(dict(prior.dims))
+            unknown = prior.build(name, dims=[dim for dim, _ in prior.dims] or None)
+            unknowns[name] = pt.specify_shape(unknown, prior.shape) if prior.dims else unknown
         solution = set_out(plan, unknowns, feed=feed).solve(Grid.daily(plan.last_day, steps_per_day))
         expected = expected_reports(plan, solution)
         for each in plan.observations:
-            model.add_coord(f"{each.name}_date", plan.dates(each.reports.end))
+            model.add_coord(each.dim, range(len(each.rows)) if len(each.series) > 1 else plan.dates(each.reports.end))
             _observe(each, pt.as_tensor(expected[each.name]), solution)
         for survey in plan.surveys:
             dims = f"{survey.name}_date"
@@ -40,12 +42,13 @@ def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
                 pm.Binomial(survey.name, n=size, p=share, observed=result, dims=dims)
             else:
                 pm.Normal(survey.name, share, _void_if_failed(size, share), observed=result, dims=dims)
-        for name in plan.model.states:
-            model.add_coord("date", plan.dates(np.arange(plan.last_day + 1)))
-            pm.Deterministic(name, solution.states[name], dims="date")
-        for name in (*plan.model.parameters, *plan.model.outputs):
-            if name in plan.quantities and name not in unknowns:
-                pm.Deterministic(name, pt.as_tensor(solution.value(plan.quantities[name])), dims="date")
+        model.add_coord("date", plan.dates(np.arange(plan.last_day + 1)))
+        model.add_coords({STRATUM: plan.strata.names} if plan.strata else {})
+        for name, quantity in plan.quantities.items():
+            moves = any(n in plan.model.moving or plan.rules.varies(n) for n in names_in(quantity))
+            if moves and name not in unknowns:
+                value = pt.as_tensor(solution.value(quantity))
+                pm.Deterministic(name, value, dims=(STRATUM, "date")[-value.ndim :])
         if plan.start.growth and (solved := plan.start.growth.solve_for) and solved not in model.named_vars:
             pm.Deterministic(solved, solution.course.own(solved))
     return model
@@ -54,7 +57,7 @@ def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
 def _observe(each: Observation, mean: Any, solution: Solution) -> None:
     noise, reports, course = each.noise, each.reports, solution.course
     values = reports.value.astype(np.int64) if noise.counts else reports.value
-    options = {"observed": course.feed(f"{each.name} reports", values), "dims": f"{each.name}_date"}
+    options = {"observed": course.feed(f"{each.name} reports", values), "dims": each.dim}
     if noise.family == "poisson":
         pm.Poisson(each.name, mean, **options)
     elif noise.family == "negative_binomial":

@@ -1,10 +1,14 @@
 """Draws laid out in the groups that ArviZ expects."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from bayes_epi.inference.derived import derive
 from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.solve import Solution
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.process import (
     Draws,
@@ -16,6 +20,7 @@ from bayes_epi.study.process import (
     set_out,
     stream,
 )
+from bayes_epi.study.unknowns import STRATUM
 
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 
@@ -23,49 +28,78 @@ WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", 
 def make_groups(
     plan: Plan, draws: Draws, prior: Draws, stats: xr.Dataset, steps_per_day: int, seed: int
 ) -> dict[str, xr.Dataset]:
-    grid, chains = Grid.daily(plan.last_day, steps_per_day), stats.sizes["chain"]
-    hidden, expected, terms = [], [], []
-    for chunk in in_chunks(draws, grid):
-        solution, count = set_out(plan, chunk).solve(grid), count_of(chunk)
-        curves = {name: solution.value(plan.quantities[name]) for name in plan.hidden}
-        hidden.append(
-            {f"{n}_at_last_report": np.broadcast_to(v[..., plan.last_report], count) for n, v in curves.items()}
-        )
-        expected.append(
-            {n: np.broadcast_to(v, (count, v.shape[-1])) for n, v in expected_reports(plan, solution).items()}
-        )
-        terms.append({n: np.broadcast_to(v, (count, v.shape[-1])) for n, v in log_likelihood(plan, solution).items()})
-
-    means, own = joined(expected), set_out(plan, draws).course.own
-    replicates, observed, dates = {}, {}, {}
-    for each in plan.observations:
-        replicates[each.name] = each.noise.draw(means[each.name], each.reports.end, own, stream(seed, each.name))
-        observed[each.name], dates[each.name] = each.reports.value, each.reports.end
-    for survey in plan.surveys:
-        replicates[survey.name] = survey.draw(means[survey.name], stream(seed, survey.name))
-        observed[survey.name], dates[survey.name] = np.array([survey.result]), np.array([survey.last])
-
-    def column(name: str, values: np.ndarray) -> dict[str, object]:
-        if name in dates:
-            return {f"{name}_date": plan.dates(dates[name])}
-        if values.ndim == 1:
-            return {}
-        return {f"{name}_index": np.arange(values.shape[1])} if name in plan.priors else {"weekday": WEEKDAYS}
-
-    def dataset(variables: Draws, chains: int) -> xr.Dataset:
-        sample = {"chain": np.arange(chains), "draw": np.arange(count_of(variables) // chains)}
-        arrays = {}
-        for name, values in variables.items():
-            coords = sample | column(name, values)
-            arrays[name] = xr.DataArray(np.array(values).reshape(chains, -1, *values.shape[1:]), coords, list(coords))
-        return xr.Dataset(arrays)
-
-    posterior = dataset({**draws, **derive(plan, draws), **joined(hidden)}, chains)
+    chains, own = stats.sizes["chain"], set_out(plan, draws).course.own
+    means = by_report(plan, draws, steps_per_day, expected_reports)
+    replicates = {
+        e.name: e.noise.draw(means[e.name], e.reports.end, own, stream(seed, e.name)) for e in plan.observations
+    }
+    replicates |= {s.name: s.draw(means[s.name], stream(seed, s.name)) for s in plan.surveys}
+    posterior = posterior_group(plan, draws, steps_per_day, chains)
     return {
         "posterior": posterior,
         "sample_stats": stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"]),
-        "log_likelihood": dataset(joined(terms), chains),
-        "posterior_predictive": dataset(replicates, chains),
-        "prior": dataset({**prior, **derive(plan, prior)}, 1),
-        "observed_data": xr.Dataset({n: xr.DataArray(v, column(n, v), [f"{n}_date"]) for n, v in observed.items()}),
+        "log_likelihood": _dataset(plan, by_report(plan, draws, steps_per_day, log_likelihood), chains),
+        "posterior_predictive": _dataset(plan, replicates, chains),
+        "prior": _dataset(plan, {**prior, **derive(plan, prior)}, 1),
+        "observed_data": observed_group(plan),
     }
+
+
+def posterior_group(plan: Plan, draws: Draws, steps_per_day: int, chains: int) -> xr.Dataset:
+    """The unknowns, what follows from them, and the hidden quantities at the last report."""
+    grid, parts = Grid.daily(max(plan.last_report, 1), steps_per_day), []
+    for chunk in in_chunks(plan, draws, grid):
+        solution, part = set_out(plan, chunk).solve(grid), {}
+        for name in plan.hidden:
+            curves = solution.over(plan.quantities[name], plan.strata.views, plan.model.describe(name)[1])
+            last = np.broadcast_to(curves, (len(plan.strata.views), count_of(chunk), len(grid.keep)))
+            part[f"{name}_at_last_report"] = last[-1, :, plan.last_report].copy()
+            if plan.strata:
+                part[f"{name}_at_last_report_by_stratum"] = last[: len(plan.strata), :, plan.last_report].T.copy()
+        parts.append(part)
+    return _dataset(plan, {**draws, **derive(plan, draws), **joined(parts)}, chains)
+
+
+def observed_group(plan: Plan) -> xr.Dataset:
+    values = {each.name: each.reports.value for each in plan.observations}
+    values |= {survey.name: np.array([survey.result]) for survey in plan.surveys}
+    return xr.Dataset({name: xr.DataArray(value, *_axes(plan, name, 1)) for name, value in values.items()})
+
+
+def by_report(
+    plan: Plan, draws: Draws, steps_per_day: int, compute: Callable[[Plan, Solution], dict[str, np.ndarray]]
+) -> dict[str, np.ndarray]:
+    """`compute` for every draw, as [draw, report] for each series and survey."""
+    grid, parts = Grid.daily(plan.last_day, steps_per_day), []
+    for chunk in in_chunks(plan, draws, grid):
+        found = compute(plan, set_out(plan, chunk).solve(grid))
+        parts.append({name: np.broadcast_to(v, (count_of(chunk), v.shape[-1])) for name, v in found.items()})
+    return joined(parts)
+
+
+def _dataset(plan: Plan, variables: Draws, chains: int) -> xr.Dataset:
+    sample, arrays = {"chain": np.arange(chains), "draw": np.arange(count_of(variables) // chains)}, {}
+    for name, values in variables.items():
+        coords, dims = _axes(plan, name, values.ndim - 1)
+        shaped = np.array(values).reshape(chains, -1, *values.shape[1:])
+        arrays[name] = xr.DataArray(shaped, sample | coords, [*sample, *dims])
+    return xr.Dataset(arrays)
+
+
+def _axes(plan: Plan, name: str, rank: int) -> tuple[dict[str, Any], list[str]]:
+    """The coordinates and dimensions of a variable, after chain and draw."""
+    for each in plan.observations:
+        if each.name == name and len(each.series) > 1:
+            views = np.array(list(each.series))[each.rows]
+            labels = {f"{name}_date": plan.dates(each.reports.end), f"{name}_stratum": views}
+            return {each.dim: np.arange(len(views))} | {k: (each.dim, v) for k, v in labels.items()}, [each.dim]
+    days = {each.name: each.reports.end for each in plan.observations} | {s.name: [s.last] for s in plan.surveys}
+    if name in days:
+        coords = {f"{name}_date": plan.dates(days[name])}
+    elif name in plan.priors:
+        coords = {dim: list(labels) for dim, labels in plan.priors[name].dims}
+    elif any(name == f"{each.name}_weekday" and each.weekday_sd for each in plan.observations):
+        coords = {"weekday": WEEKDAYS}
+    else:
+        coords = {STRATUM: list(plan.strata.names)} if rank else {}
+    return coords, list(coords)

@@ -36,14 +36,13 @@ class Mode:
         return self.point + (rng.standard_normal((count, len(self.point))) / np.sqrt(self.curvatures)) @ self.axes.T
 
 
-def find_modes(function: Function, starts: Iterable[np.ndarray]) -> list[Mode]:
-    """The distinct maxima reached from `starts`, heaviest first."""
-    found = [_climb(function, start) for start in starts]
+def distinct_modes(function: Function, found: Iterable[Mode]) -> list[Mode]:
+    """The distinct maxima among the ends of climbs, heaviest first."""
     modes: list[Mode] = []
     for peak in sorted(found, key=lambda peak: -peak.log_density):
         for i, mode in enumerate(modes):
             if mode.distance(peak.point) < 1 or _joined(function, peak, mode):
-                modes[i] = replace(mode, starts=mode.starts + 1)
+                modes[i] = replace(mode, starts=mode.starts + peak.starts)
                 break
         else:
             # A climb that stalled, at a kink or where the solver fails, counts if it got near the top.
@@ -71,7 +70,8 @@ def chain_starts(function: Function, modes: Sequence[Mode], chains: int, rng: np
     return starts
 
 
-def _climb(function: Function, start: np.ndarray) -> Mode:
+def climb(function: Function, start: np.ndarray) -> Mode:
+    """The maximum that `start` leads to."""
     floor = function(start)[0]
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:

@@ -36,6 +36,18 @@ class Result:
         return int(self.idata.attrs["seed"])
 
     @property
+    def is_point(self) -> bool:
+        """Whether this is one best fit, with no uncertainty, instead of a posterior."""
+        return bool(self.idata.attrs["sampler"] == "least-squares")
+
+    @property
+    def sweeps(self) -> list[dict[str, Any]]:
+        return json.loads(self.idata.attrs.get("sweeps", "[]"))
+
+    def keep_sweeps(self, rows: list[dict[str, Any]]) -> None:
+        self.idata.attrs["sweeps"] = json.dumps(_finite(rows), allow_nan=False)
+
+    @property
     def truth(self) -> xr.Dataset | None:
         return self.idata["truth"].to_dataset() if "truth" in self.idata.children else None
 
@@ -46,16 +58,24 @@ class Result:
         return {name: array.reshape(-1, *array.shape[2:]) for name, array in values.items()}
 
 
-def make_result(plan: Plan, groups: Mapping[str, xr.Dataset], diagnostics: Mapping[str, Any], seed: int) -> Result:
+def make_result(
+    plan: Plan,
+    groups: Mapping[str, xr.Dataset],
+    truth: xr.Dataset | None,
+    diagnostics: Mapping[str, Any],
+    seed: int,
+    sampler: str,
+) -> Result:
+    groups = {**groups, **({} if truth is None else {"truth": truth})}
     # Column names are the user's text, which netCDF restricts, so they are kept as labels.
-    data = xr.DataArray(plan.table.to_numpy(), {"date": plan.table.index, "column": list(plan.table.columns)})
+    data = xr.DataArray(plan.records.to_numpy(), {"date": plan.records.index, "column": list(plan.records.columns)})
     idata = xr.DataTree.from_dict({**groups, "constant_data": data.to_dataset(name="data")})
     idata.attrs = {
         "format_version": FORMAT_VERSION,
         "name": plan.origin,
         "study": json.dumps(plan.document()),
         "seed": seed,
-        "sampler": "nuts",
+        "sampler": sampler,
         "versions": json.dumps({"bayes_epi": __version__} | {name: version(name) for name in _LIBRARIES}),
         "diagnostics": json.dumps(_finite(diagnostics), allow_nan=False),
     }

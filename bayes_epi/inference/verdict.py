@@ -70,13 +70,27 @@ def judge(
 
 def describe(diagnostics: Mapping[str, Any]) -> str:
     """The verdict as lines of text."""
-    heading = "The computation can be trusted." if diagnostics["trusted"] else "DO NOT TRUST THIS FIT."
-    lines = [f"{heading} {figures(diagnostics)}"]
+    lines = [
+        f"{heading(diagnostics) if diagnostics['trusted'] else heading(diagnostics).upper()}. {figures(diagnostics)}"
+    ]
     lines += [f"Problem: {problem}" for problem in diagnostics["problems"]]
     return "\n".join(lines + [f"Note: {note}" for note in diagnostics["notes"]])
 
 
+def heading(diagnostics: Mapping[str, Any]) -> str:
+    if not diagnostics["trusted"]:
+        return "Do not trust this fit"
+    return "A best fit, with no measure of uncertainty" if "stages" in diagnostics else "The computation can be trusted"
+
+
 def figures(diagnostics: Mapping[str, Any]) -> str:
+    if "stages" in diagnostics:
+        return " ".join(
+            f"Fitting {', '.join(stage['free'])} to {', '.join(stage['series'])} by least squares leaves a root mean "
+            f"square error of {stage['rms_error']:,.5g}; "
+            f"{stage['starts_at_best']} of {stage['starts']} starts got there."
+            for stage in diagnostics["stages"]
+        )
     r_hat, change = diagnostics["max_r_hat"], diagnostics["solver"]["max_log_likelihood_change"]
     modes = sum(mode["weight"] >= RIVAL for mode in diagnostics["modes"])
     return (

@@ -1,69 +1,121 @@
-"""The arguments of `Model.simulate`, checked against the model."""
+"""The arguments of `Model.simulate` and `Model.theory`, checked against the model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import sympy
 from sympy import Expr
 
 from bayes_epi.documents import is_number, plain
 from bayes_epi.errors import InputError, suggest
-from bayes_epi.model.course import Rules
+from bayes_epi.model.course import Course, Rules
 from bayes_epi.model.definition import Definition, check_range
+from bayes_epi.model.evaluate import evaluate
 from bayes_epi.model.expressions import expand_definitions, names_in, parse, substitute
-from bayes_epi.model.schedules import Piecewise
+from bayes_epi.model.matrices import without_diagonal
+from bayes_epi.model.nodes import Rows
+from bayes_epi.model.schedules import Piecewise, Schedule, Split, held_at
+from bayes_epi.model.strata import Strata
 from bayes_epi.model.timing import Ramp, Steps
 
 
-def read_parameters(model: Definition, parameters: Mapping[str, Any]) -> Rules:
-    formulas, schedules = dict(model.defaults), {}
+def read_arguments(
+    model: Definition, parameters: Mapping[str, Any], initial: Mapping[str, Any], names: Iterable[Any] | None = None
+) -> tuple[Course, dict[str, np.ndarray]]:
+    """The course of the parameters and the first state. There are strata if they are named or any value is a list."""
+    parameters, initial = ({key: _listed(value) for key, value in given.items()} for given in (parameters, initial))
+    lengths = [len(value) for value in (*initial.values(), *parameters.values()) if isinstance(value, list)]
+    labels = tuple(map(str, range(max(lengths, default=0)) if names is None else names))
+    if len(set(labels)) < len(labels):
+        raise InputError("strata: each stratum needs a name of its own.")
+    course = Course(_read_parameters(model, parameters, Strata(labels)), {})
+    return course, _read_initial(model, initial, course)
 
-    def level(value: Any, name: str) -> Expr:
-        if not (is_number(value := plain(value)) or isinstance(value, str)):
-            raise InputError(f"parameters: {name} should be a finite number, Steps or Ramp, not {value!r:.60}.")
-        return parse(value, model.parameters, f"parameters, {name}")
 
+def _listed(value: Any) -> Any:
+    """Arrays and tuples as lists of plain values. Schedules stay as they are."""
+    if hasattr(value, "ndim"):
+        value = np.asarray(value).tolist()
+    if isinstance(value, list | tuple | range):
+        return list(map(_listed, value))
+    return value if isinstance(value, Steps | Ramp) else plain(value)
+
+
+def _read_parameters(model: Definition, parameters: Mapping[str, Any], strata: Strata) -> Rules:
+    formulas, schedules = dict(model.defaults), dict[str, Schedule]()
     for name, value in parameters.items():
         if name not in model.parameters:
             raise InputError(f'parameters: the model has no parameter "{name}". {suggest(name, model.parameters)}')
+        if model.file.parameters[name].kind == "migration":
+            value = 0 if value is None else without_diagonal(value, f"parameters, {name}")
         if isinstance(value, Steps | Ramp):
-            timed = value.changes if isinstance(value, Steps) else value.knots
-            if not all(map(is_number, timed)) or (isinstance(value, Ramp) and not timed):
-                raise InputError(f"parameters: the schedule of {name} needs times, in days, as its keys.")
-            levels = [*([value.initial] if isinstance(value, Steps) else []), *(timed[t] for t in sorted(timed))]
-            knots = tuple(map(float, sorted(timed)))
-            schedules[name] = Piecewise(knots, tuple(level(v, name) for v in levels), isinstance(value, Ramp))
+            schedules[name] = _schedule(model, name, value, strata)
+        elif isinstance(value, list) and any(isinstance(item, Steps | Ramp) for item in value):
+            items = strata.spread(value, f"parameters, {name}")
+            schedules[name] = Split(tuple(_schedule(model, name, item, strata) for item in items))
         else:
-            formulas[name] = level(value, name)
+            formulas[name] = _level(model, name, value, strata)
 
     expanded = expand_definitions(formulas, "parameters")
-    rules = Rules(formulas, schedules)
+    rules = Rules(formulas, schedules, strata=strata)
     for name in model.parameters:
         if name not in schedules and name not in formulas:
             raise InputError(f"parameters: {name} has no default. Give it a value.")
     for name in model.parameters:
+        if name in model.steady and rules.varies(name):
+            raise InputError(f"parameters: {name} cannot change in time, as {model.steady[name]}.")
         if name in schedules:
-            values = [substitute(value, expanded) for value in schedules[name].levels]
+            values = [substitute(value, expanded) for value in schedules[name].formulas(name)]
         else:
             values = [] if rules.varies(name) else [expanded[name]]
         for value in values:
-            if not value.is_number:
-                raise InputError(
-                    f"parameters: the schedule of {name} uses {min(names_in(value))}, which has no fixed value."
-                )
+            if unknown := names_in(value):
+                raise InputError(f"parameters: the schedule of {name} uses {min(unknown)}, which has no fixed value.")
+            if value.has(Rows) and model.file.parameters[name].kind == "number":
+                raise InputError(f"parameters: {name} takes one value for each stratum, not a matrix.")
             check_range(name, value, model.limits(name), "parameters")
     return rules
 
 
-def read_initial(model: Definition, initial: Mapping[str, Any]) -> dict[str, float]:
+def _level(model: Definition, name: str, value: Any, strata: Strata) -> Expr:
+    def read(item: Any) -> Expr:
+        if not (is_number(item) or isinstance(item, str)):
+            raise InputError(f"parameters: {name} should be a finite number, Steps or Ramp, not {item!r:.60}.")
+        return parse(item, model.parameters, f"parameters, {name}")
+
+    return strata.layered(_listed(value), read, f"parameters, {name}")
+
+
+def _schedule(model: Definition, name: str, value: Any, strata: Strata) -> Piecewise:
+    if not isinstance(value, Steps | Ramp):
+        return held_at(_level(model, name, value, strata))
+    timed = value.changes if isinstance(value, Steps) else value.knots
+    if not all(map(is_number, timed)) or (isinstance(value, Ramp) and not timed):
+        raise InputError(f"parameters: the schedule of {name} needs times, in days, as its keys.")
+    levels = [*([value.initial] if isinstance(value, Steps) else []), *(timed[t] for t in sorted(timed))]
+    knots = tuple(map(float, sorted(timed)))
+    return Piecewise(knots, tuple(_level(model, name, level, strata) for level in levels), isinstance(value, Ramp))
+
+
+def _read_initial(model: Definition, initial: Mapping[str, Any], course: Course) -> dict[str, np.ndarray]:
+    state = dict.fromkeys(model.states, np.zeros(()))
     for name, value in initial.items():
-        if name not in model.states:
-            raise InputError(f'initial: the model has no compartment "{name}". {suggest(name, model.states)}')
-        if not is_number(value) or value < 0:
-            raise InputError(f"initial: {name} should be a number of at least 0, not {value!r:.60}.")
-    if not any(initial.get(name) for name in model.compartments):
+        if name not in (known := (*model.states, *model.stages)):
+            raise InputError(f'initial: the model has no compartment "{name}". {suggest(name, known)}')
+
+        def read(item: Any, name: str = name) -> Expr:
+            if not is_number(item) or item < 0:
+                raise InputError(f"initial: {name} should be a number of at least 0, not {item!r:.60}.")
+            return sympy.Float(item)
+
+        if (people := course.rules.strata.layered(value, read, f"initial, {name}")).has(Rows):
+            raise InputError(f"initial: {name} takes one value for each stratum, not a matrix.")
+        for part in (parts := model.unfold([name])):
+            state[part] = state[part] + evaluate(people, course.own) / len(parts)
+    if not any(state[name].any() for name in model.compartments):
         raise InputError(f"initial: every compartment is empty. Fill at least one of {', '.join(model.compartments)}.")
-    return {name: float(value) for name, value in initial.items()}
+    return state
 
 
 def read_times(start: Any, times: Any) -> np.ndarray:

@@ -1,15 +1,17 @@
 """The value of every parameter at every moment, given the unknowns."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sympy import Expr
 
 from bayes_epi.arrays import Array, Feed, as_is, is_symbolic, over_time
-from bayes_epi.model.evaluate import evaluate
+from bayes_epi.model.evaluate import EVERY, evaluate
 from bayes_epi.model.expressions import names_in
 from bayes_epi.model.schedules import Change, Clock, Schedule
+from bayes_epi.model.strata import Strata
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class Rules:
     formulas: Mapping[str, Expr]
     schedules: Mapping[str, Schedule]
     changes: Mapping[str, tuple[Change, ...]] = field(default_factory=dict)
+    strata: Strata = field(default_factory=Strata)
 
     def follows(self, name: str) -> set[str]:
         """`name`, and every name whose course in time it depends on."""
@@ -31,21 +34,35 @@ class Rules:
         return {name}.union(*map(self.follows, names_in(self.formulas[name])))
 
     def varies(self, name: str) -> bool:
-        return any(other in self.schedules or other in self.changes for other in self.follows(name))
+        return any(
+            other in self.schedules or any(change.dated for change in self.changes.get(other, ()))
+            for other in self.follows(name)
+        )
 
 
 class Course:
-    """Parameter values for one symbolic draw or many numeric ones, each computed once and on demand."""
+    """Parameter values for one symbolic draw or many numeric ones, each computed once and on demand.
 
-    def __init__(self, rules: Rules, unknowns: Mapping[str, Array], feed: Feed = as_is) -> None:
-        self.rules, self.feed = rules, feed
-        self._own = dict(unknowns)
+    After day `frozen` every parameter stays as it then is.
+    """
+
+    def __init__(
+        self, rules: Rules, unknowns: Mapping[str, Array], feed: Feed = as_is, frozen: float = math.inf
+    ) -> None:
+        self.rules, self.unknowns, self.feed, self.frozen = rules, unknowns, feed, frozen
+        self.symbolic = feed is not as_is or is_symbolic(*unknowns.values())
+        shape = (len(rules.strata), *([] if self.symbolic else [1]))
+        self._own: dict[str, Array] = {EVERY: np.ones(shape) if rules.strata else np.float64(1)}
         self._paths: dict[tuple[str, Clock], Array] = {}
+        self._baseline = Course(replace(rules, changes={}), unknowns, feed) if rules.changes else self
 
     def own(self, name: str) -> Array:
-        """The value of `name` apart from any schedule."""
+        """The value of `name` apart from any schedule or dated change."""
         if name not in self._own:
-            self._own[name] = evaluate(self.rules.formulas[name], self.own)
+            value = self.unknowns[name] if name in self.unknowns else evaluate(self.rules.formulas[name], self.own)
+            for change in self.rules.changes.get(name, ()):
+                value = value if change.dated else change.from_the_start(value, self._baseline.own)
+            self._own[name] = value
         return self._own[name]
 
     def constant(self, name: str) -> Array:
@@ -56,15 +73,21 @@ class Course:
         """The value of `name` at each moment of `clock`, or one value if it never changes."""
         if not self.rules.varies(name):
             own = self.own(name)
-            return own if np.ndim(own) == 0 or is_symbolic(own) else over_time(own)
+            return own if np.ndim(own) == 0 else over_time(own)
         if (name, clock) not in self._paths:
+            held = clock.until(self.frozen)
             if name in self.rules.schedules:
-                path = self.rules.schedules[name].path(name, clock, self.own, self.feed)
-            elif name in self.rules.formulas:
+                path = self.rules.schedules[name].path(name, held, self.own, self.feed)
+            elif name in self.rules.formulas and any(map(self.rules.varies, names_in(self.rules.formulas[name]))):
                 path = evaluate(self.rules.formulas[name], lambda other: self.path(other, clock))
             else:
                 path = over_time(self.own(name))
             for change in self.rules.changes.get(name, ()):
-                path = change.apply(path, clock, self.own)
+                path = change.apply(path, held, self._baseline.own) if change.dated else path
             self._paths[name, clock] = path
         return self._paths[name, clock]
+
+    def on(self, name: str, day: float) -> np.ndarray:
+        """The value of `name` on `day`, without an axis of time."""
+        path = self.path(name, Clock.at(np.array([day])))
+        return path[..., 0] if np.ndim(path) else path

@@ -1,38 +1,36 @@
 """A model file, checked and turned into flows between compartments."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import sympy
 from sympy import Expr
 
 from bayes_epi.documents import Document, validate
 from bayes_epi.errors import InputError, suggest
-from bayes_epi.model.expressions import check_name, expand_definitions, parse, substitute
+from bayes_epi.model.expressions import check_name, expand_definitions, names_in, parse, substitute
+from bayes_epi.model.flow import Flow, Lagged
+from bayes_epi.model.lags import Lags
+from bayes_epi.model.matrices import mark_matrices
+from bayes_epi.model.nodes import ByStratum, Mix, Rows, Step
 from bayes_epi.model.schema import FlowEntry, ModelFile
+from bayes_epi.model.stages import split, stage_names, stage_sums
 
 RESERVED = ("time", "date", "stratum", "chain", "draw", "R_t")
 """Names that results use for their own dimensions and quantities."""
 
 
-@dataclass(frozen=True)
-class Flow:
-    """`rate` persons a day go from `source` to `target`; None is the world outside the model."""
-
-    name: str
-    source: str | None
-    target: str | None
-    rate: Expr
-    infection: bool
-
-
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """A checked model. Its expressions hold only states and parameters."""
+    """A checked model. Its expressions hold only states, lags and parameters."""
 
     file: ModelFile
+    stages: Mapping[str, tuple[str, ...]]
+    """The stages of each compartment that has them. The compartment itself is then an output."""
     flows: tuple[Flow, ...]
+    lags: Mapping[str, Lagged]
     counters: Mapping[str, Expr]
     outputs: Mapping[str, Expr]
     defaults: Mapping[str, Expr]
@@ -41,12 +39,46 @@ class Definition:
 
     @cached_property
     def compartments(self) -> tuple[str, ...]:
-        return tuple(self.file.compartments)
+        return self.unfold(self.file.compartments)
+
+    def unfold(self, names: Iterable[str]) -> tuple[str, ...]:
+        """The compartments, with stages in place of those that have them."""
+        return tuple(part for name in names for part in self.stages.get(name, (name,)))
 
     @cached_property
     def states(self) -> tuple[str, ...]:
         """What the solver advances: the compartments, then the counters."""
         return (*self.compartments, *self.counters)
+
+    @cached_property
+    def moving(self) -> tuple[str, ...]:
+        """What the solver returns: the states, then the lags."""
+        return (*self.states, *self.lags)
+
+    @cached_property
+    def matrices(self) -> tuple[Expr, ...]:
+        """The matrices that the solver multiplies by."""
+        rates = [*(flow.rate for flow in self.flows), *self.counters.values()]
+        return tuple(sorted({node.args[0] for rate in rates for node in rate.atoms(Mix)} - {1}, key=str))
+
+    @cached_property
+    def switches(self) -> bool:
+        """Whether a flow jumps as the state passes some level."""
+        return any(names_in(node) & set(self.moving) for flow in self.flows for node in flow.rate.atoms(Step))
+
+    @cached_property
+    def steady(self) -> dict[str, str]:
+        """The parameters that cannot change in time, each with the reason."""
+        reasons = {name: "it is a matrix" for name, entry in self.file.parameters.items() if entry.kind != "number"}
+        for lag in self.lags.values():
+            reasons |= dict.fromkeys(names_in(lag.days, lag.history) & set(self.parameters), "it shapes a lag")
+        return reasons
+
+    @cached_property
+    def persons(self) -> set[str]:
+        """The names that count people."""
+        counted = [name for name, entry in self.file.parameters.items() if entry.unit.startswith("persons")]
+        return {*self.moving, *counted, "population"}
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -64,12 +96,16 @@ class Definition:
     def quantity(self, formula: float | str, place: str, extra: tuple[str, ...] = ()) -> Expr:
         """A user's expression in this model's names, and in `extra` ones."""
         known = (*self.states, *self.shorthands, *self.parameters, *extra)
-        return substitute(parse(formula, known, place, at_start=True), self.shorthands)
+        value = mark_matrices(parse(formula, known, place, at_start=True), self.file, place)
+        return substitute(value, self.shorthands)
 
     def describe(self, name: str) -> tuple[str, str]:
         """The meaning and unit of a name; empty where the file gives none."""
         if name in self.file.compartments:
             return self.file.compartments[name], "persons"
+        for whole, parts in self.stages.items():
+            if name in parts:
+                return f"{self.file.compartments[whole] or whole}, stage {parts.index(name) + 1}", "persons"
         if name in self.file.counters:
             return self.file.counters[name].meaning, "persons"
         entry = self.file.outputs.get(name) or self.file.parameters.get(name)
@@ -79,32 +115,51 @@ class Definition:
 def define(document: Document, origin: str) -> Definition:
     """Check a model's document. `origin` names it in messages."""
     file = validate(ModelFile, document, origin)
-    _check_names(file, origin)
+    stages = {name: stage_names(name, count) for name, count in file.stages.items() if count > 1}
+    _check_names(file, stages, origin)
     in_rates = [*file.compartments, *file.parameters, *file.counters, *file.let, *file.flows]
-    written = {name: parse(text, in_rates, f"{origin}, [let] {name}") for name, text in file.let.items()}
-    for name, flow in file.flows.items():
-        _check_ends(flow, file, f"{origin}, [flows.{name}]")
-        written[name] = parse(flow.rate, in_rates, f"{origin}, [flows.{name}]")
+    written = {name: parse(text, in_rates, f"{origin}, [let] {name}", lag=True) for name, text in file.let.items()}
+    for name, entry in file.flows.items():
+        _check_ends(entry, file, f"{origin}, [flows.{name}]")
+        written[name] = parse(entry.rate, in_rates, f"{origin}, [flows.{name}]", lag=True)
+    rates = expand_definitions(written, origin)
+    flows = [Flow(n, e.source, e.target, rates[n], e.infection, e.every_stage) for n, e in file.flows.items()]
+    for flow, other in product(flows, flows):
+        if other.source in stages and other.source != flow.source and other.name in names_in(written[flow.name]):
+            raise InputError(f'{origin}, [flows.{flow.name}]: its rate cannot use "{other.name}", which has stages.')
+    for name, parts in stages.items():
+        flows = split(flows, name, parts, origin)
+    sums = stage_sums(stages)
+    flows = [replace(flow, rate=substitute(flow.rate, sums)) for flow in flows]
+    written |= sums | {name: sympy.Add(*(flow.rate for flow in flows if flow.name == name)) for name in file.flows}
     for name, output in file.outputs.items():
         place = f"{origin}, [outputs.{name}]"
-        written[name] = parse(output.value, [*in_rates, *file.outputs], place, at_start=True)
+        written[name] = parse(output.value, [*in_rates, *file.outputs], place, at_start=True, lag=True)
     shorthands = expand_definitions(written, origin)
+    counters = {
+        name: substitute(parse(counter.of, in_rates, f"{origin}, [counters.{name}]", lag=True), shorthands)
+        for name, counter in file.counters.items()
+    }
     defaults = {
         name: parse(entry.default, file.parameters, f"{origin}, [parameters.{name}]")
         for name, entry in file.parameters.items()
         if entry.default is not None
     }
     expand_definitions(defaults, f"{origin}, [parameters]")
+
+    lags = Lags(file, stages, origin)
+
+    def finished(value: Expr, name: str) -> Expr:
+        return mark_matrices(lags.name_in(value, f"{origin}, {name}"), file, f"{origin}, {name}")
+
+    shorthands = {name: finished(value, name) for name, value in shorthands.items()}
     model = Definition(
         file=file,
-        flows=tuple(
-            Flow(name, flow.source, flow.target, shorthands[name], flow.infection) for name, flow in file.flows.items()
-        ),
-        counters={
-            name: substitute(parse(counter.of, in_rates, f"{origin}, [counters.{name}]"), shorthands)
-            for name, counter in file.counters.items()
-        },
-        outputs={name: shorthands[name] for name in file.outputs},
+        stages=stages,
+        flows=tuple(replace(flow, rate=finished(flow.rate, flow.name)) for flow in flows),
+        counters={name: finished(value, name) for name, value in counters.items()},
+        outputs={name: shorthands[name] for name in (*stages, *file.outputs)},
+        lags=lags.found(),
         defaults=defaults,
         shorthands=shorthands,
     )
@@ -115,11 +170,13 @@ def define(document: Document, origin: str) -> Definition:
 
 def check_range(name: str, value: Expr, limits: tuple[float, float], place: str) -> None:
     """Refuse a known value that the parameter cannot take."""
+    for part in value.args if isinstance(value, ByStratum | Rows) else ():
+        check_range(name, part, limits, place)
     if value.is_number and not limits[0] <= float(value) <= limits[1]:
         raise InputError(f"{place}: {float(value):g} is outside the range of {name}, {limits[0]:g} to {limits[1]:g}.")
 
 
-def _check_names(file: ModelFile, origin: str) -> None:
+def _check_names(file: ModelFile, stages: Mapping[str, tuple[str, ...]], origin: str) -> None:
     for table in ("compartments", "flows"):
         if not getattr(file, table):
             raise InputError(f"{origin}, [{table}]: a model needs at least one.")
@@ -132,7 +189,10 @@ def _check_names(file: ModelFile, origin: str) -> None:
             if name in seen:
                 raise InputError(f'{origin}, [{table}]: "{name}" is already in [{seen[name]}]. Rename one.')
             seen[name] = table
+    for name in (part for parts in stages.values() for part in parts if part in seen):
+        raise InputError(f'{origin}, [stages]: a stage is called "{name}", which is already in [{seen[name]}].')
     listed = (
+        ("[stages]", file.stages, "compartment", [*file.compartments]),
         ("infected", file.infected or [], "compartment", [*file.compartments]),
         ("hidden", file.hidden, "compartment or output", [*file.compartments, *file.counters, *file.outputs]),
     )

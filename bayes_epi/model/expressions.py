@@ -14,39 +14,13 @@ import sympy
 from sympy import Expr
 
 from bayes_epi.errors import InputError, suggest
+from bayes_epi.model.nodes import AtStart, Lag, Larger, Mix, Step
 
 NAME = re.compile(r"[^\W\d]\w*")
 MAX_LENGTH = 5000
 MAX_DEPTH = 40
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
-
-
-class Step(sympy.Function):
-    """1 where the argument is positive, else 0."""
-
-    @classmethod
-    def eval(cls, x: Expr) -> Expr | None:
-        return sympy.Integer(int(bool(x.is_positive))) if x.is_Number else None
-
-    def fdiff(self, argindex: int = 1) -> Expr:
-        return sympy.S.Zero
-
-
-class Larger(sympy.Function):
-    """The larger of two values. SymPy's own Max is slow and differentiates into distributions."""
-
-    @classmethod
-    def eval(cls, a: Expr, b: Expr) -> Expr | None:
-        return sympy.Float(max(float(a), float(b))) if a.is_Number and b.is_Number else None
-
-    def fdiff(self, argindex: int = 1) -> Expr:
-        first = Step(self.args[0] - self.args[1])
-        return first if argindex == 1 else 1 - first
-
-
-class AtStart(sympy.Function):
-    """The value of the argument on the first day."""
 
 
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
@@ -57,7 +31,11 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
     "max": (2, Larger),
     "min": (2, lambda a, b: -Larger(-a, -b)),
     "at_start": (1, AtStart),
+    "lag": (2, Lag),
+    "sum": (1, lambda value: Mix(1, value)),
+    "mix": (2, Mix),
 }
+_HELD = "held "
 
 
 def symbol(name: str) -> sympy.Symbol:
@@ -75,19 +53,33 @@ def check_name(name: str, place: str) -> None:
         )
 
 
-def parse(formula: float | str, known: Collection[str], place: str, *, at_start: bool = False) -> Expr:
-    """`formula` as an expression in the names `known`. `at_start` allows the function of that name."""
+def parse(
+    formula: float | str, known: Collection[str], place: str, *, at_start: bool = False, lag: bool = False
+) -> Expr:
+    """`formula` as an expression in the names `known`. `at_start` and `lag` allow the functions of those names."""
     if not isinstance(formula, str):
         return sympy.Float(formula)
     parser = _Parser(formula, known, place)
     expression = parser.whole()
     if not at_start and expression.has(AtStart):
         parser.fail("at_start() is for outputs and observations only.")
+    if not lag and expression.has(Lag):
+        parser.fail("lag() is for a model's flows, counters and outputs only.")
     return expression
 
 
 def substitute(expression: Expr, values: Mapping[str, Expr]) -> Expr:
     return expression.xreplace({symbol(name): value for name, value in values.items()})
+
+
+def hold(expression: Expr, names: Collection[str]) -> Expr:
+    """The expression with `names` renamed wherever they are in a denominator, until `release`."""
+    held = {name: symbol(_HELD + name) for name in names}
+    return expression.replace(lambda node: node.is_Pow and node.exp.is_negative, lambda node: substitute(node, held))
+
+
+def release(expression: Expr, names: Collection[str]) -> Expr:
+    return substitute(expression, {_HELD + name: symbol(name) for name in names})
 
 
 def expand_definitions(definitions: Mapping[str, Expr], place: str) -> dict[str, Expr]:

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy
 from sympy import Expr
 
 from bayes_epi.arrays import Array, Feed, as_is, namespace, over_time, prepend_zero, stack
-from bayes_epi.model.evaluate import Lookup, evaluate
+from bayes_epi.model.evaluate import EVERY, Lookup, evaluate
+from bayes_epi.model.nodes import ByStratum
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,10 @@ class Clock:
         times = np.asarray(times, dtype=float)
         return cls("day", times, times)
 
+    def until(self, day: float) -> "Clock":
+        """The clock stopped on `day`."""
+        return self if math.isinf(day) else Clock(self.name, np.minimum(self.times, day), np.minimum(self.probes, day))
+
 
 @dataclass(frozen=True)
 class Piecewise:
@@ -43,9 +49,13 @@ class Piecewise:
 
     def path(self, name: str, clock: Clock, value: Lookup, feed: Feed) -> Array:
         levels = stack([evaluate(level, value) for level in self.levels])
-        if all(level.is_number for level in self.levels):
+        if not any(level.free_symbols for level in self.levels) and np.ndim(levels) < 3:
             return feed(f"{name} by {clock.name}", self._between(levels, name, clock, as_is))
         return self._between(levels, name, clock, feed)
+
+    def formulas(self, name: str) -> tuple[Expr, ...]:
+        """What the schedule needs the own values of."""
+        return self.levels
 
     def at_start(self, name: str) -> Expr:
         """The value on day 0."""
@@ -71,31 +81,70 @@ class Walk:
     sd: Expr
     nu: float | None
     limits: tuple[float, float]
+    separate: bool = False
+    """Whether each stratum makes its own moves."""
 
     def count(self, last_day: float) -> int:
         """How many innovations it takes to reach `last_day`."""
         return max(1, math.ceil((last_day - self.start) / self.every))
 
     def path(self, name: str, clock: Clock, value: Lookup, feed: Feed) -> Array:
-        count = self.count(clock.times.max())
+        count = self.count(clock.times.max(initial=0))
         moves = value(innovations(name))[..., :count] * over_time(evaluate(self.sd, value))
         drift = prepend_zero(namespace(moves).cumsum(moves, axis=-1))
         shift = _join(drift, self.start + self.every * np.arange(count + 1), name, clock, feed)
-        first, (low, high), xp = over_time(value(name)), self.limits, namespace(shift)
-        if math.isinf(low) and math.isinf(high):
-            return first + shift
-        if math.isinf(high):
-            return low + (first - low) * xp.exp(shift)
-        if math.isinf(low):
-            return high - (high - first) * xp.exp(shift)
-        raised = (first - low) * xp.exp(shift)
-        return low + (high - low) * raised / (raised + high - first)
+        return shifted(over_time(value(name)), shift, self.limits, namespace(shift))
+
+    def formulas(self, name: str) -> tuple[Expr, ...]:
+        return sympy.Symbol(name), self.sd
 
     def at_start(self, name: str) -> Expr:
         return sympy.Symbol(name)
 
 
-type Schedule = Piecewise | Walk
+@dataclass(frozen=True)
+class Split:
+    """A schedule for each stratum."""
+
+    parts: tuple[Piecewise, ...]
+
+    @property
+    def knots(self) -> tuple[float, ...]:
+        return tuple(knot for part in self.parts for knot in part.knots)
+
+    def path(self, name: str, clock: Clock, value: Lookup, feed: Feed) -> Array:
+        shape = over_time(value(EVERY)).shape
+        return sum(
+            part.path(f"{name} {number}", clock, value, feed)
+            * np.reshape([float(p == part) for p in self.parts], shape)
+            for number, part in enumerate(dict.fromkeys(self.parts))
+        )
+
+    def formulas(self, name: str) -> tuple[Expr, ...]:
+        return tuple(level for part in self.parts for level in part.levels)
+
+    def at_start(self, name: str) -> Expr:
+        return ByStratum(*(part.at_start(name) for part in self.parts))
+
+
+type Schedule = Piecewise | Walk | Split
+
+
+def held_at(level: Expr) -> Piecewise:
+    return Piecewise((), (level,), ramp=False)
+
+
+def shifted(value: Array, shift: Array, limits: tuple[float, float], xp: Any) -> Array:
+    """`value` moved by `shift` on the scale on which `limits` cannot be crossed. `xp` supplies exp."""
+    low, high = limits
+    if math.isinf(low) and math.isinf(high):
+        return value + shift
+    if math.isinf(high):
+        return low + (value - low) * xp.exp(shift)
+    if math.isinf(low):
+        return high - (high - value) * xp.exp(shift)
+    raised = (value - low) * xp.exp(shift)
+    return low + (high - low) * raised / (raised + high - value)
 
 
 def innovations(name: str) -> str:
@@ -105,18 +154,29 @@ def innovations(name: str) -> str:
 
 @dataclass(frozen=True)
 class Change:
-    """From `start`, over `over` days, a parameter becomes `amount` or is multiplied by it, until `end`."""
+    """From `start`, over `over` days, a parameter becomes `amount` or is multiplied by it, until `end`.
 
+    A change that is not `dated` rewrites history: it applies to the own value, and so to the first state too.
+    """
+
+    dated: bool
     start: float
     over: float
     end: float
     amount: Expr
     multiply: bool
+    where: Expr
+    """1 in the strata that change, else 0."""
+
+    def from_the_start(self, own: np.ndarray, value: Lookup) -> np.ndarray:
+        amount, weight = evaluate(self.amount, value), evaluate(self.where, value)
+        return (1 - weight) * own + weight * (amount * own if self.multiply else amount)
 
     def apply(self, path: np.ndarray, clock: Clock, value: Lookup) -> np.ndarray:
         amount = over_time(evaluate(self.amount, value))
         reached = np.minimum((clock.times - self.start) / self.over, 1.0) if self.over else 1.0
         weight = np.where((clock.probes >= self.start) & (clock.probes < self.end), reached, 0.0)
+        weight = weight * over_time(evaluate(self.where, value))
         return (1 - weight) * path + weight * (amount * path if self.multiply else amount)
 
 

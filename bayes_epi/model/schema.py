@@ -1,7 +1,7 @@
 """The keys of a model file."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -18,6 +18,7 @@ class ParameterEntry(Schema):
     meaning: str = ""
     unit: str = ""
     range: list[float] = [0.0, math.inf]
+    kind: Literal["number", "matrix", "migration"] = "number"
 
     @field_validator("range")
     @classmethod
@@ -32,6 +33,7 @@ class FlowEntry(Schema):
     target: str | None = Field(None, alias="to")
     rate: Formula
     infection: bool = False
+    every_stage: bool = False
 
 
 class CounterEntry(Schema):
@@ -50,6 +52,8 @@ class ModelFile(Schema):
     description: str = ""
     source: str = ""
     compartments: dict[str, str]
+    stages: dict[str, Annotated[int, Field(ge=1, le=50)]] = {}
+    history: dict[str, Formula] = {}
     infected: list[str] | None = None
     hidden: list[str] = []
     parameters: dict[str, Annotated[ParameterEntry, shorthand("default")]] = {}

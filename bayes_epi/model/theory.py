@@ -1,128 +1,148 @@
-"""Next-generation theory for any model: who is infected, how infection grows, and R(t).
+"""Reproduction numbers and growth rates, for arrays of states and parameters."""
 
-The method is van den Driessche and Watmough's (2002): F holds the rates of new infection, V all other
-movement among the infected, and the reproduction number is the spectral radius of F V^-1.
-"""
-
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import sympy
-from sympy import Expr
 
 from bayes_epi.arrays import Array
 from bayes_epi.model.definition import Definition
-from bayes_epi.model.evaluate import Lookup, evaluate
-from bayes_epi.model.expressions import symbol
+from bayes_epi.model.evaluate import EVERY, Lookup, evaluate
+from bayes_epi.model.infection import RATE, SWITCHED, Infection, infection, reach
+from bayes_epi.model.slopes import Slope, dense
 
-_HELD = "held "
+_NONE = Slope(sympy.S.Zero)
 
 
 @dataclass(frozen=True)
-class Infection:
-    """The part of a model that decides whether infection spreads."""
-
-    susceptible: tuple[str, ...]
-    spreading: tuple[str, ...]
-    """Compartments whose members transmit now or will later, in the order of the matrices."""
-    new: tuple[tuple[Expr, ...], ...]
-    moves: tuple[tuple[Expr, ...], ...]
+class Reproduction:
+    overall: np.ndarray
+    by_stratum: np.ndarray
+    """How many people, anywhere, one case caught in each stratum infects."""
 
 
-@lru_cache(maxsize=32)
-def infection(model: Definition) -> Infection | None:
-    """The model's F and V, or None if nothing in it transmits."""
-    infections = [flow for flow in model.flows if flow.infection]
-    entries = {flow.target for flow in infections if flow.target}
-    sources = {flow.source for flow in infections} - entries
-    links = [
-        (flow.source, flow.target)
-        for flow in model.flows
-        if flow.source and flow.target and not flow.infection and not {flow.source, flow.target} & sources
-    ]
-    after = _reach(entries, links)
-    transmitting = {
-        name for name in after if any(not per_person(flow.rate, name, after).is_zero for flow in infections)
-    }
-    needed = after & _reach(transmitting, [(b, a) for a, b in links]) | entries
-    if not transmitting:
-        return None
-    spreading = tuple(name for name in model.compartments if name in needed)
-    new, moves = [], []
-    for row in spreading:
-        caught = sympy.Add(*(flow.rate for flow in infections if flow.target == row))
-        other = caught - model.net_rate(row)
-        new.append(tuple(per_person(caught, column, spreading) for column in spreading))
-        moves.append(tuple(per_person(other, column, spreading) for column in spreading))
-    susceptible = tuple(name for name in model.compartments if name in sources)
-    return Infection(susceptible, spreading, tuple(new), tuple(moves))
+def reproduction(model: Definition, value: Lookup, routes: Collection[str] | None = None) -> Reproduction:
+    """Were states and parameters to stay at `value`, and only the compartments in `routes` to transmit.
 
-
-def per_person(rate: Expr, compartment: str, infected: Iterable[str]) -> Expr:
-    """What one person in `compartment` adds to `rate`, as the `infected` become few.
-
-    Denominators keep their present value: in beta S I / (S + I + R) each case infects beta S / N a
-    day. Differentiating through N, or emptying I in it, would misstate R(t) at the height of a wave.
+    `value` must also answer for states marked SWITCHED; see `as_it_stands` and `all_susceptible`.
     """
-    hold = {symbol(name): symbol(_HELD + name) for name in infected}
-    held = rate.replace(lambda node: node.is_Pow and node.exp.is_negative, lambda node: node.xreplace(hold))
-    slope = held.diff(symbol(compartment)).xreplace(dict.fromkeys(hold, sympy.S.Zero))
-    return slope.xreplace({kept: name for name, kept in hold.items()})
-
-
-def reproduction_number(model: Definition, value: Lookup) -> np.ndarray:
-    """The number of people one case would infect if states and parameters stayed at `value`."""
     parts = infection(model)
-    if parts is None:
-        return np.asarray(np.nan)
-    entries = [i for i, row in enumerate(parts.new) if any(not entry.is_zero for entry in row)]
-    moves = [[evaluate(entry, value) for entry in row] for row in parts.moves]
+    assert parts is not None
+    value, ones, entries = _at_rate(value, 0.0), value(EVERY), parts.entries
+    new = [
+        [slope if routes is None or name in routes else _NONE for name, slope in zip(parts.spreading, row, strict=True)]
+        for row in (parts.new[i] for i in entries)
+    ]
+    travel, coupled = (bool(np.ndim(ones)) and _linked(table) for table in (parts.moves, new))
+    # Only the compartments that infection enters have non-zero rows, so they hold the eigenvalues.
     with np.errstate(all="ignore"):
-        # Only the compartments that infection enters have non-zero rows, so they hold the eigenvalues.
-        days = _inverse_columns(moves, entries)
-        cells = [
-            sum(evaluate(rate, value) * days[k][j] for k, rate in enumerate(parts.new[i]) if not rate.is_zero)
-            for i in entries
-            for j in range(len(entries))
-        ]
-    if len(cells) == 1:
-        return np.asarray(cells[0])
-    matrix = np.stack(np.broadcast_arrays(*cells), axis=-1)
-    matrix = matrix.reshape(*matrix.shape[:-1], len(entries), len(entries))
-    finite = np.isfinite(matrix).all(axis=(-1, -2))
-    radius = np.abs(np.linalg.eigvals(np.where(finite[..., None, None], matrix, 0.0))).max(axis=-1)
-    return np.where(finite, radius, np.nan)
+        if travel:
+            moves = dense(parts.moves, value)
+            columns = np.eye(moves.shape[-1])[:, np.repeat(np.isin(range(len(parts.new)), entries), len(ones))]
+            sound = np.isfinite(moves).all(axis=(-1, -2)) & (np.linalg.det(moves) != 0)
+            days = np.linalg.solve(np.where(sound[..., None, None], moves, np.eye(len(columns))), columns)
+            matrix = dense(new, value) @ np.where(sound[..., None, None], days, np.nan)
+        else:
+            stays = _inverse_columns([[evaluate(s.alone(), value) for s in row] for row in parts.moves], entries)
+            cells = [
+                sum(
+                    (slope.block(value) if coupled else evaluate(slope.alone(), value)) * stays[k][j]
+                    for k, slope in enumerate(row)
+                    if not slope.is_zero
+                )
+                * ones
+                for row in new
+                for j in range(len(entries))
+            ]
+            matrix = cells[0][..., None] if len(cells) == 1 else np.stack(np.broadcast_arrays(*cells), axis=-1)
+            matrix = matrix.reshape(*matrix.shape[:-1], len(entries), len(entries))
+            if not coupled:
+                each = _radius(matrix)
+                return Reproduction(each.max(axis=0) if np.ndim(ones) else each, each)
+            matrix = np.moveaxis(matrix, (0, 1), (-3, -1))
+            matrix = matrix.reshape(*matrix.shape[:-4], len(entries) * len(ones), -1)
+        caused = matrix.reshape(*matrix.shape[:-2], len(entries), len(ones), len(entries), len(ones)).sum(axis=-3)
+        return Reproduction(_radius(matrix), _radius(np.moveaxis(caused, -1, 0)))
 
 
-def basic_reproduction_number(model: Definition, initial: Mapping[str, Array], parameter: Lookup) -> np.ndarray:
-    """R0: the reproduction number had everyone in `initial` been susceptible."""
+def as_it_stands(value: Lookup) -> Lookup:
+    """The lookup for R(t): the present state."""
+    return lambda name: value(name.removeprefix(SWITCHED))
+
+
+def all_susceptible(model: Definition, state: Mapping[str, Array], parameter: Lookup) -> Lookup:
+    """The lookup for R0: `parameter`, with everyone in `state` made susceptible."""
     parts = infection(model)
-    state: dict[str, np.ndarray] = {name: np.zeros(()) for name in model.states}
+    assert parts is not None
+    fresh: dict[str, Array] = {name: np.zeros(()) for name in model.moving}
     links = [(flow.source, flow.target) for flow in model.flows if flow.source and flow.target]
-    for name in model.compartments if parts else ():
+    for name in model.compartments:
         # Hosts and vectors are separate populations: each is returned to its own susceptibles.
-        group = sorted(_reach({name}, links + [(b, a) for a, b in links]))
-        pools = [other for other in group if parts and other in parts.susceptible]
+        group = sorted(reach({name}, links + [(b, a) for a, b in links]))
+        pools = [other for other in group if other in parts.susceptible]
         if not pools:
-            state[name] = initial[name] if parts and name not in parts.spreading else state[name]
+            fresh[name] = state[name] if name not in parts.spreading else fresh[name]
         elif name in pools:
             with np.errstate(all="ignore"):
-                share = initial[name] / sum(initial[pool] for pool in pools) if len(pools) > 1 else 1.0
-            state[name] = share * np.asarray(sum(initial[other] for other in group))
-    return reproduction_number(model, lambda name: state[name] if name in state else parameter(name))
+                share = state[name] / sum(state[pool] for pool in pools) if len(pools) > 1 else 1.0
+            fresh[name] = share * np.asarray(sum(state[other] for other in group))
+    fresh |= {SWITCHED + name: state[name] for name in model.states}
+    fresh |= {SWITCHED + name: state[lag.state] for name, lag in model.lags.items()}
+    return lambda name: fresh[name] if name in fresh else parameter(name)
 
 
-def _reach(start: set[str], links: Sequence[tuple[str, str]]) -> set[str]:
-    reached = set(start)
-    while more := {b for a, b in links if a in reached} - reached:
-        reached |= more
-    return reached
+def steady_growth(parts: Infection, value: Lookup) -> tuple[np.ndarray, np.ndarray]:
+    """The rate at which a few infected would come to grow, and their shares by [..., spreading compartment].
+
+    With a lag the rate solves r = leading eigenvalue at r. It is NaN if no real r does: the infected oscillate.
+    """
+
+    def leading(rate: Array) -> tuple[np.ndarray, np.ndarray]:
+        matrix = dense(parts.new, _at_rate(value, rate)) - dense(parts.moves, _at_rate(value, rate))
+        sound = np.isfinite(matrix).all(axis=(-1, -2))
+        roots, vectors = np.linalg.eig(np.where(sound[..., None, None], matrix, 0.0))
+        top = roots.real.argmax(axis=-1)[..., None, None]
+        vector = np.abs(np.take_along_axis(vectors, top, axis=-1)).reshape(*sound.shape, len(parts.new), -1).sum(-1)
+        return np.where(sound, roots.real.max(axis=-1), np.nan), vector / vector.sum(axis=-1, keepdims=True)
+
+    with np.errstate(all="ignore"):
+        rate, shares = leading(0.0)
+        if any(RATE in slope.names() for row in (*parts.new, *parts.moves) for slope in row):
+            for _ in range(40):
+                gap = leading(rate)[0] - rate
+                rate = rate - gap * 1e-7 / (leading(rate + 1e-7)[0] - rate - 1e-7 - gap)
+            found, shares = leading(rate)
+            rate = np.where(np.abs(found - rate) < 1e-9, rate, np.nan)
+    return rate, np.where(np.isnan(rate)[..., None], np.nan, shares)
+
+
+def _at_rate(value: Lookup, rate: Array) -> Lookup:
+    return lambda name: rate if name == RATE else value(name)
+
+
+def _linked(table: Collection[Collection[Slope]]) -> bool:
+    return any(slope.links for row in table for slope in row)
+
+
+def _radius(matrix: np.ndarray) -> np.ndarray:
+    """The spectral radius of matrices without negative entries."""
+    if matrix.shape[-1] == 1:
+        return matrix[..., 0, 0]
+    flat = matrix.reshape(-1, *matrix.shape[-2:])
+    vector = flat.sum(axis=-1)
+    # A few steps of the power method settle strata that mix freely, at a hundredth of the cost of eigvals.
+    for _ in range(2):
+        before, vector = vector, np.einsum("nij,nj->ni", flat, vector)
+    gains = vector / before
+    radius = gains.max(axis=-1)
+    open_ = ~(radius - gains.min(axis=-1) <= 1e-10 * radius) & np.isfinite(flat.sum(axis=(-1, -2)))
+    radius[open_] = np.abs(np.linalg.eigvals(flat[open_])).max(axis=-1)
+    return radius.reshape(matrix.shape[:-2])
 
 
 def _inverse_columns(matrix: list[list[np.ndarray]], columns: list[int]) -> list[list[np.ndarray]]:
-    """Columns of the inverse, where each entry is an array over draws and days.
+    """Columns of the inverse, where each entry is an array over strata, draws and days.
 
     V is an M-matrix, so elimination needs no pivoting and can run on whole arrays at once.
     """

@@ -1,11 +1,11 @@
 """Schedules as written in Python. Keys are times for `Model.simulate`, and dates in a `Study`."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-type Level = float | str
+type Level = float | str | Sequence[float | str]
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,8 @@ class RandomWalk:
         The date on which the walk begins; by default the study's start.
     nu
         Degrees of freedom, for Student-t moves instead of normal ones.
+    strata
+        "shared" if all strata make the same moves, or "separate".
     """
 
     sd: Level
@@ -65,7 +67,8 @@ class RandomWalk:
     every: int = 7
     start: dt.date | str | None = None
     nu: float | None = None
+    strata: str = "shared"
 
     def _document(self) -> dict[str, Any]:
-        keys = {"sd": self.sd, "every": self.every, "from": self.start, "nu": self.nu}
+        keys = {"sd": self.sd, "every": self.every, "from": self.start, "nu": self.nu, "strata": self.strata}
         return {"walk": {key: value for key, value in keys.items() if value is not None}}

@@ -3,19 +3,19 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayes_epi.analysis.forecast import Tables
-from bayes_epi.analysis.projection import Projection
 from bayes_epi.errors import InputError
 from bayes_epi.files import write_text
-from bayes_epi.inference.storage import Result
+from bayes_epi.report.material import Material
 
-FORECAST_FILES = (*(f"{table.name}.csv" for table in fields(Tables)), "report.html")
+_ASKED_FOR = ("readings", "comparisons", "sweeps")
+"""Tables that are written only if the study asks for them."""
+_TABLES = ("bands", "differences", "peaks", "thresholds", "theory", *_ASKED_FOR)
+FORECAST_FILES = (*(f"{name}.csv" for name in _TABLES), "report.html")
 FILES = ("fit.nc", "summary.csv", "diagnostics.json", *FORECAST_FILES)
 
 
@@ -36,14 +36,13 @@ def write_fit_files(folder: Path, summary: pd.DataFrame, diagnostics: Mapping[st
     write_text(folder / "diagnostics.json", json.dumps(diagnostics, indent=2) + "\n")
 
 
-def write_forecast_files(
-    folder: Path, result: Result, summary: pd.DataFrame, projection: Projection, tables: Tables
-) -> None:
-    from bayes_epi.report.page import Page
+def write_forecast_files(folder: Path, material: Material) -> None:
+    from bayes_epi.report.page import render
 
-    for table in fields(tables):
-        write_csv(folder / f"{table.name}.csv", getattr(tables, table.name))
-    write_text(folder / "report.html", Page(result, summary, projection, tables).html())
+    for name in _TABLES:
+        if name not in _ASKED_FOR or len(material.tables[name]):
+            write_csv(folder / f"{name}.csv", material.tables[name])
+    write_text(folder / "report.html", render(material))
 
 
 def write_csv(path: Path | None, table: pd.DataFrame) -> None:

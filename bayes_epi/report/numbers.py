@@ -25,7 +25,7 @@ def interval(ends: Iterable[float], unit: str = "") -> str:
     low, middle, high = ends
     if not math.isfinite(middle):
         return "undefined"
-    if low == high:
+    if not low < high:
         return number(middle, unit)
     digits = 2 + max(0, min(4, math.ceil(math.log10(max(abs(middle), 1e-300) / (high - low)))))
     return f"{number(middle, unit, digits)} ({number(low, unit, digits)} to {number(high, unit, digits)})"
@@ -46,4 +46,4 @@ def day(date: object) -> str:
 def days(low: object, middle: object, high: object) -> str:
     if pd.isna(middle):
         return "none"
-    return day(middle) if low == high else f"{day(middle)} ({day(low)} to {day(high)})"
+    return day(middle) if low == high or pd.isna(low) else f"{day(middle)} ({day(low)} to {day(high)})"

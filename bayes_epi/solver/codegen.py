@@ -1,17 +1,21 @@
 """The source of a model's kernel: its rates and their vector-Jacobian product, inside RK4.
 
-Only identifiers made here and numbers reach the source; no text of the user's does.
+Only identifiers made here and numbers reach the source; no text of the user's does. They are x for
+states, p for parameters, l for lags, m for sums and mixes, and d in front of any for its cotangent.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 import sympy
 from sympy import Expr
 
 from bayes_epi.model.definition import Definition
-from bayes_epi.model.expressions import Larger, Step, symbol
+from bayes_epi.model.expressions import substitute, symbol
+from bayes_epi.model.flow import Flow
+from bayes_epi.model.nodes import Larger, Mix, Step
 
 
 class _Power(sympy.Function):
@@ -34,21 +38,32 @@ _FORMS = {
     _Power: "({0} ** {1})",
     _PowerSlope: "({1} * {0} ** ({1} - 1.0) if {0} != 0.0 or {1} >= 1.0 else 0.0)",
 }
+_STEP = "the length of the step"
 
 
 def kernel_source(model: Definition) -> str:
-    x = [symbol(f"x{i}") for i in range(len(model.states))]
-    p = [symbol(f"p{j}") for j in range(len(model.parameters))]
-    renamed = dict(zip(map(symbol, (*model.states, *model.parameters)), (*x, *p), strict=True))
+    x, p, lagged = (
+        [symbol(f"{letter}{i}") for i in range(len(names))]
+        for letter, names in (("x", model.states), ("p", model.parameters), ("l", model.lags))
+    )
+    renamed = dict(zip((*model.states, *model.parameters, *model.lags), (*x, *p, *lagged), strict=True))
+    renamed |= {_STEP: symbol("h"), "time": symbol("when")}
+    matrices = [substitute(matrix, renamed) for matrix in model.matrices]
+    mixes: dict[tuple[Expr, Expr], Expr] = {}
+
+    def own_names(value: Expr) -> Expr:
+        value = substitute(value, renamed)
+        value = value.replace(lambda node: node.is_Pow and not node.exp.is_Integer, lambda node: _Power(*node.args))
+        # Inner calls are replaced first, so each mix needs only those before it.
+        return value.replace(Mix, lambda *parts: mixes.setdefault(parts, symbol(f"m{len(mixes)}")))
+
     # A counter is a flow into it from outside.
     ends = [(flow.source, flow.target) for flow in model.flows] + [(None, name) for name in model.counters]
     rates = [
-        rate.xreplace(renamed).replace(
-            lambda node: node.is_Pow and not node.exp.is_Integer, lambda node: _Power(*node.args)
-        )
-        for rate in (*(flow.rate for flow in model.flows), *model.counters.values())
+        own_names(_eased(rate, model.flows)) for rate in (*(f.rate for f in model.flows), *model.counters.values())
     ]
     signs = [[(name == target) - (name == source) for name in model.states] for source, target in ends]
+    inputs = [*x, *p, *lagged, *mixes.values()]
 
     # Each flow is computed once and then added to one end and taken from the other, so people are conserved.
     forward = _assignments({f"r{k}": rate for k, rate in enumerate(rates)})
@@ -61,18 +76,53 @@ def kernel_source(model: Definition) -> str:
         for k, row in enumerate(signs)
     ]
     weighted = sympy.Add(*(symbol(f"a{k}") * rate for k, rate in enumerate(rates)))
-    backward += _assignments({f"d{variable}": weighted.diff(variable) for variable in (*x, *p)})
+    backward += _assignments({f"d{variable}": weighted.diff(variable) for variable in inputs})
+
+    def lag(spec: Any) -> dict[str, Any]:
+        days, history = own_names(spec.days), own_names(spec.history)
+        return {
+            "state": model.states.index(spec.state),
+            "days": _code(days),
+            "history": _code(history),
+            "history_pace": _code(history.diff(symbol("when"))),
+            "days_slopes": _slopes(days, p),
+            "history_slopes": _slopes(history, (*x, *p)),
+        }
 
     template = files("bayes_epi.solver").joinpath("kernel.py.jinja").read_text(encoding="utf-8")
-    return jinja2.Template(template, keep_trailing_newline=True).render(
+    return jinja2.Template(template, keep_trailing_newline=True, trim_blocks=True).render(
         states=len(x),
         compartments=len(model.compartments),
         parameters=len(p),
-        loads=[f"{name} = points[m, g, {i}]" for i, name in enumerate(x)]
-        + [f"{name} = p[g, {j}]" for j, name in enumerate(p)],
+        lags=[lag(spec) for spec in model.lags.values()],
+        mixes=[
+            {"matrix": None if m == 1 else matrices.index(m), "value": _code(value), "slopes": _slopes(value, inputs)}
+            for m, value in mixes
+        ],
         forward=forward,
         backward=backward,
     )
+
+
+def _eased(rate: Expr, flows: Iterable[Flow]) -> Expr:
+    """A term like g step(X - 1) that drains X is held to what would bring X down to 1 within the step.
+
+    Unchecked, the last step before the switch would overshoot and leave X negative. As the step shrinks this
+    tends to the exact solution, which holds X at 1 where the switch would chatter.
+    """
+    limited = {}
+    for flow in flows:
+        for term in sympy.Add.make_args(flow.rate) if flow.source else ():
+            for switch in (factor for factor in sympy.Mul.make_args(term) if isinstance(factor, Step)):
+                if (slope := switch.args[0].diff(symbol(str(flow.source)))).is_number and slope.is_positive:
+                    room = Larger(switch.args[0], sympy.Float(0)) / (slope * symbol(_STEP))
+                    limited[term] = -Larger(-term / switch, -room)
+    return rate.xreplace(limited)
+
+
+def _slopes(value: Expr, variables: Iterable[Expr]) -> list[tuple[str, int, str]]:
+    """The letter and number of each variable that `value` holds, and the derivative in it."""
+    return [(v.name[0], int(v.name[1:]), _code(value.diff(v))) for v in variables if value.has(v)]
 
 
 def _assignments(values: Mapping[str, Expr]) -> list[str]:

@@ -42,7 +42,7 @@ class _Compiled(Op):
 
 
 class Solve(_Compiled):
-    """(y0, constants, varying, table, dt, keep) -> (kept states, points); see kernel.py.jinja."""
+    """(y0, constants, matrices, varying, table, dt, keep) -> (kept states, points); see kernel.py.jinja."""
 
     __props__ = ("kernel",)
     ranks = (3, 3)
@@ -54,12 +54,12 @@ class Solve(_Compiled):
         return self.kernel.module.solve
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[position in (0, 1, 3), False] for position in range(6)]
+        return [[position in (0, 1, 2, 4), False] for position in range(7)]
 
     def pullback(self, inputs: list[Variable], outputs: list[Variable], bars: list[Variable]) -> list[Any]:
-        y0_bar, constants_bar, table_bar = Adjoint(self.kernel)(outputs[1], *inputs[1:], bars[0])
+        y0_bar, constants_bar, matrices_bar, table_bar = Adjoint(self.kernel)(outputs[1], *inputs[1:], bars[0])
         none = DisconnectedType()
-        return [y0_bar, constants_bar, none(), table_bar, none(), none()]
+        return [y0_bar, constants_bar, matrices_bar, none(), table_bar, none(), none()]
 
 
 class _FirstOrderOnly(_Compiled):
@@ -70,7 +70,7 @@ class _FirstOrderOnly(_Compiled):
 
 class Adjoint(_FirstOrderOnly):
     __props__ = ("kernel",)
-    ranks = (2, 2, 3)
+    ranks = (2, 2, 3, 3)
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel

@@ -8,49 +8,59 @@ import numpy as np
 import xarray as xr
 
 from bayes_epi.errors import InputError
-from bayes_epi.model.course import Course, Rules
+from bayes_epi.model.course import Course
 from bayes_epi.model.definition import Definition
-from bayes_epi.model.schedules import Piecewise
-from bayes_epi.model.theory import basic_reproduction_number, infection, reproduction_number
+from bayes_epi.model.evaluate import evaluate
+from bayes_epi.model.expressions import symbol
+from bayes_epi.model.schedules import Walk
+from bayes_epi.model.theory import all_susceptible, reproduction
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, explain_failure, solve
 
 TOLERANCE = 1e-6
 MAX_STEPS = 1_000_000
+"""Over all strata."""
 
 
 def simulate(
-    model: Definition, rules: Rules, initial: Mapping[str, float], start: float, times: np.ndarray
+    model: Definition, course: Course, initial: Mapping[str, np.ndarray], start: float, times: np.ndarray
 ) -> xr.Dataset:
     """Every state and output, and R_t, at `times`; R0 is an attribute."""
-    course = Course(rules, {})
-    state = {name: np.float64(initial.get(name, 0.0)) for name in model.states}
-    knots = [k for s in rules.schedules.values() if isinstance(s, Piecewise) for k in s.knots]
-    marks = np.unique([start, *times, *(knot for knot in knots if start < knot < max(times))])
-    if marks[-1] - start > MAX_STEPS / 4:
-        raise InputError(f"simulate, times: at most {MAX_STEPS // 4:,} days can be simulated.")
-    solution = solve_accurately(model, course, state, Grid.through(marks, np.ceil(np.diff(marks)).astype(int)))
-
-    values = dict(solution.states) | {name: solution.value(value) for name, value in model.outputs.items()}
+    solution, strata = solve_to(model, course, initial, start, times), course.rules.strata
+    values = solution.table({name: symbol(name) for name in model.states} | dict(model.outputs), 1)
     attributes = {}
-    if infection(model):
-        values["R_t"] = reproduction_number(model, solution.lookup)
-        first = basic_reproduction_number(model, state, lambda name: np.ravel(solution.lookup(name))[0])
-        attributes["R0"] = float(first)
-    wanted = np.searchsorted(marks, times)
-    variables = {}
+    if "R_t" in values:
+        first = all_susceptible(model, initial, lambda name: course.on(name, start))
+        attributes["R0"] = reproduction(model, first).overall.item()
+    wanted, variables = np.searchsorted(solution.grid.kept.times, times), dict[str, tuple[object, ...]]()
     for name, value in values.items():
         labels = dict(zip(("long_name", "units"), model.describe(name), strict=True))
-        variables[name] = ("time", np.broadcast_to(value, marks.shape)[wanted], labels)
-    return xr.Dataset(variables, coords={"time": np.asarray(times)}, attrs=attributes)
+        if strata:
+            variables[name] = (("time", "stratum"), value[:-1, 0, wanted].T, labels)
+        variables[f"{name}_total" if strata else name] = ("time", value[-1, 0, wanted], labels)
+    coords = {"time": np.asarray(times)} | ({"stratum": list(strata.names)} if strata else {})
+    return xr.Dataset(variables, coords, attributes)
 
 
-def solve_accurately(
-    model: Definition, course: Course, initial: Mapping[str, np.ndarray | np.float64], grid: Grid
+def solve_to(
+    model: Definition, course: Course, initial: Mapping[str, np.ndarray], start: float, times: np.ndarray
 ) -> Solution:
+    """A solution kept at `times`, with no step across a moment at which the rates jump or bend."""
+    if times.max() - start > MAX_STEPS / 4:
+        raise InputError(f"times: at most {MAX_STEPS // 4:,} days can be simulated.")
+    knots = [knot for s in course.rules.schedules.values() if not isinstance(s, Walk) for knot in s.knots]
+    bends = np.unique([start, *(knot for knot in knots if knot > start)])
+    days = np.unique([0.0, *(d for lag in model.lags.values() for d in np.ravel(evaluate(lag.days, course.own)))])
+    # A lag echoes each bend, one derivative smoother every time.
+    bends = np.ravel(bends[:, None, None] + days[:, None] * np.arange(4))
+    marks = np.unique([start, *times, *bends[bends < times.max()]])
+    return solve_accurately(model, course, initial, Grid.through(marks, np.ceil(np.diff(marks)).astype(int)))
+
+
+def solve_accurately(model: Definition, course: Course, initial: Mapping[str, np.ndarray], grid: Grid) -> Solution:
     """Halve the step until that changes no state by more than TOLERANCE."""
     coarse, change = solve(model, course, initial, grid), math.inf
-    while len(coarse.grid.dt) <= MAX_STEPS / 2:
+    while len(coarse.grid.dt) * max(len(course.rules.strata), 1) <= MAX_STEPS / 2:
         fine = solve(model, course, initial, coarse.grid.halved())
         change = relative_change(coarse, fine, negligible=1e-15)
         coarse = fine
@@ -60,7 +70,7 @@ def solve_accurately(
         raise InputError(f"The model cannot be solved: {explain_failure(model, course, initial, coarse.grid)}.")
     if change > TOLERANCE:
         message = f"Halving the step still changes the result by {change:.1g}; the rates are not smooth."
-        warnings.warn(message, stacklevel=4)
+        warnings.warn(message, stacklevel=5)
     return coarse
 
 

@@ -1,24 +1,29 @@
 """Solving a model, for one symbolic draw or many numeric ones, with the same kernel."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from sympy import Expr
 
-from bayes_epi.arrays import Array, is_symbolic, stack
+from bayes_epi.arrays import Array, is_symbolic, namespace, over_time, stack
 from bayes_epi.model.course import Course
 from bayes_epi.model.definition import Definition
-from bayes_epi.model.evaluate import evaluate
+from bayes_epi.model.evaluate import EVERY, evaluate, is_layered
 from bayes_epi.model.expressions import symbol
+from bayes_epi.model.infection import infection
+from bayes_epi.model.nodes import Mix
+from bayes_epi.model.strata import total_terms
+from bayes_epi.model.theory import as_it_stands, reproduction
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.kernel import kernel_for
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """States and parameters at the kept times. Every state of a failed solve is NaN."""
+    """States, lags and parameters at the kept times. Every state of a failed solve is NaN."""
 
+    model: Definition
     states: Mapping[str, Array]
     course: Course
     grid: Grid
@@ -31,47 +36,88 @@ class Solution:
 
     @property
     def failed(self) -> np.ndarray:
-        return np.isnan(next(iter(self.states.values()))[..., 0])
+        first = np.isnan(next(iter(self.states.values()))[..., 0])
+        return first[0] if self.course.rules.strata else first
+
+    def added(self, value: Array, views: Sequence[str]) -> Array:
+        """A count added up over each view. One that is not by stratum, such as a sum(), stays as it is."""
+        strata = self.course.rules.strata
+        if not is_layered(value, self.lookup) or tuple(views) == strata.names:
+            return value
+        return namespace(value).tensordot(strata.weights(views), value, axes=1)
+
+    def over(self, expression: Expr, views: Sequence[str], unit: str = "") -> Array:
+        """What `expression` comes to in each view; see `total_terms`."""
+        if not self.course.rules.strata or tuple(views) == self.course.rules.strata.names:
+            return self.value(expression)
+        result, ones = np.float64(0), self.lookup(EVERY)
+        for term, weight in total_terms(expression, self.model.persons, unit):
+            if weight is None or not is_layered(value := self.value(term), self.lookup):
+                result = result + self.added(self.value(term), views)
+                continue
+            size = sum(self.states[name] for name in self.model.compartments) if weight == 1 else self.value(weight)
+            above = value * size if weight == 1 else self.value(term * weight)
+            if not is_layered(size, self.lookup):
+                result = result + self.added(value, views)
+                continue
+            with np.errstate(all="ignore"):
+                result = result + self.added(above * ones, views) / self.added(size, views)
+        return result
+
+    def table(self, quantities: Mapping[str, Expr], count: int) -> dict[str, np.ndarray]:
+        """Each quantity, and R_t if the model has one, as [view, draw, time]. A group has no R_t."""
+        strata = self.course.rules.strata
+        values = {name: self.over(q, strata.views, self.model.describe(name)[1]) for name, q in quantities.items()}
+        shape = (len(strata.views), count, len(self.grid.keep))
+        if infection(self.model):
+            numbers = reproduction(self.model, as_it_stands(self.lookup))
+            values["R_t"] = np.full(shape, np.nan)
+            values["R_t"][: len(strata)], values["R_t"][-1] = numbers.by_stratum, numbers.overall
+        return {name: np.broadcast_to(value, shape) for name, value in values.items()}
 
 
 def solve(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> Solution:
-    y0, constants, varying, table = _arguments(model, course, initial, grid)
-    kernel = kernel_for(model)
+    y0, constants, matrices, varying, table = arguments = _arguments(model, course, initial, grid)
+    kernel, layered = kernel_for(model), bool(course.rules.strata)
     dt, keep = course.feed("step lengths", grid.dt), course.feed("kept steps", grid.keep)
-    if is_symbolic(y0, constants, table, dt):
+    if course.symbolic or is_symbolic(*initial.values()):
         from bayes_epi.solver.ops import Solve
 
-        kept = Solve(kernel)(y0[None], constants[None], varying, table[:, None], dt, keep)[0][:, 0]
+        kept = Solve(kernel)(y0, constants, matrices.transpose(2, 0, 1), varying, table.swapaxes(0, 1), dt, keep)[0]
     else:
-        batch, run = _batch(y0, constants, table), kernel.module.solve
-        kept = np.empty((len(model.states), int(np.prod(batch)), len(keep)))
-        for draw, (y, p, values) in enumerate(_draws(y0, constants, table)):
-            kept[:, draw] = run(y, p, varying, values, dt, keep)[0][:, 0]
-        kept = kept.reshape(len(model.states), *batch, len(keep))
-    return Solution({name: kept[i] for i, name in enumerate(model.states)}, course, grid)
+        batch, run = _batch(arguments), kernel.module.solve
+        kept = np.empty((len(model.moving), len(y0), int(np.prod(batch)), len(keep)))
+        for draw, parts in enumerate(_draws(arguments)):
+            kept[:, :, draw] = run(*parts, dt, keep)[0]
+        kept = kept.reshape(len(model.moving), len(y0), *batch, len(keep))
+    states = {name: kept[i] if layered else kept[i, 0] for i, name in enumerate(model.moving)}
+    return Solution(model, states, course, grid)
 
 
 def explain_failure(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> str:
     """Why the first failing draw fails, as a clause for a message."""
-    y0, constants, varying, table = _arguments(model, course, initial, grid)
-    for y, p, values in _draws(y0, constants, table):
-        kept, points = kernel_for(model).module.solve(y, p, varying, values, grid.dt, grid.keep)
+    for parts in _draws(_arguments(model, course, initial, grid)):
+        kept, points = kernel_for(model).module.solve(*parts, grid.dt, grid.keep)
         if np.isnan(kept[0, 0, 0]):
             break
-    nodes = points[::4, 0]
-    worst = model.states[int(np.argmin(np.where(np.isfinite(nodes[-1]), nodes[-1], -np.inf)))]
+    (_, p, _, varying, table), strata = parts, course.rules.strata
+    last = np.where(np.isfinite(points[-1]), points[-1], -np.inf)
+    stratum, state = np.unravel_index(last.argmin(), last.shape)
+    worst, nodes = model.states[state] + (f" in {strata.names[stratum]}" if strata else ""), points[::4, stratum]
     if len(nodes) == 1:
         return f"{worst} starts {'negative' if np.isfinite(nodes).all() else 'undefined'}"
     # Rates are read at the sound nodes, before the instability has inflated them.
     steps = len(nodes) - 1
-    known = dict(zip(model.parameters, p[0], strict=True)) | dict(zip(model.states, nodes[:-1].T, strict=True))
-    known |= {model.parameters[j]: row[0, 1::3][:steps] for j, row in zip(varying, values, strict=True)}
-    for flow in model.flows:
+    known = dict(zip(model.parameters, p[stratum], strict=True)) | dict(zip(model.states, nodes[:-1].T, strict=True))
+    known |= {model.parameters[j]: row[stratum, 1::3][:steps] for j, row in zip(varying, table, strict=True)}
+    known |= {name: known[lag.state] for name, lag in model.lags.items()}
+    local = [flow for flow in model.flows if not flow.rate.has(Mix)]
+    for flow in local:
         if not np.isfinite(evaluate(flow.rate, known.__getitem__)).all():
             return f'the rate of the flow "{flow.name}" is undefined, as after a division by zero'
     speeds = {
         flow.name: np.abs(evaluate(flow.rate.diff(symbol(flow.source)), known.__getitem__)) * np.ones(steps)
-        for flow in model.flows
+        for flow in local
         if flow.source
     }
     fast = {name: speed[speed * grid.dt[:steps] > 1] for name, speed in speeds.items()}
@@ -81,30 +127,54 @@ def explain_failure(model: Definition, course: Course, initial: Mapping[str, Arr
     return f"{worst} becomes negative or undefined {grid.nodes[steps] - grid.nodes[0]:g} days after the start"
 
 
-def _arguments(
-    model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid
-) -> tuple[Array, Array, np.ndarray, Array]:
+type _Arguments = tuple[Array, Array, Array, np.ndarray, Array]
+
+
+def _arguments(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> _Arguments:
+    """The kernel's inputs, each with the strata in front, even if there is only one."""
+    ones, count = course.own(EVERY), max(len(course.rules.strata), 1)
+
+    def by_stratum(values: list[Array], ones: np.ndarray, axis: int = -1) -> Array:
+        if not values:
+            return np.zeros((count, *[0] * -axis))
+        return stack([value * ones for value in values], axis) if np.ndim(ones) else stack(values, axis)[None]
+
+    kinds = [entry.kind for entry in model.file.parameters.values()]
     varying = [j for j, name in enumerate(model.parameters) if course.rules.varies(name)]
-    paths = [course.path(model.parameters[j], grid.stages) for j in varying]
-    constants = [course.constant(name) for name in model.parameters]
+    constants = [
+        course.constant(n) if kind == "number" else 0.0 for n, kind in zip(model.parameters, kinds, strict=True)
+    ]
+    square = ones * ones[:, None] if np.ndim(ones) else ones
+    matrices = [evaluate(matrix, course.own) * square for matrix in model.matrices]
     return (
-        stack([initial[name] for name in model.states]),
-        stack(constants) if constants else np.zeros(0),
+        by_stratum([initial[name] for name in model.states], ones),
+        by_stratum(constants, ones),
+        (stack(matrices) if np.ndim(ones) else stack(matrices)[None, None]) if matrices else np.zeros((1, 1, 0)),
         np.array(varying, dtype=np.int64),
-        stack(paths, axis=-2) if paths else np.zeros((0, 0)),
+        by_stratum(
+            [course.path(model.parameters[j], grid.stages) for j in varying],
+            over_time(ones) if np.ndim(ones) else ones,
+            -2,
+        ),
     )
 
 
-def _batch(y0: np.ndarray, constants: np.ndarray, table: np.ndarray) -> tuple[int, ...]:
-    return np.broadcast_shapes(y0.shape[:-1], constants.shape[:-1], table.shape[:-2])
+def _batch(arguments: _Arguments) -> tuple[int, ...]:
+    y0, constants, matrices, _, table = arguments
+    return np.broadcast_shapes(y0.shape[1:-1], constants.shape[1:-1], matrices.shape[2:-1], table.shape[1:-2])
 
 
-def _draws(y0: np.ndarray, constants: np.ndarray, table: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-    """Each draw's arguments, as fresh arrays of one stratum so that Numba sees one signature."""
-    batch = _batch(y0, constants, table)
-    y0 = np.broadcast_to(y0, (*batch, y0.shape[-1]))
-    constants = np.broadcast_to(constants, (*batch, constants.shape[-1]))
-    table = np.broadcast_to(table, (*batch, *table.shape[-2:]))
+def _draws(arguments: _Arguments) -> Iterator[tuple[np.ndarray, ...]]:
+    """Each draw's arguments, as fresh arrays in the kernel's order of axes so that Numba sees one signature."""
+    y0, constants, matrices, varying, table = arguments
+    batch = _batch(arguments)
+    ordered = (
+        (np.moveaxis(y0, 0, -2), 2),
+        (np.moveaxis(constants, 0, -2), 2),
+        (np.moveaxis(matrices, (0, 1), (-2, -1)), 3),
+        (np.moveaxis(table, 0, -2), 3),
+    )
+    arrays = [np.broadcast_to(array, (*batch, *array.shape[-rank:])) for array, rank in ordered]
     for draw in np.ndindex(batch):
-        parts = y0[draw][None], constants[draw][None], table[draw][:, None]
-        yield tuple(np.array(part, dtype=float, order="C") for part in parts)
+        y, p, m, t = (np.array(array[draw], dtype=float, order="C") for array in arrays)
+        yield y, p, m, varying, t

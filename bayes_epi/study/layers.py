@@ -14,6 +14,8 @@ from bayes_epi.study.schema import StudyFile
 
 _VALUE_TABLES = ("priors", "parameters", "schedules")
 _PROSE = ("title", "description", "reason", "source", "credit", "column", "model", "data", "synthetic")
+_ASIDE = ("least_squares", "sweeps", "readings")
+"""Tables that mention names without keeping them in use."""
 _SWITCHES = ("weekday", "infection")
 
 
@@ -135,7 +137,7 @@ def _merged(base: Document, top: Document, depth: int) -> Document:
 
 def _mentions(entry: Any) -> set[str]:
     if isinstance(entry, dict):
-        return _mentions([value for key, value in entry.items() if key not in _PROSE])
+        return _mentions([value for key, value in entry.items() if key not in (*_PROSE, *_ASIDE)])
     if isinstance(entry, list):
         return set().union(*map(_mentions, entry))
     return set(NAME.findall(entry)) if isinstance(entry, str) else set()
@@ -144,6 +146,9 @@ def _mentions(entry: Any) -> set[str]:
 def _uses_own_value(name: str, schedule: Any) -> bool:
     if not isinstance(schedule, dict) or "constant" in schedule:
         return False
+    if "strata" in schedule:
+        parts = _table(schedule, "strata")
+        return "others" not in parts or any(_uses_own_value(name, part) for part in parts.values())
     return "walk" in schedule or ("steps" in schedule and "before" not in schedule) or name in _mentions(schedule)
 
 
@@ -155,6 +160,7 @@ def _displace(document: Document, table: str, name: str, entry: Any) -> None:
         _table(document, other).pop(name, None)
     if table != "schedules" and not _uses_own_value(name, _table(document, "schedules").get(name)):
         _table(document, "schedules").pop(name, None)
+    _table(_table(document, "data"), "at_start").pop(name, None)
     if (growth := _table(document, "growth")).get("solve_for") == name:
         del growth["solve_for"]
         growth.pop("rate", None)

@@ -14,6 +14,7 @@ from bayes_epi.data.sources import SOURCES, fetch
 from bayes_epi.data.table import Table
 from bayes_epi.documents import Document, validate
 from bayes_epi.errors import InputError
+from bayes_epi.study.columns import Columns, read_strata
 from bayes_epi.study.layers import apply_settings
 from bayes_epi.study.plan import Plan, make_plan
 from bayes_epi.study.priors import check_prior
@@ -36,47 +37,71 @@ def load(document: Document, origin: str, data: Data | None, settings: Mapping[s
     # Settings change the analysis, not the synthetic outbreak it is tried on, unless they name that.
     outbreak_settings = {key: value for key, value in settings.items() if key.split(".")[0] == "synthetic"}
     document = apply_settings(document, outbreak_settings)
-    truth = None
+    outbreak = None
     if data is not None or {"data.file", "data.source"} & settings.keys():
         document = {key: value for key, value in document.items() if key != "synthetic"}
     elif "synthetic" in document:
-        outbreak = simulate_outbreak(document, origin)
-        document, data, truth = outbreak.document, outbreak.table, outbreak.truth
+        document = (outbreak := simulate_outbreak(document, origin)).document
     document = apply_settings(document, {k: v for k, v in settings.items() if k not in outbreak_settings})
     file = validate(StudyFile, document, origin)
+    columns = Columns(file, read_strata(file, origin))
+    if outbreak:
+        records, name, credit = outbreak.records, None, file.data.credit
+        for label, _, _, place in columns.wanted("observe", origin):
+            if label not in records or file.compare or file.data.at_start:
+                raise InputError(f"{place}: --set cannot add columns to synthetic data. Edit the study instead.")
+    else:
+        source, name, credit = _source(file, data, f"{origin}, [data]")
+        records = columns.read(source, origin)
 
-    entry, place = file.data, f"{origin}, [data]"
-    credit = entry.credit
+    # A fit records which file it read, but not where that lay.
+    used = {"source": None, "file": name, "credit": credit}
+    plan = make_plan(document | {"data": document.get("data", {}) | used}, records, origin)
+    check_independent(plan.table, f"{origin}, [observe]")
+    _check_priors(plan)
+    for sweep in file.sweeps:
+        sweep_plan(plan, sweep, file.sweeps[sweep].values[0])
+    return Loaded(plan, outbreak.truth if outbreak else None)
+
+
+def _source(file: StudyFile, data: Data | None, place: str) -> tuple[Table, str | None, str]:
+    """The table to read, the name of its file, and its credit."""
+    entry, credit = file.data, file.data.credit
     if data is None and entry.source:
         data = fetch(entry.source)
     if entry.source in SOURCES and isinstance(data, str | os.PathLike):
         credit = credit or SOURCES[entry.source].credit_for(Path(data))
     if (data := entry.file if data is None else data) is None:
         raise InputError(f"{place}: this study needs data. Pass a file with --data FILE (in Python, data=...).")
-    if not isinstance(data, pd.DataFrame | str | os.PathLike):
+    if isinstance(data, pd.DataFrame):
+        return Table(data), None, credit
+    if not isinstance(data, str | os.PathLike):
         raise InputError(f"data should be a pandas DataFrame or a path, not a {type(data).__name__}.")
-    source = Table(data if isinstance(data, pd.DataFrame) else Path(data).expanduser())
-    columns: dict[str, str] = {}
-    for name, observed in file.observe.items():
-        if observed.column in columns:
-            raise InputError(f'{origin}, [observe.{name}]: column "{observed.column}" is already fitted. Fit it once.')
-        columns[observed.column] = f"{origin}, [observe.{name}]"
-    table = source.select(columns, place, date=entry.date, where=entry.where, first=entry.first, last=entry.until)
-    check_independent(table, f"{origin}, [observe]")
-
-    # A fit records which file it read, but not where that lay.
-    used = {"source": None, "file": None if isinstance(data, pd.DataFrame) else source.name, "credit": credit}
-    plan = make_plan(document | {"data": document.get("data", {}) | used}, table, origin)
-    _check_priors(plan)
-    return Loaded(plan, truth)
+    return (source := Table(Path(data).expanduser())), source.name, credit
 
 
 def with_other_scenarios(plan: Plan, settings: Mapping[str, Any]) -> Plan:
     """The plan with changes that leave its posterior as it is."""
     for key in settings:
-        if key.split(".")[0] not in ("scenarios", "forecast"):
-            raise InputError(f'Setting "{key}" needs a new fit. A saved one takes keys under scenarios and forecast.')
-    return make_plan(apply_settings(plan.document(), settings), plan.table, plan.origin) if settings else plan
+        if key.split(".")[0] not in ("scenarios", "forecast", "readings"):
+            raise InputError(
+                f'Setting "{key}" needs a new fit. A saved one takes keys under scenarios, forecast and readings.'
+            )
+    return make_plan(apply_settings(plan.document(), settings), plan.records, plan.origin) if settings else plan
+
+
+def least_squares_plan(plan: Plan) -> Plan:
+    settings = plan.file.least_squares.settings
+    return make_plan(apply_settings(plan.document(), settings), plan.records, plan.origin) if settings else plan
+
+
+def sweep_plan(plan: Plan, name: str, value: Any) -> Plan:
+    """The plan for one value of a sweep."""
+    sweep, document = plan.file.sweeps[name], plan.document()
+    document |= {"sweeps": {}, "readings": {reading: document["readings"][reading] for reading in sweep.readings}}
+    for settings in (plan.file.least_squares.settings, sweep.settings, {sweep.vary: value}):
+        document = apply_settings(document, settings)
+    return make_plan(document, plan.records, f"{plan.origin}, sweep {name}")
 
 
 def _check_priors(plan: Plan) -> None:

@@ -2,15 +2,22 @@
 
 import datetime as dt
 import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
 
-import sympy
+import numpy as np
 from sympy import Expr
 
 from bayes_epi.errors import InputError, suggest
+from bayes_epi.model.course import Course, Rules
 from bayes_epi.model.definition import RESERVED, Definition, check_range
-from bayes_epi.model.expressions import check_name, expand_definitions, names_in, parse, symbol
-from bayes_epi.model.schedules import Piecewise, Schedule, Walk
-from bayes_epi.study.schema import MAX_DAYS, PriorEntry, ScheduleEntry, StudyFile
+from bayes_epi.model.evaluate import EVERY, evaluate
+from bayes_epi.model.expressions import check_name, expand_definitions, names_in, parse, substitute, symbol
+from bayes_epi.model.matrices import without_diagonal
+from bayes_epi.model.schedules import Schedule
+from bayes_epi.model.strata import Strata
+from bayes_epi.study.schema import MAX_DAYS, PriorEntry, StudyFile
 
 type Limits = tuple[float, float]
 
@@ -22,8 +29,12 @@ SHARE: Limits = (0.0, 1.0)
 class Names:
     """Collects a study's formulas while it is read, so that `finish` can find what is missing or idle."""
 
-    def __init__(self, model: Definition, file: StudyFile, origin: str) -> None:
-        self.model, self.file, self.origin = model, file, origin
+    def __init__(
+        self, model: Definition, file: StudyFile, strata: Strata, from_data: Mapping[str, Any], origin: str
+    ) -> None:
+        self.model, self.file, self.strata, self.origin = model, file, strata, origin
+        self.must_share: list[tuple[Expr, str, str]] = []
+        """Each value that cannot differ between strata: its formula, place and name."""
         self.priors = dict(file.priors)
         self.solved = file.growth.solve_for if file.growth else None
         self.bounded: list[tuple[str, Expr, Limits, str]] = []
@@ -36,16 +47,31 @@ class Names:
             "[parameters]": list(file.parameters),
             "[schedules]": list(constants),
             "[growth] solve_for": [self.solved] if self.solved else [],
-            "population": ["population"] if file.population else [],
+            "[data.at_start]": list(from_data),
+            "population": [] if file.population is None else ["population"],
         }
         self._homes = self._check_given(given)
         self.known = (*dict.fromkeys([*model.parameters, *self._homes, *file.schedules]),)
         self.formulas = {name: value for name, value in model.defaults.items() if name not in self._homes}
-        for name, formula in (file.parameters | constants).items():
-            self.formulas[name] = parse(formula, self.known, f"{origin}, {self._homes[name]} {name}")
-        if file.population:
-            self.formulas["population"] = sympy.Float(file.population)
+        for name, formula in {**file.parameters, **constants, **from_data}.items():
+            place = f"{origin}, {self._homes[name]} {name}"
+            if name in model.parameters and model.file.parameters[name].kind == "migration":
+                formula = without_diagonal(formula, place)
+            self.formulas[name] = self._parse(formula, place)
+        if file.population is not None:
+            self.formulas["population"] = self._parse(file.population, f"{origin}, population")
+            self._wanted.add(("population", False))
         self.expanded = expand_definitions(self.formulas, f"{origin}, [parameters]")
+        self.population = None if file.population is None else self.fixed(symbol("population"))
+        """By stratum; None if it is not given or is unknown."""
+        if self.population is not None and not (self.population > 0).all():
+            raise InputError(f"{origin}: the population should be above 0, not {self.population.min():g}.")
+        for name, prior in file.priors.items():
+            if prior.range:
+                if not prior.range[0] < prior.range[1]:
+                    raise InputError(f"{self.place(f'priors.{name}')}: range should be [lowest, highest].")
+                low, high = self.limits(name)
+                self._limits[name] = max(low, prior.range[0]), min(high, prior.range[1])
         for name in model.parameters:
             self.bound(name, symbol(name), model.limits(name), f"{origin}, {self._homes.get(name, '[parameters]')}")
 
@@ -60,9 +86,24 @@ class Names:
             raise InputError(f"{place}: {date} {cause} the study's start, {self.file.start}.")
         return day
 
-    def formula(self, text: float | str, place: str, what: str, limits: Limits, *, timed: bool = False) -> Expr:
+    def fixed(self, value: Expr) -> np.ndarray | None:
+        """The value in each stratum, unless it depends on an unknown."""
+        if names_in(value := substitute(value, self.expanded)):
+            return None
+        own = Course(Rules({}, {}, strata=self.strata), {}).own
+        return np.ravel(evaluate(value, own) * own(EVERY))
+
+    def shared(self, text: float | str, place: str, what: str, limits: Limits) -> Expr:
+        """A formula that must be the same in every stratum."""
+        self.must_share.append((expression := self.formula(text, place, what, limits), place, what))
+        return expression
+
+    def _parse(self, entry: Any, place: str) -> Expr:
+        return self.strata.layered(entry, lambda text: parse(text, self.known, place), place)
+
+    def formula(self, text: Any, place: str, what: str, limits: Limits, *, timed: bool = False) -> Expr:
         """A formula in parameters, for a value `what` that must lie in `limits`. If `timed` it follows schedules."""
-        expression = parse(text, self.known, place)
+        expression = self._parse(text, place)
         self._wanted |= {(name, timed) for name in names_in(expression)}
         self.bound(what, expression, limits, place)
         return expression
@@ -70,9 +111,9 @@ class Names:
     def quantity(self, text: str, place: str) -> Expr:
         """A formula in states, outputs and parameters."""
         expression = self.model.quantity(text, place, self.known)
-        if not names_in(expression) & set(self.model.states):
+        if not names_in(expression) & set(self.model.moving):
             raise InputError(f'{place}: "{text}" does not depend on any compartment or counter.')
-        self._wanted |= {(name, True) for name in names_in(expression) - set(self.model.states)}
+        self._wanted |= {(name, True) for name in names_in(expression) - set(self.model.moving)}
         return expression
 
     def implied(self, name: str, prior: PriorEntry, place: str, limits: Limits) -> Expr:
@@ -99,20 +140,21 @@ class Names:
             value = self.formulas[value.name]
         check_range(what, value.xreplace({symbol(k): v for k, v in self.expanded.items()}), limits, place)
 
-    def limits(self, name: str) -> Limits:
-        return self._limits.get(name, ANY)
+    def limits(self, name: str, otherwise: Limits = ANY) -> Limits:
+        return self._limits.get(name, otherwise)
 
-    def schedules(self) -> dict[str, Schedule]:
-        """Read [schedules]; call it after everything that gives ranges to the study's own names."""
-        entries = {name: entry for name, entry in self.file.schedules.items() if entry.constant is None}
+    @contextmanager
+    def on_approval(self) -> Iterator[None]:
+        """Formulas read within do not count as in use: a schedule's levels are only if the schedule is."""
         wanted = set(self._wanted)
-        schedules = {name: self._schedule(name, entry) for name, entry in entries.items()}
-        # A schedule's levels are only in use if the schedule is; `finish` finds out.
+        yield
         self._wanted = wanted
-        return schedules
 
-    def finish(self, schedules: dict[str, Schedule]) -> set[str]:
-        """Check that every name in use has a value and every entry is in use. Returns those followed in time."""
+    def finish(self, schedules: dict[str, Schedule]) -> tuple[set[str], set[str]]:
+        """Check that every name in use has a value and every entry is in use.
+
+        Returns the names that are followed in time, and those whose own value is used.
+        """
         seen, todo = set(), sorted(self._wanted)
         while todo:
             name, timed = item = todo.pop()
@@ -120,8 +162,7 @@ class Names:
                 continue
             seen.add(item)
             if timed and (schedule := schedules.get(name)):
-                parts = schedule.levels if isinstance(schedule, Piecewise) else (symbol(name), schedule.sd)
-                todo += [(other, False) for other in sorted(names_in(*parts))]
+                todo += [(other, False) for other in sorted(names_in(*schedule.formulas(name)))]
             elif name in self.formulas:
                 todo += [(other, timed) for other in sorted(names_in(self.formulas[name]))]
             elif name not in self._homes and name not in self.priors:
@@ -138,8 +179,8 @@ class Names:
                 f'{self.origin}, {home}: the model has no parameter "{name}" and nothing else uses it. '
                 + suggest(name, sorted(valued - {"population"} | followed))
             )
-        self.bounded = [entry for entry in self.bounded if names_in(entry[1]) <= valued]
-        return followed
+        self.bounded = [entry for entry in self.bounded if names_in(substitute(entry[1], self.expanded)) <= valued]
+        return followed, valued
 
     def _check_given(self, given: dict[str, list[str]]) -> dict[str, str]:
         homes: dict[str, str] = {}
@@ -155,24 +196,3 @@ class Names:
                     raise InputError(f"{self.origin}: {name} is set in both {homes[name]} and {home}. Keep one.")
                 homes[name] = home
         return homes
-
-    def _schedule(self, name: str, entry: ScheduleEntry) -> Schedule:
-        place, limits = self.place(f"schedules.{name}"), self._limits.get(name)
-        if walk := entry.walk:
-            self.claim(f"{name}_innovations", place)
-            first = self.day(walk.first, place) if walk.first else 0
-            self.bound(name, symbol(name), limits or POSITIVE, place)
-            return Walk(first, walk.every, self.formula(walk.sd, place, "sd", POSITIVE), walk.nu, limits or POSITIVE)
-        dated = {}
-        for key, level in (entry.ramp or entry.steps or {}).items():
-            try:
-                day = (dt.date.fromisoformat(key) - self.file.start).days
-            except ValueError:
-                raise InputError(f'{place}: "{key}" is not a date written as 2020-03-09.') from None
-            dated[day] = self.formula(level, place, name, limits or ANY)
-        knots = tuple(sorted(dated))
-        levels = tuple(dated[knot] for knot in knots)
-        if entry.steps:
-            before = self.formula(name if entry.before is None else entry.before, place, name, limits or ANY)
-            levels = (before, *levels)
-        return Piecewise(knots, levels, ramp=entry.ramp is not None)

@@ -1,16 +1,16 @@
 """How reports scatter around what the model expects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
 from sympy import Expr
 
 from bayes_epi.arrays import Array, Feed, as_is, namespace, over_time, prepend_zero
-from bayes_epi.model.evaluate import Lookup, evaluate
+from bayes_epi.model.evaluate import Lookup, evaluate, is_layered
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Noise:
     """Counts are Poisson, or negative binomial with shape 1 / scale^2.
 
@@ -23,13 +23,22 @@ class Noise:
     nu: float
     offset: float
     autocorrelation: Expr | None
+    views: np.ndarray
+    """For each report, the number of its stratum, group or total. Each is a series of its own."""
+
+    def of_view(self, number: int, reports: int) -> "Noise":
+        return replace(self, views=np.full(reports, number))
 
     @property
     def counts(self) -> bool:
         return self.family in ("poisson", "negative_binomial")
 
     def spread(self, value: Lookup) -> Array:
-        return over_time(evaluate(self.scale, value))
+        return self._by_report(self.scale, value)
+
+    def _by_report(self, formula: Expr, value: Lookup) -> Array:
+        found = evaluate(formula, value)
+        return found[self.views].T if is_layered(found, value) else over_time(found)
 
     def given_the_past(
         self, name: str, expected: Array, reports: np.ndarray, days: np.ndarray, value: Lookup, feed: Feed = as_is
@@ -40,8 +49,9 @@ class Noise:
         if self.autocorrelation is None:
             return centre, scale
         residual = feed(f"{name} logged", np.log(reports + self.offset)) - centre
-        gaps = feed(f"{name} gaps", np.diff(days).astype(float))
-        memory = prepend_zero(over_time(evaluate(self.autocorrelation, value)) ** gaps)
+        follows = np.diff(self.views, prepend=-1) == 0
+        gaps = feed(f"{name} gaps", np.where(follows, np.diff(days, prepend=0), 1.0))
+        memory = self._by_report(self.autocorrelation, value) ** gaps * feed(f"{name} follows", 1.0 * follows)
         return centre + memory * prepend_zero(residual[..., :-1]), scale * xp.sqrt(1 - memory**2)
 
     def log_density(self, expected: np.ndarray, reports: np.ndarray, days: np.ndarray, value: Lookup) -> np.ndarray:
@@ -71,13 +81,19 @@ class Noise:
         Each day has its own random stream, so adding later days leaves the earlier ones as they were.
         """
         drawn = np.empty_like(expected)
-        scale = None if self.scale is None else evaluate(self.scale, value)
-        decay = 0.0 if self.autocorrelation is None else evaluate(self.autocorrelation, value)
+        scales, decays = (
+            np.broadcast_to(0.0 if part is None else self._by_report(part, value), expected.shape).T
+            for part in (self.scale, self.autocorrelation)
+        )
         residual, previous = np.zeros(len(expected)), None
         for i, (day, mean, stream) in enumerate(zip(days, expected.T, rng.spawn(len(days)), strict=True)):
+            scale, decay = scales[i], decays[i]
             if self.counts:
-                drawn[:, i] = _counts(mean if scale is None else stream.gamma(scale**-2.0, mean * scale**2), stream)
+                rate = mean if self.scale is None else stream.gamma(scale**-2.0, mean * scale**2)
+                drawn[:, i] = _counts(rate, stream)
                 continue
+            if i and self.views[i] != self.views[i - 1]:
+                previous = None
             if last and day > last[0] and (previous is None or previous <= last[0]):
                 previous, residual = last
             memory = 0.0 if previous is None else decay ** float(day - previous)

@@ -2,7 +2,9 @@
 
 import datetime as dt
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,9 +14,11 @@ from sympy import Expr
 from bayes_epi.arrays import Array, namespace, normal_cdf, over_time, prepend_zero
 from bayes_epi.data.series import Reports, read_reports
 from bayes_epi.errors import InputError
-from bayes_epi.model.evaluate import Lookup, evaluate
-from bayes_epi.model.expressions import AtStart, names_in, substitute, symbol
+from bayes_epi.model.evaluate import Lookup, evaluate, is_layered
+from bayes_epi.model.expressions import names_in, substitute, symbol
+from bayes_epi.model.nodes import AtStart, Mix
 from bayes_epi.solver.solve import Solution
+from bayes_epi.study.columns import Columns
 from bayes_epi.study.names import POSITIVE, SHARE, Names
 from bayes_epi.study.noise import Noise
 from bayes_epi.study.schema import DelayEntry, ObserveEntry, PriorEntry
@@ -54,12 +58,33 @@ class Observation:
     column: str
     occupancy: bool
     of: Expr
-    reports: Reports
+    series: Mapping[str, Reports]
+    """The reports of each view that is observed."""
     noise: Noise
     reported: Expr | None
     delay: Delay | None
     weekday_sd: float | None
     start: dt.date
+
+    @cached_property
+    def reports(self) -> Reports:
+        """The series, one after another."""
+        parts = list(self.series.values())
+        begin, end, value = (
+            np.concatenate([getattr(part, key) for part in parts]) for key in ("begin", "end", "value")
+        )
+        notes = tuple(note for part in parts for note in part.notes)
+        return Reports(begin, end, value, min(part.cadence for part in parts), notes)
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """For each report, the number of its series."""
+        return np.repeat(np.arange(len(self.series)), [len(part.end) for part in self.series.values()])
+
+    @property
+    def dim(self) -> str:
+        """What results call the axis of reports."""
+        return f"{self.name}_{'report' if len(self.series) > 1 else 'date'}"
 
     @property
     def contrasts(self) -> str:
@@ -73,8 +98,12 @@ class Observation:
         factors = namespace(logs).exp(logs)
         return factors / factors.mean(axis=-1, keepdims=True)
 
-    def expected(self, solution: Solution, begin: np.ndarray, end: np.ndarray) -> Array:
-        """The expected reports for days `begin` to `end`, from a solution kept at whole days."""
+    def fitted(self, solution: Solution) -> Array:
+        """The expected value of each report."""
+        return self.expected(solution, self.reports.begin, self.reports.end, self.rows)
+
+    def expected(self, solution: Solution, begin: np.ndarray, end: np.ndarray, rows: np.ndarray) -> Array:
+        """The expected reports for days `begin` to `end` of the series `rows`, from a solution kept at whole days."""
         level, feed, own = solution.value(self.of), solution.course.feed, solution.course.own
         xp, days = namespace(level), np.arange(len(solution.grid.keep))
         if self.reported is not None or self.delay or self.weekday_sd:
@@ -94,6 +123,9 @@ class Observation:
                 weekdays = feed(f"{self.name} weekdays", (days + self.start.weekday()) % 7)
                 daily = daily * self.weekday_factors(own)[..., weekdays]
             level = daily if self.occupancy else xp.cumsum(daily, axis=-1)
+        if is_layered(level := solution.added(level, tuple(self.series)), solution.lookup):
+            level = level.ravel() if solution.course.symbolic else np.hstack(list(level))
+            begin, end = begin + rows * len(days), end + rows * len(days)
         mean = level[..., feed(f"{self.name} end", end)]
         if not self.occupancy:
             mean = mean - level[..., feed(f"{self.name} begin", begin)]
@@ -106,31 +138,22 @@ def read_observation(name: str, entry: ObserveEntry, table: pd.DataFrame, names:
     names.claim(name, place)
     of = names.quantity(entry.of, place)
     _check_kind(entry, of, names, place)
-    column = table[entry.column]
-    reports = read_reports(column, entry.kind, start, place, period=entry.period, merge=entry.falls == "merge")
-    if reports.begin[0] < 0:
-        raise InputError(
-            f"{place}: the first report needs the model from {start + dt.timedelta(int(reports.begin[0]))}, but "
-            f"start = {start}. Start earlier, or leave early rows out with from = ... in [data]."
-        )
-    names.day(column.dropna().index[-1].date(), place)
-    if (population := names.file.population) and entry.kind == "occupancy" and column.max() > population:
-        raise InputError(
-            f"{place}: {column.max():,.10g} on {column.idxmax().date()} exceeds the population, {population:,.10g}."
-        )
+    labels = Columns(names.file, names.strata).labels(entry.column, entry.strata, place)
+    series = {view: _series(entry, table[label], names, place) for view, label in labels.items()}
+    first = min(int(reports.begin[0]) for reports in series.values())
     delay = _delay(entry.delay, names, place) if entry.delay else None
-    if delay and names.file.growth and reports.begin[0] < delay.longest:
-        earliest = start + dt.timedelta(int(reports.begin[0]) - delay.longest)
+    if delay and names.file.growth and first < delay.longest:
+        earliest = start + dt.timedelta(first - delay.longest)
         raise InputError(
             f"{place}: with this delay the first report counts events from before the start. Set start = {earliest}."
         )
     observation = Observation(
         name=name,
-        column=entry.column,
+        column=" + ".join(entry.column),
         occupancy=entry.kind == "occupancy",
         of=of,
-        reports=reports,
-        noise=_noise(name, entry, names, place),
+        series=series,
+        noise=_noise(name, entry, series, names, place),
         reported=None
         if entry.reported is None
         else names.formula(entry.reported, place, "reported", SHARE, timed=True),
@@ -145,8 +168,24 @@ def read_observation(name: str, entry: ObserveEntry, table: pd.DataFrame, names:
     return observation
 
 
+def _series(entry: ObserveEntry, column: pd.Series, names: Names, place: str) -> Reports:
+    start, merge = names.file.start, entry.falls == "merge"
+    reports = read_reports(column, entry.kind, start, place, period=entry.period, every=entry.every, merge=merge)
+    if reports.begin[0] < 0:
+        raise InputError(
+            f"{place}: the first report needs the model from {start + dt.timedelta(int(reports.begin[0]))}, but "
+            f"start = {start}. Start earlier, or leave early rows out with from = ... in [data]."
+        )
+    names.day(column.dropna().index[-1].date(), place)
+    if names.population is not None and entry.kind == "occupancy" and column.max() > (most := names.population.sum()):
+        raise InputError(
+            f"{place}: {column.max():,.10g} on {column.idxmax().date()} exceeds the population, {most:,.10g}."
+        )
+    return reports
+
+
 def _check_kind(entry: ObserveEntry, of: Expr, names: Names, place: str) -> None:
-    model = names.model
+    model, of = names.model, of.replace(Mix, lambda _, value: value)
     moving = names_in(of.replace(AtStart, lambda _: symbol("at the start"))) & set(model.states)
     if entry.kind == "occupancy" and moving <= model.counters.keys() and len(moving) == 1:
         raise InputError(
@@ -165,7 +204,7 @@ def _check_kind(entry: ObserveEntry, of: Expr, names: Names, place: str) -> None
         )
 
 
-def _noise(name: str, entry: ObserveEntry, names: Names, place: str) -> Noise:
+def _noise(name: str, entry: ObserveEntry, series: Mapping[str, Reports], names: Names, place: str) -> Noise:
     scale = memory = None
     if entry.shape is not None:
         scale = names.formula(entry.shape, place, "shape", POSITIVE) ** -0.5
@@ -186,7 +225,10 @@ def _noise(name: str, entry: ObserveEntry, names: Names, place: str) -> Noise:
         )
     if fixed_memory is not None and (fixed_memory - 1).is_zero:
         raise InputError(f"{place}: the autocorrelation must be below 1.")
-    return Noise(entry.family, scale, entry.nu or 4.0, entry.offset or 0.0, memory)
+    if not series.keys() <= set(names.strata.names):
+        names.must_share += [(part, place, "the noise of a sum") for part in (scale, memory) if part is not None]
+    views = np.concatenate([np.full(len(part.end), names.strata.views.index(view)) for view, part in series.items()])
+    return Noise(entry.family, scale, entry.nu or 4.0, entry.offset or 0.0, memory, views)
 
 
 def _delay(entry: DelayEntry, names: Names, place: str) -> Delay:

@@ -2,8 +2,9 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,19 @@ class Prior:
     dist: str
     arguments: Mapping[str, float]
     reason: str = ""
-    size: int | None = None
-    """The length of a vector of independent values."""
+    dims: tuple[tuple[str, tuple[Any, ...]], ...] = ()
+    """The name and labels of each axis of an array of independent values."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for _, labels in self.dims)
 
     def __str__(self) -> str:
         return f"{self.dist}({', '.join(f'{key}={value:.4g}' for key, value in self.arguments.items())})"
+
+    def labels(self, name: str) -> list[str]:
+        """What results call each value, in the order of the array."""
+        return element_labels(name, [labels for _, labels in self.dims])
 
     def support(self) -> Limits:
         from pymc.distributions import continuous
@@ -69,8 +78,11 @@ class Prior:
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         import pymc as pm
 
-        shape = (count,) if self.size is None else (count, self.size)
-        return pm.draw(self.build(size=shape), random_seed=rng, mode="FAST_COMPILE")
+        return pm.draw(self.build(size=(count, *self.shape)), random_seed=rng, mode="FAST_COMPILE")
+
+
+def element_labels(name: str, axes: Sequence[Iterable[Any]]) -> list[str]:
+    return [f"{name}[{', '.join(map(str, cell))}]" for cell in product(*axes)] if axes else [name]
 
 
 def read_prior(entry: PriorEntry, limits: Limits, place: str) -> Prior:

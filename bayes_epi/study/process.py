@@ -1,20 +1,23 @@
 """From values of the unknowns to the course of the epidemic, symbolically or for many draws."""
 
+import math
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from sympy import Expr
 
 from bayes_epi.arrays import Array, Feed, as_is
 from bayes_epi.errors import InputError
 from bayes_epi.model.course import Course
-from bayes_epi.model.evaluate import evaluate
+from bayes_epi.model.evaluate import evaluate, is_layered
 from bayes_epi.model.schedules import Walk, innovations
-from bayes_epi.model.theory import reproduction_number
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, explain_failure, solve
-from bayes_epi.study.plan import BASELINE, Plan
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.timetable import BASELINE
+from bayes_epi.study.unknowns import arranged
 
 type Draws = Mapping[str, np.ndarray]
 """Values of the unknowns, with draws along the first axis."""
@@ -38,32 +41,34 @@ class Outset:
         return explain_failure(self.plan.model, self.course, self.initial, grid)
 
 
-def set_out(plan: Plan, unknowns: Mapping[str, Array], scenario: str = BASELINE, feed: Feed = as_is) -> Outset:
-    start, values, rate = plan.start, dict(unknowns), None
+def set_out(
+    plan: Plan, unknowns: Mapping[str, Array], scenario: str = BASELINE, feed: Feed = as_is, frozen: float = math.inf
+) -> Outset:
+    """After day `frozen` the parameters stay as they then are."""
+    values = {name: arranged(plan.priors[name], value, len(plan.strata)) for name, value in unknowns.items()}
+    start, rate = plan.start, None
     initial: dict[str, Array] = dict.fromkeys(plan.model.states, np.float64(0))
     if start.growth:
-        infected, solved, rate = start.growth.place(values.__getitem__)
+        # A scenario never moves the infected start, nor the parameter that was solved for.
+        infected, solved, rate = start.growth.place(Course(plan.rules, values, feed).own)
         initial |= infected
         if start.growth.solve_for:
             values[start.growth.solve_for] = solved
-    course = Course(replace(plan.rules, changes=plan.scenarios[scenario]), values, feed)
+    course = Course(replace(plan.rules, changes=plan.scenarios[scenario]), values, feed, frozen)
     initial |= {name: evaluate(formula, course.own) for name, formula in start.given.items()}
     if start.rest:
         initial[start.rest] = course.own("population") - sum(initial[name] for name in plan.model.compartments)
     return Outset(plan, course, initial, rate)
 
 
-def quantities(plan: Plan, solution: Solution, count: int) -> dict[str, np.ndarray]:
-    """Everything that gets a band, as [draw, day]."""
-    values = {name: solution.value(value) for name, value in plan.quantities.items()}
-    if "R_t" in plan.banded:
-        values["R_t"] = reproduction_number(plan.model, solution.lookup)
-    return {name: np.broadcast_to(value, (count, len(solution.grid.keep))) for name, value in values.items()}
+def levels(solution: Solution, of: Expr, views: Sequence[str], count: int) -> np.ndarray:
+    """[view, draw, day]."""
+    return np.broadcast_to(solution.over(of, views), (len(views), count, len(solution.grid.keep)))
 
 
 def expected_reports(plan: Plan, solution: Solution) -> dict[str, Array]:
     """What the model expects of each series and survey that it is fitted to."""
-    series = {each.name: each.expected(solution, each.reports.begin, each.reports.end) for each in plan.observations}
+    series = {each.name: each.fitted(solution) for each in plan.observations}
     return series | {survey.name: survey.expected(solution) for survey in plan.surveys}
 
 
@@ -78,9 +83,15 @@ def log_likelihood(plan: Plan, solution: Solution) -> dict[str, np.ndarray]:
 
 
 def check_ranges(plan: Plan, outset: Outset, source: str) -> None:
-    """Refuse draws in which a formula leaves the range of what it sets."""
+    """Refuse draws in which a formula leaves the range of what it sets, or has more values than that takes."""
+    own, matrices = outset.course.own, {n for n, entry in plan.model.file.parameters.items() if entry.kind != "number"}
+    for formula, place, what in plan.must_share:
+        if is_layered(evaluate(formula, own), own):
+            raise InputError(f"{place}: {what} cannot differ between strata.")
     for what, formula, (low, high), place in plan.bounded:
-        values = np.ravel(evaluate(formula, outset.course.own))
+        if np.ndim(values := evaluate(formula, own)) > 2 and what not in matrices:
+            raise InputError(f"{place}: {what} takes one value for each stratum, not a matrix.")
+        values = np.ravel(values)
         if (outside := values[(values < low) | (values > high)]).size:
             raise InputError(
                 f"{place}: {source} let {what} reach {outside[0]:.3g}, outside its range, {low:g} to {high:g}. "
@@ -97,16 +108,16 @@ def draw_prior(plan: Plan, count: int, seed: int) -> Draws:
     return {name: prior.draw(count, stream(seed, f"prior of {name}")) for name, prior in plan.priors.items()}
 
 
-def extend_walks(plan: Plan, draws: Draws, last_day: int, seed: int) -> Draws:
-    """The draws, with fresh innovations that carry each random walk on to `last_day`."""
+def extend_walks(plan: Plan, draws: Draws, last_day: int, seed: int | None) -> Draws:
+    """The draws, with fresh innovations that carry each random walk on to `last_day`. Without a seed they are 0."""
     extended = dict(draws)
     for name, walk in plan.rules.schedules.items():
         if isinstance(walk, Walk):
-            fitted, rng = draws[innovations(name)], stream(seed, f"future of {name}")
+            fitted, rng = draws[innovations(name)], stream(seed or 0, f"future of {name}")
             # Knot by knot, so that a longer forecast continues a shorter one.
-            shape = (max(0, walk.count(last_day) - fitted.shape[1]), len(fitted))
+            shape = (max(0, walk.count(last_day) - fitted.shape[-1]), *fitted.shape[:-1])
             fresh = rng.standard_t(walk.nu, shape) if walk.nu else rng.standard_normal(shape)
-            extended[innovations(name)] = np.hstack([fitted, fresh.T])
+            extended[innovations(name)] = np.concatenate([fitted, np.moveaxis(fresh, 0, -1) * (seed is not None)], -1)
     return extended
 
 
@@ -124,9 +135,9 @@ def spread_sample(draws: Draws, count: int) -> Draws:
     return take(draws, np.linspace(0, total - 1, min(count, total)).astype(int))
 
 
-def in_chunks(draws: Draws, grid: Grid) -> Iterator[Draws]:
+def in_chunks(plan: Plan, draws: Draws, grid: Grid) -> Iterator[Draws]:
     """The draws in groups small enough that their tables of parameters take little memory."""
-    size = max(1, 200_000 // len(grid.dt))
+    size = max(1, 200_000 // (len(grid.dt) * max(len(plan.strata), 1)))
     for first in range(0, count_of(draws), size):
         yield take(draws, slice(first, first + size))
 

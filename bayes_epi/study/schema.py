@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from bayes_epi.documents import Date, Formula, Schema
+from bayes_epi.documents import Date, Formula, Layered, Schema
 from bayes_epi.model.schema import shorthand
 
 MAX_DAYS = 10_000
@@ -14,6 +14,8 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 _listed = BeforeValidator(lambda entry: entry if isinstance(entry, list) else [entry])
+Label = Annotated[str, BeforeValidator(lambda entry: str(entry) if type(entry) is int else entry)]
+Labels = Annotated[list[Label], _listed, Field(min_length=1)]
 
 
 def _one_of(entry: Schema, *keys: str) -> None:
@@ -33,7 +35,22 @@ class PriorEntry(Schema):
     model_config = ConfigDict(extra="allow")
     dist: str | None = None
     between: Pair | None = None
+    strata: Literal["shared", "separate", "pooled"] = "shared"
+    spread: Positive | None = None
+    range: Pair | None = None
     reason: str = ""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _only_with(self, self.strata == "pooled", 'strata = "pooled"', "spread")
+        return self
+
+
+class StrataEntry(Schema):
+    names: Labels
+    column: str | None = None
+    members: dict[str, Labels] = {}
+    groups: dict[str, Labels] = {}
 
 
 class DataEntry(Schema):
@@ -44,6 +61,7 @@ class DataEntry(Schema):
     where: dict[str, str] = {}
     first: Date | None = Field(None, alias="from")
     until: Date | None = None
+    at_start: dict[str, Labels] = {}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -54,29 +72,31 @@ class DataEntry(Schema):
 class WalkEntry(Schema):
     first: Date | None = Field(None, alias="from")
     every: int = Field(7, ge=1)
-    sd: Formula
+    sd: Layered
     nu: Positive | None = None
+    strata: Literal["shared", "separate"] = "shared"
 
 
 class ScheduleEntry(Schema):
-    constant: Formula = None
-    ramp: Annotated[dict[str, Formula], Field(min_length=1)] | None = None
-    steps: Annotated[dict[str, Formula], Field(min_length=1)] | None = None
-    before: Formula = None
+    constant: Layered = None
+    ramp: Annotated[dict[str, Layered], Field(min_length=1)] | None = None
+    steps: Annotated[dict[str, Layered], Field(min_length=1)] | None = None
+    before: Layered = None
     walk: WalkEntry | None = None
+    strata: dict[str, Annotated["ScheduleEntry", shorthand("constant")]] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _one_of(self, "constant", "ramp", "steps", "walk")
+        _one_of(self, "constant", "ramp", "steps", "walk", "strata")
         _only_with(self, self.steps is not None, "steps", "before")
         return self
 
 
 class GrowthEntry(Schema):
     of: str
-    equals: Formula
+    equals: Layered
     on: Date | None = None
-    rate: Formula = None
+    rate: Layered = None
     solve_for: str | None = None
 
     @model_validator(mode="after")
@@ -103,18 +123,20 @@ class DelayEntry(Schema):
 
 
 class ObserveEntry(Schema):
-    column: str
+    column: Labels
     kind: Literal["cumulative", "period", "occupancy"]
     of: str
+    strata: Labels | None = None
+    every: int | None = Field(None, ge=1, le=MAX_DAYS)
     period: int | None = Field(None, ge=1, le=MAX_DAYS)
     falls: Literal["merge", "error"] = "merge"
     error: Literal["negative_binomial", "poisson", "lognormal", "student_t"] | None = None
-    noise: Formula = None
-    shape: Formula = None
+    noise: Layered = None
+    shape: Layered = None
     nu: Positive | None = None
     offset: Annotated[Number, Field(ge=0)] | None = None
     autocorrelation: Formula = None
-    reported: Formula = None
+    reported: Layered = None
     delay: DelayEntry | None = None
     weekday: bool = False
     weekday_sd: Positive | None = None
@@ -127,6 +149,7 @@ class ObserveEntry(Schema):
     def _consistent(self) -> Self:
         on_logs = self.family in ("lognormal", "student_t")
         _only_with(self, self.kind == "period", 'kind = "period"', "period")
+        _only_with(self, self.kind != "period", 'kind = "cumulative" or "occupancy"', "every")
         _only_with(self, on_logs, 'error = "lognormal" or "student_t"', "offset", "autocorrelation")
         _only_with(self, self.family == "student_t", 'error = "student_t"', "nu")
         _only_with(self, self.family != "poisson", 'an error other than "poisson"', "noise")
@@ -138,6 +161,7 @@ class ObserveEntry(Schema):
 
 class SurveyEntry(Schema):
     of: str
+    stratum: Label = "total"
     date: Date
     until: Date | None = None
     tested: int | None = Field(None, ge=1)
@@ -165,16 +189,19 @@ class SurveyEntry(Schema):
 
 
 class ChangeEntry(Schema):
-    first: Date = Field(alias="from")
+    first: Date | None = Field(None, alias="from")
     until: Date | None = None
-    over: int = Field(0, ge=0)
-    value: Formula = None
-    times: Formula = None
+    over: int | None = Field(None, ge=0)
+    value: Layered = None
+    times: Layered = None
+    strata: Labels | None = None
+    spared: Labels | None = Field(None, alias="except")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _one_of(self, "value", "times")
-        if self.until and self.until <= self.first:
+        _only_with(self, self.first is not None, "from", "until", "over")
+        if self.until and self.first and self.until <= self.first:
             raise ValueError("until must come after from")
         return self
 
@@ -183,6 +210,51 @@ class ForecastEntry(Schema):
     days: int = Field(28, ge=0, le=MAX_DAYS)
     show: list[str] = []
     thresholds: dict[str, Annotated[list[Number], _listed]] = {}
+    critical: list[str] = []
+    draws: int | None = Field(None, ge=100)
+
+
+class CompareEntry(Schema):
+    column: Labels
+    of: str
+    strata: Labels | None = None
+    until: Date | None = None
+
+
+class ReadingEntry(Schema):
+    of: str
+    date: Date | None = None
+    peak: Literal[True] | None = None
+    strata: Labels = ["total"]
+    scenarios: Labels = ["baseline"]
+    against: dict[str, Number | dict[str, Number]] = {}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _one_of(self, "date", "peak")
+        return self
+
+
+class SweepEntry(Schema):
+    title: str = ""
+    vary: str
+    values: list[Any] = Field(min_length=1)
+    settings: dict[str, Any] = Field({}, alias="set")
+    readings: list[str] = []
+
+
+class StageEntry(Schema):
+    free: Labels | None = None
+    series: Labels | None = None
+
+
+class LeastSquaresEntry(Schema):
+    series: Labels | None = None
+    settings: dict[str, Any] = Field({}, alias="set")
+    hold: dict[str, Number] = {}
+    bounds: dict[str, Pair] = {}
+    stages: list[StageEntry] = []
+    starts: int = Field(12, ge=1, le=10_000)
 
 
 class SamplerEntry(Schema):
@@ -199,7 +271,7 @@ class SyntheticEntry(Schema):
     seed: int = Field(ge=0)
     first: Date = Field(alias="from")
     until: Date
-    truth: dict[str, Number]
+    truth: dict[str, Layered]
 
 
 class StudyFile(Schema):
@@ -207,16 +279,21 @@ class StudyFile(Schema):
     description: str = ""
     model: dict[str, Any]
     priors: dict[str, PriorEntry] = {}
-    population: Positive | None = None
+    strata: StrataEntry | None = None
+    population: Layered = None
     start: Date
     data: DataEntry = DataEntry.model_validate({})
     synthetic: SyntheticEntry | None = None
-    parameters: dict[str, Formula] = {}
+    parameters: dict[str, Layered] = {}
     schedules: dict[str, Annotated[ScheduleEntry, shorthand("constant")]] = {}
-    initial: dict[str, Formula] = {}
+    initial: dict[str, Layered] = {}
     growth: GrowthEntry | None = None
     observe: dict[str, ObserveEntry] = Field(min_length=1)
     surveys: dict[str, SurveyEntry] = {}
     scenarios: dict[str, dict[str, Annotated[list[ChangeEntry], _listed]]] = {}
     forecast: ForecastEntry = ForecastEntry.model_validate({})
+    compare: dict[str, CompareEntry] = {}
+    readings: dict[str, ReadingEntry] = {}
+    sweeps: dict[str, SweepEntry] = {}
+    least_squares: LeastSquaresEntry = LeastSquaresEntry.model_validate({})
     sampler: SamplerEntry = SamplerEntry.model_validate({})

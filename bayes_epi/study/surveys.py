@@ -8,7 +8,7 @@ from sympy import Expr
 
 from bayes_epi.arrays import Array, over_time
 from bayes_epi.errors import InputError
-from bayes_epi.model.evaluate import evaluate
+from bayes_epi.model.evaluate import evaluate, is_layered
 from bayes_epi.model.expressions import substitute, symbol
 from bayes_epi.solver.solve import Solution
 from bayes_epi.study.names import SHARE, Names
@@ -22,6 +22,7 @@ class Survey:
 
     name: str
     of: Expr
+    view: str
     first: int
     last: int
     sensitivity: Expr
@@ -33,7 +34,8 @@ class Survey:
     def expected(self, solution: Solution) -> Array:
         """The share expected to test positive, averaged over the days of the survey, as a series of one."""
         days = solution.course.feed(f"{self.name} days", np.arange(self.first, self.last + 1))
-        share = solution.value(self.of)[..., days].mean(axis=-1, keepdims=True)
+        share = solution.over(self.of, [self.view], "share")
+        share = (share[0] if is_layered(share, solution.lookup) else share)[..., days].mean(axis=-1, keepdims=True)
         found, cleared = (over_time(evaluate(p, solution.course.own)) for p in (self.sensitivity, self.specificity))
         return found * share + (1 - cleared) * (1 - share)
 
@@ -62,17 +64,18 @@ def read_survey(name: str, entry: SurveyEntry, names: Names) -> Survey:
     of = names.quantity(entry.of, place)
     states = {state: symbol("size") for state in names.model.states}
     persons = substitute(substitute(of, states), names.expanded).diff(symbol("size"))
-    if persons.is_number and float(persons) >= 1 and (names.file.population or 2) > 1:
+    if persons.is_number and float(persons) >= 1 and np.sum(2 if names.population is None else names.population) > 1:
         raise InputError(
             f'{place}: "{entry.of}" counts persons, but a survey measures a share. Divide it by the population.'
         )
     return Survey(
         name=name,
         of=of,
+        view=names.strata.check([entry.stratum], place)[0],
         first=names.day(entry.date, place),
         last=names.day(entry.until or entry.date, place),
-        sensitivity=names.formula(entry.sensitivity, place, "sensitivity", SHARE),
-        specificity=names.formula(entry.specificity, place, "specificity", SHARE),
+        sensitivity=names.shared(entry.sensitivity, place, "sensitivity", SHARE),
+        specificity=names.shared(entry.specificity, place, "specificity", SHARE),
         result=result,
         tested=entry.tested,
         sd=(entry.interval[1] - entry.interval[0]) / (2 * Z95) if entry.interval else entry.sd,

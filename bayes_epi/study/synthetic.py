@@ -9,11 +9,13 @@ import xarray as xr
 
 from bayes_epi.documents import Document, validate
 from bayes_epi.errors import InputError
+from bayes_epi.model.evaluate import is_layered
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.simulate import solve_accurately
+from bayes_epi.study.columns import Columns, read_strata
 from bayes_epi.study.layers import overlay
 from bayes_epi.study.plan import make_plan
-from bayes_epi.study.process import expected_reports, extend_walks, quantities, set_out, stream
+from bayes_epi.study.process import expected_reports, extend_walks, levels, set_out, stream
 from bayes_epi.study.schema import StudyFile
 
 
@@ -21,9 +23,9 @@ from bayes_epi.study.schema import StudyFile
 class Outbreak:
     document: Document
     """The study, with the simulated results of its surveys filled in."""
-    table: pd.DataFrame
+    records: pd.DataFrame
     truth: xr.Dataset
-    """The true course of each quantity by date, and the true value of each unknown as `true_NAME`."""
+    """The true course of each quantity by view and date, and the true value of each unknown as `true_NAME`."""
 
 
 def simulate_outbreak(document: Document, origin: str) -> Outbreak:
@@ -32,37 +34,46 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
     recipe, place = file.synthetic, f"{origin}, [synthetic]"
     if recipe.until <= recipe.first:
         raise InputError(f"{place}: until must come after from.")
+    if file.compare or file.data.at_start:
+        raise InputError(f"{place}: only [observe] and [surveys] are simulated, not [compare] or [data.at_start].")
 
     # A plan needs reports to know their dates, so it is first made with stand-in values.
-    table = pd.DataFrame(index=pd.date_range(recipe.first, recipe.until, name="date"))
-    for entry in file.observe.values():
-        table[entry.column] = pd.Series(1.0, table.index[:: entry.period or 1])
+    dates, columns = pd.date_range(recipe.first, recipe.until, name="date"), Columns(file, read_strata(file, origin))
+    labels = {n: columns.labels(e.column, e.strata, f"{origin}, [observe.{n}]") for n, e in file.observe.items()}
+    cells = {
+        label: pd.Series(1.0, dates[:: entry.period or 1])
+        for name, entry in file.observe.items()
+        for label in labels[name].values()
+    }
     pending = {name: "positive" if entry.tested else "estimate" for name, entry in file.surveys.items()}
     stand_ins = {
         name: {"estimate": False, "positive": False, key: (file.surveys[name].interval or [0])[0]}
         for name, key in pending.items()
     }
-    known = overlay(document, {"parameters": dict(recipe.truth), "surveys": stand_ins})
-    plan = make_plan(known, table, origin)
+    known = overlay(document, {"parameters": dict(recipe.truth), "surveys": stand_ins, "data": {"until": False}})
+    plan = make_plan(known, pd.DataFrame(cells, dates), origin)
     draws = {}
     for name, prior in plan.priors.items():
-        if prior.size is None:
-            raise InputError(f"{place}: truth gives no value for the unknown {name}.")
+        if not prior.dims or not prior.dims[-1][0].endswith("_index"):
+            raise InputError(f"{place}: truth gives no value for the unknown {name.removesuffix('_centre')}.")
         rng, nu = stream(recipe.seed, name), prior.arguments.get("nu")
-        draws[name] = rng.standard_t(nu, (1, prior.size)) if nu else rng.standard_normal((1, prior.size))
+        draws[name] = rng.standard_t(nu, (1, *prior.shape)) if nu else rng.standard_normal((1, *prior.shape))
 
     horizon = max(plan.last_day, plan.last_report + file.forecast.days)
     outset = set_out(plan, extend_walks(plan, draws, horizon, recipe.seed))
     solution = solve_accurately(plan.model, outset.course, outset.initial, Grid.daily(horizon, 1))
     expected = {name: np.atleast_2d(mean) for name, mean in expected_reports(plan, solution).items()}
     for each in plan.observations:
-        rng = stream(recipe.seed, each.name)
-        values = each.noise.draw(expected[each.name], each.reports.end, outset.course.own, rng)[0]
-        days = each.reports.end
-        if file.observe[each.name].kind == "cumulative":
-            days = np.append(each.reports.begin[0], days)
-            values = np.cumsum([np.round(np.ravel(solution.value(each.of))[days[0]]), *values])
-        table[each.column] = pd.Series(values, plan.dates(days))
+        drawn = each.noise.draw(
+            expected[each.name], each.reports.end, outset.course.own, stream(recipe.seed, each.name)
+        )
+        totals = levels(solution, each.of, tuple(each.series), 1)[:, 0]
+        for row, (view, reports) in enumerate(each.series.items()):
+            days, values = reports.end, drawn[0, each.rows == row]
+            if file.observe[each.name].kind == "cumulative":
+                days = np.append(reports.begin[0], days)
+                values = np.cumsum([np.round(totals[row, days[0]]), *values])
+            cells[labels[each.name][view]] = pd.Series(values, plan.dates(days))
     document = copy.deepcopy(document)
     for survey in plan.surveys:
         entry = document["surveys"][survey.name]
@@ -71,6 +82,12 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
             entry.pop(key, None)
         entry |= {"positive": result} if survey.tested else {"estimate": result, "sd": survey.sd}
 
-    curves = {name: ("date", values[0]) for name, values in quantities(plan, solution, 1).items()}
-    truth = xr.Dataset(curves, coords={"date": plan.dates(np.arange(horizon + 1))})
-    return Outbreak(document, table, truth.assign({f"true_{name}": value for name, value in recipe.truth.items()}))
+    curves = {name: (("stratum", "date"), v[:, 0]) for name, v in solution.table(plan.quantities, 1).items()}
+    truth = xr.Dataset(curves, {"stratum": list(plan.strata.views), "date": plan.dates(np.arange(horizon + 1))})
+    for name in recipe.truth:
+        value = outset.course.own(name)
+        if not is_layered(value, outset.course.own):
+            truth[f"true_{name}"] = value.item()
+        elif value.ndim == 2:
+            truth[f"true_{name}"] = xr.DataArray(value[:, 0], {"stratum": list(plan.strata.names)})
+    return Outbreak(document, pd.DataFrame(cells, dates), truth if plan.strata else truth.squeeze("stratum", drop=True))

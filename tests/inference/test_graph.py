@@ -10,6 +10,8 @@ from bayes_epi.inference.accuracy import total_log_likelihood
 from bayes_epi.study.process import set_out
 
 SURVEY = {"of": "R / N", "date": "2021-03-20"}
+WIDE = {"between": [0.1, 0.6]}
+TWO = {"data": frame(u=[4, 6, 7, 9, 14], v=[2, 2, 5, 4, 8]), "strata": {"names": ["u", "v"]}, "population": [9e3, 4e3]}
 STUDIES = {
     "poisson": {"cases": {"error": "poisson"}, "surveys": {"blood": SURVEY | {"tested": 500, "positive": 40}}},
     "delay and weekday": {
@@ -19,6 +21,30 @@ STUDIES = {
     "lognormal walk": {
         "cases": {"kind": "occupancy", "of": "I", "offset": 1},
         "schedules": {"beta": be.RandomWalk(0.2, every=5, nu=4)},
+    },
+    "strata that mix": {
+        "model": {
+            "extends": "seir",
+            "stages": {"E": 2},
+            "parameters": {"C": {"kind": "matrix"}},
+            "flows": {"infection": {"rate": "beta * S * mix(C, I / N)"}},
+        },
+        **TWO,
+        "parameters": {"C": [[1, "c"], [0.2, 0.7]]},
+        "initial": {},
+        "growth": {"of": "infection", "equals": 8, "rate": "r", "solve_for": "beta"},
+        "cases": {"column": "{stratum}", "weekday": True},
+        "priors": {"r": WIDE, "c": WIDE, "gamma": WIDE | {"strata": "pooled"}},
+        "surveys": {"blood": SURVEY | {"tested": 500, "positive": 40}},
+    },
+    "strata with a lag": {
+        "model": "si2r2",
+        **TWO,
+        "initial": {},
+        "growth": {"of": "y1", "equals": [80, 50], "rate": "r", "solve_for": "beta"},
+        "cases": {"column": "{stratum}", "of": "ever_diagnosed", "error": "lognormal", "autocorrelation": "a"},
+        "schedules": {"sigma": be.RandomWalk(0.1, strata="separate")},
+        "priors": {"tau": WIDE} | dict.fromkeys(["r", "rho", "cases_noise", "a"], WIDE | {"strata": "separate"}),
     },
     "student and growth": {
         "model": "seir",

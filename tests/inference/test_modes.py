@@ -2,9 +2,13 @@ import numpy as np
 import pytest
 from scipy import special
 
-from bayes_epi.inference.modes import chain_starts, find_modes
+from bayes_epi.inference.modes import chain_starts, climb, distinct_modes
 
 CENTRES, SDS, WEIGHTS = np.array([[-4.0, 0], [4, 1]]), np.array([1.0, 0.2]), np.array([0.8, 0.2])
+
+
+def find_modes(function, starts):
+    return distinct_modes(function, [climb(function, start) for start in starts])
 
 
 def mixture(x):

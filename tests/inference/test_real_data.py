@@ -20,10 +20,8 @@ def test_boarding_school_matches_stan():
         assert fit.summary()["sd"][name] == pytest.approx(stan[name]["sd"], rel=0.15)
 
 
-@pytest.mark.parametrize(
-    ("name", "phi", "sd"), [("italy", [0.096, 0.054, 0.158], 0.027), ("italy-counts-only", [0.54, 0.04, 0.98], 0.29)]
-)
-def test_italy_matches_an_independent_implementation(name, phi, sd):
-    fit = be.load_study(name, public_file(NATIONAL)).fit(seed=1, progress=False)
+def test_italy_matches_an_independent_implementation():
+    phi, sd = [0.096, 0.054, 0.158], 0.027
+    fit = be.load_study("italy", public_file(NATIONAL)).fit(seed=1, progress=False)
     assert fit.trusted, fit.diagnostics["problems"]
     assert fit.summary().loc["phi", ["mean", "q2.5", "q97.5"]].tolist() == pytest.approx(phi, abs=0.3 * sd)

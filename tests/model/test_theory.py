@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import special
 
 import bayes_epi as be
 
@@ -31,3 +32,44 @@ def test_a_model_without_infection_has_no_reproduction_number():
     paths = model.simulate(initial={"A": 8}, times=[2])
     assert paths["A"].item() == pytest.approx(8 / np.e, rel=1e-6)
     assert "R_t" not in paths
+
+
+def test_the_final_size_of_sir_is_kermack_and_mckendricks_whatever_the_stages():
+    final = -special.lambertw(-2.5 * np.exp(-2.5)).real / 2.5
+    for model in (be.load_model("sir"), be.Model(extends="seir", stages={"E": 2, "I": 3})):
+        theory = model.theory({"beta": 0.5, "gamma": 0.2}, initial={"S": 1, "I": 1e-10})
+        found = [theory[name].item() for name in ("R0", "herd_immunity", "final_S")]
+        assert found == pytest.approx([2.5, 0.6, final], rel=1e-6)
+
+
+def test_the_growth_rate_with_stages_solves_the_euler_lotka_equation():
+    r = be.Model(extends="seir", stages={"E": 3}).theory(initial={"S": 1e12, "I": 1})["growth_rate"].item()
+    assert 0.5 / (r + 0.2) * (0.75 / (r + 0.75)) ** 3 == pytest.approx(1)
+
+
+def test_the_growth_rate_with_a_lag_solves_its_characteristic_equation():
+    r = be.load_model("si2r2").theory({"beta": 0.1, "sigma": 0.03}, initial={"x": 1e12, "y1": 9})["growth_rate"].item()
+    assert r == pytest.approx(0.1 - 0.043 - 0.03 * np.exp(-10 * r))
+
+
+@pytest.mark.parametrize("p", [0.1, 0.7])
+def test_the_threshold_of_two_routes_is_a_straight_line(p):
+    model, rates = be.load_model("sair"), {"alpha": 0.2, "sigma": 0.05, "mu": 0.1, "k1": 0.9, "k2": 0.6}
+    theory = model.theory(rates | {"lambda": p * 0.25 * 0.1 / (0.6 * 0.2)}, initial={"S": 1}, critical=["gamma"])
+    assert theory["critical_gamma"] == pytest.approx((1 - p) * 0.25 / 0.9)
+    assert theory["R0_via_I"] == pytest.approx(p)
+    assert theory["R0_via_A"] + theory["R0_via_I"] == pytest.approx(theory["R0"].item())
+
+
+def test_no_critical_value_and_no_final_size_where_there_is_none():
+    theory = be.load_model("seir_quarantine").theory(initial={"S": 6e7, "E": 1}, critical=["u4"])
+    assert np.isnan(theory["critical_u4"])
+    assert "final_S" not in theory
+
+
+def test_travel_averages_the_reproduction_numbers():
+    beta, travel = np.array([0.3, 0.02]), np.array([[-0.1, 0.1], [0.1, -0.1]])
+    theory = be.load_model("si2r2").theory({"beta": beta, "sigma": 0, "rho": travel}, initial={"x": 1e6, "y1": 5})
+    assert theory["R0"] == pytest.approx(
+        np.linalg.eigvals(np.diag(beta) @ np.linalg.inv(0.043 * np.eye(2) - travel)).max()
+    )

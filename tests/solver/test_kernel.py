@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from support import slopes
 
 import bayes_epi as be
-from bayes_epi.model.arguments import read_parameters
+from bayes_epi.model.arguments import read_arguments
 from bayes_epi.model.course import Course, Rules
 from bayes_epi.model.expressions import symbol
 from bayes_epi.model.schedules import Piecewise
@@ -85,8 +85,7 @@ def test_order_is_four(beta, exact):
     for day in range(20):
         truth = solve_ivp(rates, (day, day + 1), truth, "DOP853", args=(day,), rtol=1e-13, atol=1e-13).y[:, -1]
     model = be.load_model("sir")._definition
-    course = Course(read_parameters(model, {"beta": beta}), {})
-    initial = {"S": 990.0, "I": 10.0, "R": 0.0, "cum_infected": 0.0}
+    course, initial = read_arguments(model, {"beta": beta}, {"S": 990, "I": 10})
     errors = [abs(solve(model, course, initial, Grid.daily(20, n)).states["S"][-1] - truth[0]) for n in (8, 16, 32)]
     np.testing.assert_allclose(-np.diff(np.log2(errors)), 4, atol=0.1)
 

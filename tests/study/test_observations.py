@@ -85,7 +85,9 @@ def test_a_survey_allows_for_an_imperfect_test():
 )
 def test_simulated_reports_have_the_variance_of_their_family(error, variance):
     noise = plan_of(sir_study(cases={"error": error})).observations[0].noise
-    drawn = noise.draw(np.full((40_000, 1), 50.0), np.array([1]), VALUES.__getitem__, np.random.default_rng(0))
+    drawn = noise.draw(
+        np.full((40_000, 1), 50.0), np.array([1]), solved(sir_study(), **VALUES).course.own, np.random.default_rng(0)
+    )
     assert drawn.var() == pytest.approx(variance, rel=0.03)
 
 

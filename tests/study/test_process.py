@@ -39,6 +39,12 @@ def test_schedules_with_unknown_levels(schedule, values):
     np.testing.assert_allclose(solved(sir_study(schedules={"beta": schedule}), beta=0.4).lookup("beta")[0, :6], values)
 
 
+def test_a_formula_follows_a_name_that_has_only_a_schedule():
+    schedules = {"season": be.Ramp({"2021-03-01": 1, "2021-03-03": 3})}
+    study = sir_study(parameters={"gamma": "0.1 * season"}, schedules=schedules)
+    np.testing.assert_allclose(solved(study, beta=0.4).lookup("gamma").ravel()[:4], [0.1, 0.2, 0.3, 0.3])
+
+
 def test_a_walk_moves_on_the_log_scale():
     study = sir_study(schedules={"beta": be.RandomWalk(0.5, every=4, start="2021-03-05")})
     path = solved(study, beta=0.4, beta_innovations=[1, -2]).lookup("beta")[0]

@@ -1,0 +1,32 @@
+"""Quantiles across draws, as the result tables hold them."""
+
+import numpy as np
+
+LEVELS = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
+ENDS = ["q2.5", "q50", "q97.5"]
+
+
+def quantiles(values: np.ndarray) -> dict[str, np.ndarray]:
+    """Along the first axis. Blank where any draw is undefined, as a ratio is before the first case.
+
+    A single draw is a best fit, which has a middle and no band.
+    """
+    ordered = np.sort(values.T.astype(float), axis=-1)
+    position = np.array(list(LEVELS.values())) * (len(values) - 1)
+    below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
+    with np.errstate(invalid="ignore"):
+        levels = below + (above - below) * (position % 1)
+    defined = np.isfinite(ordered[..., [0, -1]]).all(axis=-1, keepdims=True)
+    defined = defined & [len(values) > 1 or name == "q50" for name in LEVELS]
+    return dict(zip(LEVELS, np.where(defined, levels, np.nan).T, strict=True))
+
+
+def ends(values: np.ndarray, prefix: str = "") -> dict[str, float]:
+    """The median and 95% interval of one value for each draw."""
+    levels = quantiles(values) if len(values) else dict.fromkeys(ENDS, np.asarray(np.nan))
+    return {prefix + level: float(levels[level]) for level in ENDS}
+
+
+def share(events: np.ndarray) -> np.ndarray:
+    """The share of draws with the event; blank for a best fit."""
+    return events.mean(axis=0) * (1 if len(events) > 1 else np.nan)

@@ -1,0 +1,64 @@
+"""Everything that a report is made from, with the look-ups that its sections share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from bayes_epi.analysis.projection import Projection
+from bayes_epi.inference.storage import Result
+from bayes_epi.model.strata import TOTAL
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.timetable import BASELINE
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    result: Result
+    summary: pd.DataFrame
+    projection: Projection
+    tables: Mapping[str, pd.DataFrame]
+
+    @property
+    def plan(self) -> Plan:
+        return self.projection.plan
+
+    @property
+    def last_report(self) -> pd.Timestamp:
+        return pd.Timestamp(self.plan.date(self.plan.last_report))
+
+    def label(self, name: str) -> tuple[str, str]:
+        """A heading for a quantity, and its unit."""
+        for each in self.plan.observations:
+            if each.name == name:
+                span = "day" if each.reports.cadence == 1 else f"{each.reports.cadence} days"
+                return f"expected reports ({name})", "persons" if each.occupancy else f"persons per {span}"
+        meaning, unit = ("reproduction number", "") if name == "R_t" else self.plan.model.describe(name)
+        if meaning.replace(" ", "_") == name:
+            return meaning, unit
+        return f"{meaning} ({name})" if meaning else name, unit
+
+    def rows(self, table: str, name: str, scenario: str = BASELINE, view: str = TOTAL) -> pd.DataFrame:
+        return self.tables[table].iloc[self._places[table].get((name, scenario, view), [])]
+
+    def band(self, name: str, scenario: str = BASELINE, view: str = TOTAL, kind: str = "latent") -> pd.DataFrame:
+        rows = self.rows("bands", name, scenario, view)
+        return rows[rows["kind"] == kind]
+
+    def truth(self, name: str, view: str = TOTAL) -> pd.Series | None:
+        if (truth := self.result.truth) is None:
+            return None
+        if name not in truth:
+            return pd.Series(dtype=float)
+        return (truth[name].sel(stratum=view) if self.plan.strata else truth[name]).to_series()
+
+    def widest(self, name: str) -> str:
+        """The total if `name` has one, or else its first view."""
+        views = self.projection.layout[name][0]
+        return TOTAL if TOTAL in views else views[0]
+
+    @cached_property
+    def _places(self) -> dict[str, dict[tuple[str, str, str], list[int]]]:
+        keys = ["quantity", "scenario", "stratum"]
+        return {name: self.tables[name].groupby(keys).indices for name in ("bands", "differences", "peaks")}

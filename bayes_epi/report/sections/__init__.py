@@ -1,0 +1,1 @@
+"""The sections of the report. Each function gives rows or figures to the template."""

@@ -1,0 +1,60 @@
+"""Each unknown before and after the data."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.report import figures, numbers
+from bayes_epi.report.material import Material
+
+
+def pictures(m: Material, *, many: bool) -> Iterator[figures.Picture]:
+    """Of the quantities that have a value for each stratum or route if `many`, else of the others."""
+    idata, truth = m.result.idata, m.result.truth
+    for name in _names(m, many):
+        prior, posterior = (idata[group][name] for group in ("prior", "posterior"))
+        known = None if truth is None else truth.get(f"true_{name}")
+        if many:
+            labels = posterior[posterior.dims[2]].values.tolist()
+            ax, values = figures.axes(3.2, 0.9 + 0.17 * len(labels)), None
+            if known is not None:
+                values = known.sel(stratum=labels).values if known.ndim else np.full(len(labels), float(known))
+            before, after = (draws.values.reshape(-1, len(labels)) for draws in (prior, posterior))
+            figures.intervals(ax, labels, before, after, values)
+        else:
+            ax, value = figures.axes(2.7, 1.6), None if known is None or known.ndim else float(known)
+            figures.prior_and_posterior(ax, prior.values.ravel(), posterior.values.ravel(), value)
+        stated = name in m.plan.priors or name in m.plan.file.priors
+        yield figures.picture(ax, name if stated else f"{name} (implied)")
+
+
+def rows(m: Material) -> Iterator[list[str]]:
+    for name in (*_names(m, many=False), *_names(m, many=True)):
+        before = np.nanquantile(m.result.idata["prior"][name].values, [0.025, 0.5, 0.975])
+        prior = m.plan.priors.get(name)
+        basis = f"{prior}. {prior.reason}" if prior else "Follows from the other unknowns."
+        after = numbers.interval(m.summary.loc[name, ENDS]) if name in m.summary.index else "see the figure"
+        yield [m.label(name)[0], numbers.interval(before), after, basis]
+
+
+def estimate_rows(m: Material) -> Iterator[list[str]]:
+    for name, value in m.summary["q50"].items():
+        if "_at_last_report" not in name:
+            held = name.partition("[")[0] in m.plan.file.least_squares.hold and not _fitted(m, name)
+            yield [m.label(name)[0], numbers.number(value, digits=4) + " (held)" * held]
+
+
+def _fitted(m: Material, label: str) -> bool:
+    return label in m.result.diagnostics["modes"][0]["values"]
+
+
+def _names(m: Material, many: bool) -> list[str]:
+    """Offsets, innovations and weekdays are left to summary.csv."""
+    return [
+        str(name)
+        for name, values in m.result.idata["prior"].data_vars.items()
+        if values.ndim == 2 + many
+        and not (many and (values.dims[2].endswith(("_index", "weekday")) or name.endswith("_offsets")))
+        and (np.ptp(draws := m.result.idata["posterior"][name].values, axis=(0, 1)) > 1e-9 * np.abs(draws).max()).any()
+    ]
