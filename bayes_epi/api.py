@@ -177,7 +177,7 @@ class Study:
     def fit(
         self, sampler: str = "nuts", *, seed: int | None = None, cores: int | None = None, progress: bool = True
     ) -> "Fit":
-        """Search for modes, sample the posterior, and judge the result. Then run the study's sweeps.
+        """Run the study's sweeps; then search for modes, sample the posterior, and judge the result.
 
         Parameters
         ----------
@@ -266,8 +266,7 @@ class Fit:
             raise InputError(f"date should be written 2020-03-09, not {date!r:.60}.") from None
         if not 0 <= day <= MAX_DAYS:
             raise InputError(f"date should lie within {MAX_DAYS:,} days from the study's start, {plan.file.start}.")
-        if scenario not in plan.scenarios:
-            raise InputError(f'There is no scenario "{scenario}". {suggest(scenario, plan.scenarios)}')
+        plan.check_scenario(scenario)
         ahead = project(self._result, plan, max(day - plan.last_report, 0))
         found = theory.on_day(ahead, ahead.draws, scenario, day, final=True)
         return theory.as_dataset(found, plan.strata.views, ahead.chains)

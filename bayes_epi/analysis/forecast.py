@@ -10,7 +10,6 @@ import xarray as xr
 
 from bayes_epi.analysis.projection import Curves, Projection
 from bayes_epi.analysis.quantiles import ENDS, LEVELS, ends, quantiles, share
-from bayes_epi.errors import InputError, suggest
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.timetable import BASELINE
 
@@ -50,8 +49,7 @@ def tabulate(projection: Projection) -> Tables:
 def scenario_draws(projection: Projection, scenario: str) -> xr.Dataset:
     """Every draw of every quantity, and of the reports of each series."""
     plan = projection.plan
-    if scenario not in plan.scenarios:
-        raise InputError(f'There is no scenario "{scenario}". {suggest(scenario, plan.scenarios)}')
+    plan.check_scenario(scenario)
     latent = projection.latent(scenario)
     baseline = latent if scenario == BASELINE else projection.latent(BASELINE)
     curves = {name: latent[name] for name in plan.banded}

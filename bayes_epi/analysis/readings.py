@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_epi.analysis.forecast import Tables
 from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.study.plan import Plan
+from bayes_epi.study.timetable import BASELINE
 
 
 def readings(plan: Plan, tables: Tables) -> pd.DataFrame:
@@ -51,7 +52,7 @@ def _scores(plan: Plan, tables: Tables) -> Iterator[list[Any]]:
                 ("fitted", values.loc[: plan.last_report]),
                 ("later", values.loc[plan.last_report + 1 :]),
             ):
-                if part.empty or (window == "fitted" and scenario != "baseline"):
+                if part.empty or (window == "fitted" and scenario != BASELINE):
                     continue
                 (low, middle, high), seen = band[ENDS].to_numpy()[part.index].T, part.to_numpy()
                 inside = np.nan if np.isnan(low).all() else ((low <= seen) & (seen <= high)).mean()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_epi.inference.groups import by_report
+from bayes_epi.model.strata import TOTAL
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.process import Draws, expected_reports, set_out, spread_sample, stream
 
@@ -46,7 +47,7 @@ def misfit_notes(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     notes = []
     for name, parts in missed.items():
         worst = max(parts, key=lambda row: row["typical_gap"])
-        where = "" if worst["stratum"] == "total" else f" in {', '.join(row['stratum'] for row in parts)}"
+        where = "" if worst["stratum"] == TOTAL else f" in {', '.join(row['stratum'] for row in parts)}"
         notes.append(
             f"The model does not follow {name}{where}: {'at worst ' * (len(parts) > 1)}{worst['longest_run']} of "
             f"{worst['reports']} reports in a row lie on one side of it, and the typical gap is "

@@ -56,6 +56,11 @@ class Definition:
         return (*self.states, *self.lags)
 
     @cached_property
+    def links(self) -> list[tuple[str, str]]:
+        """The source and target of each flow between two compartments."""
+        return [(flow.source, flow.target) for flow in self.flows if flow.source and flow.target]
+
+    @cached_property
     def matrices(self) -> tuple[Expr, ...]:
         """The matrices that the solver multiplies by."""
         rates = [*(flow.rate for flow in self.flows), *self.counters.values()]

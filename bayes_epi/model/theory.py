@@ -76,10 +76,10 @@ def all_susceptible(model: Definition, state: Mapping[str, Array], parameter: Lo
     parts = infection(model)
     assert parts is not None
     fresh: dict[str, Array] = {name: np.zeros(()) for name in model.moving}
-    links = [(flow.source, flow.target) for flow in model.flows if flow.source and flow.target]
+    both_ways = model.links + [(b, a) for a, b in model.links]
     for name in model.compartments:
         # Hosts and vectors are separate populations: each is returned to its own susceptibles.
-        group = sorted(reach({name}, links + [(b, a) for a, b in links]))
+        group = sorted(reach({name}, both_ways))
         pools = [other for other in group if other in parts.susceptible]
         if not pools:
             fresh[name] = state[name] if name not in parts.spreading else fresh[name]

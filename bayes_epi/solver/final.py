@@ -29,8 +29,7 @@ def can_end(model: Definition) -> bool:
     parts = infection(model)
     if parts is None or any(flow.source is None and not flow.rate.has(Conserved) for flow in model.flows):
         return False
-    links = [(flow.source, flow.target) for flow in model.flows if flow.source and flow.target]
-    return not reach(set(parts.spreading), links) & set(parts.susceptible)
+    return not reach(set(parts.spreading), model.links) & set(parts.susceptible)
 
 
 def final_state(model: Definition, setting: Setting, count: int, past: Grid, tolerance: float) -> dict[str, np.ndarray]:

@@ -52,14 +52,15 @@ class Solution:
             return self.value(expression)
         result, ones = np.float64(0), self.lookup(EVERY)
         for term, weight in total_terms(expression, self.model.persons, unit):
-            if weight is None or not is_layered(value := self.value(term), self.lookup):
-                result = result + self.added(self.value(term), views)
+            value = self.value(term)
+            if weight is None or not is_layered(value, self.lookup):
+                result = result + self.added(value, views)
                 continue
             size = sum(self.states[name] for name in self.model.compartments) if weight == 1 else self.value(weight)
-            above = value * size if weight == 1 else self.value(term * weight)
             if not is_layered(size, self.lookup):
                 result = result + self.added(value, views)
                 continue
+            above = value * size if weight == 1 else self.value(term * weight)
             with np.errstate(all="ignore"):
                 result = result + self.added(above * ones, views) / self.added(size, views)
         return result

@@ -9,7 +9,7 @@ import pandas as pd
 from sympy import Expr
 
 from bayes_epi.documents import Document, plain, validate
-from bayes_epi.errors import InputError
+from bayes_epi.errors import InputError, suggest
 from bayes_epi.model.course import Rules
 from bayes_epi.model.definition import Definition, define
 from bayes_epi.model.expressions import names_in, symbol
@@ -58,6 +58,10 @@ class Plan:
     @property
     def strata(self) -> Strata:
         return self.rules.strata
+
+    def check_scenario(self, scenario: str) -> None:
+        if scenario not in self.scenarios:
+            raise InputError(f'There is no scenario "{scenario}". {suggest(scenario, self.scenarios)}')
 
     def date(self, day: float) -> dt.date:
         return self.file.start + dt.timedelta(int(day))
