@@ -8,11 +8,12 @@ from bayes_epi.model.timing import Ramp, RandomWalk, Steps
 from bayes_epi.version import __version__
 
 if TYPE_CHECKING:
-    from bayes_epi.api import Fit, Forecast, Model, Study, load_fit, load_model, load_study
+    from bayes_epi.api import Fit, Forecast, Identification, Model, Study, load_fit, load_model, load_study
 
 __all__ = [
     "Fit",
     "Forecast",
+    "Identification",
     "InputError",
     "Model",
     "Ramp",

@@ -1,4 +1,4 @@
-"""Model, Study, Fit and Forecast: thin handles on the packages that do the work."""
+"""Model, Study, Fit and their results: thin handles on the packages that do the work."""
 
 import copy
 import datetime as dt
@@ -17,7 +17,8 @@ import xarray as xr
 from bayes_epi.analysis import readings, sweeps, theory
 from bayes_epi.analysis.forecast import Tables, scenario_draws, tabulate
 from bayes_epi.analysis.projection import Projection, project
-from bayes_epi.documents import Document, origin_of, plain
+from bayes_epi.batch import available_cores, executor
+from bayes_epi.documents import Document, origin_of, plain, validate
 from bayes_epi.errors import InputError, suggest
 from bayes_epi.inference import least_squares, storage
 from bayes_epi.inference.derived import SUMMARY_COLUMNS, summarise
@@ -29,14 +30,16 @@ from bayes_epi.solver.simulate import simulate, solve_to
 from bayes_epi.study import layers
 from bayes_epi.study.columns import Columns
 from bayes_epi.study.load import Data, Loaded, least_squares_plan, load, with_other_scenarios
-from bayes_epi.study.schema import MAX_DAYS
+from bayes_epi.study.schema import MAX_DAYS, ProposalEntry
 
 if TYPE_CHECKING:
     import pymc as pm
 
+    from bayes_epi.analysis.identify.inquiry import Findings
+
 type Reference = str | os.PathLike[str]
 
-SAMPLERS = ("nuts", "least-squares")
+SAMPLERS = ("nuts", "smc", "least-squares")
 
 
 class Model:
@@ -182,8 +185,8 @@ class Study:
         Parameters
         ----------
         sampler
-            "nuts", whose settings are the study's [sampler] table; or "least-squares", for one best fit
-            without uncertainty, whose settings are [least_squares].
+            "nuts", or "smc", which also gives the evidence; their settings are the study's [sampler] table.
+            Or "least-squares", for one best fit without uncertainty, whose settings are [least_squares].
         seed
             Fixes every random number, forecasts included. By default one is chosen and recorded.
         cores
@@ -191,25 +194,65 @@ class Study:
         progress
             Whether to show progress bars and the verdict on standard error.
         """
-        if sampler not in SAMPLERS:
-            raise InputError(f'There is no sampler "{sampler}". {suggest(str(sampler), SAMPLERS)}')
-        seed = secrets.randbelow(2**31) if seed is None else _whole("seed", seed, 0, 2**63 - 1)
-        cores = None if cores is None else _whole("cores", cores, 1, 4096)
+        seed, cores = self._check(sampler, seed), _cores(cores)
         plan, truth = self._loaded.plan, self._loaded.truth
-        if not plan.priors:
-            raise InputError(f"{plan.origin}: nothing is unknown, so there is nothing to fit. Add a prior in [priors].")
         # Sweeps are quick, and a fault in one should not surface after a long fit.
         swept = sweeps.run_sweeps(plan, seed, progress)
-        if sampler == "nuts":
+        if sampler != "least-squares":
             from bayes_epi.inference.fitting import fit
 
-            result = fit(plan, truth, seed, cores, progress)
+            result = fit(plan, truth, sampler, seed, cores, progress)
         else:
             result = least_squares.fit(least_squares_plan(plan), truth, seed, progress)
         result.keep_sweeps(swept)
         if progress:
             print(describe(result.diagnostics), file=sys.stderr)
         return Fit(result)
+
+    def identify(
+        self,
+        focus: str | Iterable[str] | None = None,
+        *,
+        sampler: str = "nuts",
+        seed: int | None = None,
+        cores: int | None = None,
+        progress: bool = True,
+        out: Reference | None = None,
+    ) -> "Identification":
+        """Fit the study, and find out what the data determine, why, and what would determine the rest.
+
+        Parameters
+        ----------
+        focus
+            The numbers to follow across dates, assumptions, forecasts and surveys, in place of `identify.focus`:
+            "phi", "I_u" (at the last report), "I_u[Lombardy]" or "I_u@2020-03-09".
+        sampler, seed, cores, progress
+            As for `fit`, but for least squares.
+        out
+            A folder to write into. The fit is saved there as soon as it is made.
+        """
+        from bayes_epi.analysis.identify.inquiry import inquire, investigate
+        from bayes_epi.inference.fitting import fit
+
+        seed, cores, plan = self._check(sampler, seed), _cores(cores), self._loaded.plan
+        _need_posterior(sampler)
+        inquiry = inquire(plan, _names(focus), seed)
+        with executor(cores) as pool:
+            fitted = Fit(fit(plan, self._loaded.truth, sampler, seed, cores, progress))
+            if out is not None:
+                fitted._save_in(Path(out))
+            found = Identification(fitted, investigate(fitted._result, inquiry, pool, progress))
+        if out is not None:
+            found.save(out)
+        return found
+
+    def _check(self, sampler: str, seed: int | None) -> int:
+        """The seed of a fit that can be made."""
+        if sampler not in SAMPLERS:
+            raise InputError(f'There is no sampler "{sampler}". {suggest(str(sampler), SAMPLERS)}')
+        if not (plan := self._loaded.plan).priors:
+            raise InputError(f"{plan.origin}: nothing is unknown, so there is nothing to fit. Add a prior in [priors].")
+        return secrets.randbelow(2**31) if seed is None else _whole("seed", seed, 0, 2**63 - 1)
 
     def pymc_model(self) -> "pm.Model":
         """A new, plain PyMC model, to extend or to hand to `pm.sample`.
@@ -289,6 +332,34 @@ class Fit:
         days = plan.file.forecast.days if days is None else _whole("days", days, 0, MAX_DAYS)
         return Forecast(self, project(self._result, plan, days))
 
+    def identify(
+        self, focus: str | Iterable[str] | None = None, *, cores: int | None = None, progress: bool = True
+    ) -> "Identification":
+        """`Study.identify`, from this fit and with its sampler and seed."""
+        from bayes_epi.analysis.identify.inquiry import inquire, investigate
+
+        _need_posterior(self.idata.attrs["sampler"])
+        inquiry = inquire(self._result.plan, _names(focus), self._result.seed)
+        with executor(_cores(cores)) as pool:
+            return Identification(self, investigate(self._result, inquiry, pool, progress))
+
+    def plan_survey(self, focus: str | Iterable[str] | None = None, **keys: Any) -> pd.DataFrame:
+        """How wide the 95% intervals of `focus` are expected to be after a survey, and what size reaches a width.
+
+        The keyword arguments are those of an entry in [identify.surveys]: `of` and `date`, and optionally `tested`,
+        `sensitivity`, `specificity`, `width`, `until`, `stratum` and `scenario`. Nothing is refitted.
+        """
+        from bayes_epi.analysis.identify.inquiry import plan_survey
+
+        _need_posterior(self.idata.attrs["sampler"])
+        return plan_survey(self._result, validate(ProposalEntry, plain(keys), "plan_survey"), _names(focus))
+
+    def _save_in(self, folder: Path) -> None:
+        from bayes_epi.report.folder import write_fit_files
+
+        self.save(folder / "fit.nc")
+        write_fit_files(folder, self.summary(), self.diagnostics)
+
     def save(self, path: Reference) -> None:
         """Write the fit to a netCDF file, which `load_fit` and ArviZ open."""
         path = Path(path)
@@ -362,6 +433,44 @@ class Forecast:
         return f"<Forecast to {plan.date(self._projection.last_day)}: {', '.join(plan.scenarios)}>"
 
 
+class Identification:
+    """What the data determine. Made by `Study.identify` or `Fit.identify`."""
+
+    def __init__(self, fit: Fit, findings: "Findings") -> None:
+        self._fit, self._findings = fit, findings
+
+    @property
+    def fit(self) -> Fit:
+        return self._fit
+
+    @property
+    def answer(self) -> str:
+        """The sentences that open the report, a paragraph a line."""
+        from bayes_epi.report.identify.answer import answer
+
+        return "\n".join(answer(self._findings))
+
+    @property
+    def verdicts(self) -> pd.DataFrame:
+        """identifiability.csv, indexed by name."""
+        return self._findings.tables["identifiability"].set_index("name")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its file: "symmetries", "profiles", "by_date", "surveys" and so on."""
+        return {name: table.copy() for name, table in self._findings.tables.items()}
+
+    def save(self, folder: Reference) -> None:
+        """Write the fit, the tables, the figures and report.html into `folder`, replacing any results there."""
+        from bayes_epi.report.identify.page import write_findings
+
+        self._fit._save_in(Path(folder))
+        write_findings(Path(folder), self._findings)
+
+    def __repr__(self) -> str:
+        return f"<Identification of {self._fit._result.plan.origin}>\n{self.answer}"
+
+
 def load_model(model: Reference) -> Model:
     """A bundled model by name, or a model file by path."""
     return Model.__new__(Model)._read(model, origin_of("models", model))
@@ -392,6 +501,23 @@ def load_study(
 def load_fit(path: Reference) -> Fit:
     """A saved fit, from its file or from the folder that `bayes-epi run` wrote."""
     return Fit(storage.load(Path(path)))
+
+
+def _cores(cores: int | None) -> int:
+    return available_cores() if cores is None else _whole("cores", cores, 1, 4096)
+
+
+def _names(focus: str | Iterable[str] | None) -> list[str] | None:
+    return (
+        None
+        if focus is None
+        else [str(name) for name in (focus if isinstance(focus, Iterable) and not isinstance(focus, str) else [focus])]
+    )
+
+
+def _need_posterior(sampler: str) -> None:
+    if sampler == "least-squares":
+        raise InputError("Least squares gives no posterior, which this needs. Use the sampler nuts or smc.")
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:

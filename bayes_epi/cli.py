@@ -22,6 +22,12 @@ app = typer.Typer(
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace results that are already there.")]
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A bundled study's name, or a study file.")]
+Data = Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file, in place of the study's data.")]
+Until = Annotated[str | None, typer.Option(metavar="DATE", help="The last date of reports to fit.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="By default one is chosen and recorded.")]
+Cores = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress bars.")]
 
 
 def _pairs(flag: str, text: str) -> Any:
@@ -43,20 +49,20 @@ def _options(
 
 @app.command()
 def run(
-    study: Annotated[str, typer.Argument(metavar="STUDY", help="A bundled study's name, or a study file.")],
+    study: StudyName,
     out: Out,
-    data: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file, in place of the study's data.")] = None,
-    until: Annotated[str | None, typer.Option(metavar="DATE", help="The last date of reports to fit.")] = None,
-    sampler: Annotated[str, typer.Option(metavar="NAME", help="nuts, or least-squares for one best fit.")] = "nuts",
-    seed: Annotated[int | None, typer.Option(metavar="N", help="By default one is chosen and recorded.")] = None,
+    data: Data = None,
+    until: Until = None,
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="nuts, smc or least-squares.")] = "nuts",
+    seed: Seed = None,
     settings: Annotated[list[str] | None, _pairs("--set", "Change a key of the study, or fix a parameter.")] = None,
-    cores: Annotated[int | None, typer.Option(metavar="N", help="Chains to run at once; by default all cores.")] = None,
+    cores: Cores = None,
     force: Force = False,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress bars.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Fit a study, forecast its scenarios, and write the report."""
     from bayes_epi.inference.verdict import describe
-    from bayes_epi.report.folder import check_free, write_fit_files
+    from bayes_epi.report.folder import check_free
 
     loaded = be.load_study(study, data, until=until, settings=_settings(settings))
     check_free(out, force=force)
@@ -64,9 +70,38 @@ def run(
     if quiet:
         print(describe(fit.diagnostics), file=sys.stderr)
     # The fit is saved first, so that nothing that goes wrong later can lose it.
-    fit.save(out / "fit.nc")
-    write_fit_files(out, fit.summary(), fit.diagnostics)
-    _finish(fit, fit.forecast(), out)
+    fit._save_in(out)
+    fit.forecast().save(out)
+    _finish(fit, out)
+
+
+@app.command()
+def identify(
+    study: StudyName,
+    out: Out,
+    data: Data = None,
+    until: Until = None,
+    focus: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="An unknown or hidden quantity to follow through. May be repeated."),
+    ] = None,
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="nuts or smc.")] = "nuts",
+    seed: Seed = None,
+    settings: Annotated[list[str] | None, _pairs("--set", "Change a key of the study, or fix a parameter.")] = None,
+    cores: Cores = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Say whether the data determine each unknown and hidden quantity, why, and what would."""
+    from bayes_epi.inference.verdict import describe
+    from bayes_epi.report.folder import check_free
+
+    loaded = be.load_study(study, data, until=until, settings=_settings(settings))
+    check_free(out, force=force)
+    found = loaded.identify(focus, sampler=sampler, seed=seed, cores=cores, progress=not quiet, out=out)
+    print(describe(found.fit.diagnostics), file=sys.stderr)
+    print(found.answer)
+    _finish(found.fit, out)
 
 
 @app.command()
@@ -92,7 +127,8 @@ def forecast(
     # A folder always holds the fit that its bands came from.
     if (out / "fit.nc").resolve() != (fit / "fit.nc" if fit.is_dir() else fit).resolve():
         loaded.save(out / "fit.nc")
-    _finish(loaded, ahead, out)
+    ahead.save(out)
+    _finish(loaded, out)
 
 
 @app.command()
@@ -168,8 +204,7 @@ def _settings(pairs: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_setting, pairs or []))
 
 
-def _finish(fit: "be.Fit", ahead: "be.Forecast", out: Path) -> None:
-    ahead.save(out)
+def _finish(fit: "be.Fit", out: Path) -> None:
     print(f"Report: {out / 'report.html'}")
     if not fit.trusted:
         raise typer.Exit(UNTRUSTED)

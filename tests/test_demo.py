@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from graphs import compiled
 from support import plan_of
 
 import bayes_epi as be
-from bayes_epi.inference.fitting import density_for
+from bayes_epi.inference.density import density_for
 
 pytestmark = pytest.mark.sampling
 
@@ -71,14 +72,12 @@ def test_a_longer_forecast_continues_a_shorter_one(fit, ahead):
 
 def test_pointwise_terms_sum_to_the_density_that_was_sampled(study, fit):
     density = density_for(plan_of(study), fit.diagnostics["solver"]["steps_per_day"])
-    model = density.model
     draw = {
         group: fit.idata[group].isel(chain=[2], draw=[17]) for group in ("posterior", "log_likelihood", "sample_stats")
     }
-    point = density.unconstrain({name: draw["posterior"][name].values[0] for name in density.shapes})[0]
-    parts = np.split(point, np.cumsum([int(np.prod(shape)) for shape in density.shapes.values()])[:-1])
-    values = {v.name: p.reshape(s) for v, p, s in zip(model.value_vars, parts, density.shapes.values(), strict=True)}
-    prior = model.compile_fn(model.varlogp, mode="FAST_COMPILE")(values)
+    point = density.unconstrain({name: draw["posterior"][name].values[0] for name in density.priors})[0]
+    model = study.pymc_model()
+    prior = compiled(model, model.varlogp)[0](point)
     terms = sum(variable.sum().item() for variable in draw["log_likelihood"].data_vars.values())
     assert prior + terms == pytest.approx(draw["sample_stats"]["lp"].item(), abs=1e-6)
 

@@ -1,135 +1,77 @@
-"""A PyMC model's log-density and gradient as one C function, which the mode search and NUTS share."""
+"""A study's log-posterior as a tape, which the mode search, the samplers and the profiles share."""
 
-import ctypes
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
-import numba
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
-from nutpie.compile_pymc import address_as_void_pointer
-from pymc.pytensorf import compile as compile_graph
-from pytensor.graph import clone_replace, rewrite_graph
-from pytensor.graph.traversal import ancestors
+from pytensor.graph import rewrite_graph
 
+from bayes_epi.inference.graph import Graph, build_graph
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.priors import Prior
 from bayes_epi.study.process import Draws
-
-_DOUBLES = numba.types.CPointer(numba.float64)
-_SIGNATURE = numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.voidptr)
-
-# The signature is nutpie's: (length, point, gradient, log-density, user data) -> 0, or above 0 for a point
-# to reject. User data is a vector of integers: a count of rejections, then each input's address and shape.
-_ENTRY = """
-def entry(length, point, gradient, result, user_data):
-    header = numba.carray(user_data, ({header},), np.int64)
-    try:
-        value, slope = graph(numba.carray(point, (length,)), {inputs})
-    except Exception:
-        header[0] += 1
-        return 1
-    total = numba.carray(result, (1,))[0] = value.item()
-    out = numba.carray(gradient, (length,))
-    for i in range(len(slope)):
-        out[i] = slope[i]
-        total += slope[i]
-    if not abs(total) < np.inf:
-        header[0] += 1
-        return 4
-    return 0
-"""
+from bayes_epi.study.scales import Scale
+from bayes_epi.tape.program import Frame, Runner, Tape
+from bayes_epi.tape.translate import record
 
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The log-posterior on the unconstrained scale, with the unknowns joined into one vector."""
+    """The unknowns are joined into one vector, each on the scale on which it is unbounded.
 
-    model: pm.Model
-    shapes: Mapping[str, tuple[int, ...]]
-    entry: Any
-    inputs: Mapping[str, np.ndarray]
+    The tape's outputs are each coordinate's log-prior on that scale, the log-likelihood, and any extras.
+    """
+
+    tape: Tape
+    priors: Mapping[str, Prior]
 
     @property
     def size(self) -> int:
-        return sum(math.prod(shape) for shape in self.shapes.values())
+        return self.tape.inputs
 
-    def with_data_of(self, model: pm.Model) -> "Density":
-        """The same compiled function, reading the data of another model of the same structure."""
-        return replace(self, inputs={name: _value(model[name]) for name in self.inputs})
+    @property
+    def labels(self) -> list[str]:
+        return [label for name, prior in self.priors.items() for label in prior.labels(name)]
 
-    def header(self) -> np.ndarray:
-        """User data for one caller. It is valid as long as this density lives."""
-        places = [number for array in self.inputs.values() for number in (array.ctypes.data, *array.shape)]
-        return np.array([0, *places], dtype=np.int64)
+    def function(self, frame: Frame | None = None) -> Runner:
+        """point -> (log-posterior, gradient), or (-inf, 0) where either is undefined. For one thread."""
+        return Runner(self.tape, 1.0 * (np.arange(len(self.tape.outputs)) <= self.size), frame)
 
-    def function(self) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
-        """point -> (log-density, gradient), or (-inf, 0) where either is undefined. For one thread."""
-        pointers = (ctypes.c_void_p,) * 4
-        call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *pointers)(self.entry.address)
-        buffers = x, gradient, value, _ = np.empty(self.size), np.empty(self.size), np.empty(1), self.header()
-        arguments = (self.size, *(buffer.ctypes.data for buffer in buffers))
-
-        def evaluate(point: np.ndarray, keep_alive: Any = (self, buffers)) -> tuple[float, np.ndarray]:
-            x[:] = point
-            return (-math.inf, np.zeros_like(x)) if call(*arguments) else (float(value[0]), gradient.copy())
-
-        return evaluate
+    def split(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Rows of coordinates, as each unknown's array."""
+        parts = np.split(points, np.cumsum([math.prod(prior.shape) for prior in self.priors.values()])[:-1], axis=1)
+        return {n: part.reshape(len(points), *p.shape) for (n, p), part in zip(self.priors.items(), parts, strict=True)}
 
     def constrain(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """The unknowns at each row of `points`."""
-        parts = np.split(points, np.cumsum([math.prod(shape) for shape in self.shapes.values()])[:-1], axis=1)
-        return {
-            name: self._transform(name, part.reshape(len(points), *shape), "backward")
-            for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
-        }
+        return {name: Scale(*self.priors[name].support()).value(part) for name, part in self.split(points).items()}
 
     def unconstrain(self, draws: Draws) -> np.ndarray:
-        parts = [self._transform(name, draws[name], "forward") for name in self.shapes]
+        parts = [Scale(*prior.support()).position(draws[name]) for name, prior in self.priors.items()]
         return np.hstack([part.reshape(len(part), -1) for part in parts])
 
-    def _transform(self, name: str, values: np.ndarray, direction: str) -> np.ndarray:
-        variable = self.model[name]
-        if (transform := self.model.rvs_to_transforms[variable]) is None:
-            return values
-        with np.errstate(all="ignore"):
-            result = getattr(transform, direction)(pt.as_tensor(values), *variable.owner.inputs)
-            return result.eval(mode="FAST_COMPILE")
+
+@lru_cache(maxsize=8)
+def density_for(plan: Plan, steps_per_day: int) -> Density:
+    return density_with(plan, steps_per_day, lambda graph: [])
 
 
-def compile_density(model: pm.Model, shapes: Mapping[str, tuple[int, ...]]) -> Density:
-    """Compile `model`, whose free variables have `shapes`."""
-    values = [model.rvs_to_values[model[name]] for name in shapes]
-    # Priors were checked when the study was read, and a likelihood with a bad argument is NaN, which the
-    # entry rejects. PyMC's own checks of arguments would only lengthen compiling.
-    logp = rewrite_graph(model.logp(), include=["canonicalize", "stabilize", "local_remove_check_parameter"])
-    slopes = pt.grad(logp, values, disconnected_inputs="ignore")
-    gradient = pt.concatenate([slope.ravel() for slope in slopes])
-
-    point, first, swaps = pt.vector(), 0, {}
-    for value, shape in zip(values, shapes.values(), strict=True):
-        part = point[first : first + math.prod(shape)]
-        swaps[value] = pt.specify_shape(part.reshape(shape), shape) if shape else point[first]
-        first += math.prod(shape)
-    needed = set(ancestors([logp, gradient]))
-    shared = [variable for variable in needed if hasattr(variable, "get_value")]
-    shared.sort(key=lambda variable: str(variable.name))
-    swaps |= {variable: variable.type() for variable in shared}
-    outputs = clone_replace([logp, gradient], swaps)
-    inputs = [point, *(swaps[variable] for variable in shared)]
-    graph = compile_graph(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
-
-    arrays = {variable.name: _value(variable) for variable in shared}
-    views, at = [], 1
-    for array in arrays.values():
-        sizes = "".join(f"header[{at + 1 + axis}], " for axis in range(array.ndim))
-        views.append(f"numba.carray(pointer(header[{at}]), ({sizes}), np.{array.dtype})")
-        at += 1 + array.ndim
-    scope = {"numba": numba, "np": np, "graph": graph, "pointer": address_as_void_pointer}
-    exec(_ENTRY.format(header=at, inputs=", ".join(views)), scope)
-    return Density(model, shapes, numba.cfunc(_SIGNATURE)(scope["entry"]), arrays)
-
-
-def _value(variable: Any) -> np.ndarray:
-    return np.array(variable.get_value(), order="C")
+def density_with(plan: Plan, steps_per_day: int, extras: Callable[[Graph], Sequence[Any]]) -> Density:
+    """With further outputs, which `extras` makes from the graph."""
+    graph = build_graph(plan, steps_per_day)
+    model, unknowns = graph.model, [graph.model[name] for name in plan.priors]
+    likelihood = pt.add(*(term.sum() for term in model.logp(model.observed_RVs, sum=False)))
+    further = model.replace_rvs_by_values([pt.as_tensor(extra) for extra in extras(graph)])
+    outputs = [*model.logp(unknowns, sum=False), likelihood, *further]
+    inputs = {model.rvs_to_values[model[name]]: prior.shape for name, prior in plan.priors.items()}
+    try:
+        tape = record(inputs, rewrite_graph(outputs, include=["canonicalize", "stabilize"], clone=True))
+    except NotImplementedError:
+        # The rewrites make densities faster, and accurate far into their tails. But they can turn a user's formula
+        # into an operation that a tape lacks, such as a softmax, which the graph as built never holds.
+        tape = record(inputs, outputs)
+    return Density(tape, plan.priors)

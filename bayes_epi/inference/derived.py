@@ -6,25 +6,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_epi.arrays import Array
 from bayes_epi.model.evaluate import evaluate, is_layered
 from bayes_epi.model.expressions import expand_definitions, names_in
 from bayes_epi.model.infection import infection
 from bayes_epi.model.theory import all_susceptible, reproduction
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.priors import element_labels
-from bayes_epi.study.process import Draws, count_of, set_out
+from bayes_epi.study.process import Draws, Outset, count_of, set_out
 
 SUMMARY_COLUMNS = ["mean", "sd", "q2.5", "q50", "q97.5", "ess_bulk", "ess_tail", "r_hat"]
 
 
-def derive(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
-    """Quantities that need no solve, so that they can be had for prior draws too: [draw] or [draw, stratum]."""
-    outset, growth = set_out(plan, draws), plan.start.growth
-    course, values = outset.course, dict[str, np.ndarray]()
-
-    def unused(name: str, otherwise: str) -> str:
-        return otherwise if name in (*plan.priors, *plan.rules.formulas, *plan.banded, *values) else name
-
+def implied(plan: Plan, outset: Outset) -> dict[str, Array]:
+    """The parameters and constant outputs that are formulas in the unknowns."""
+    course, growth, values = outset.course, plan.start.growth, dict[str, Array]()
     if growth and growth.solve_for:
         values[growth.solve_for] = course.own(growth.solve_for)
     for name, formula in expand_definitions(plan.rules.formulas, plan.origin).items():
@@ -35,10 +31,17 @@ def derive(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
         if not names_in(output) & set(plan.model.moving) and not any(map(plan.rules.varies, names_in(output))):
             values[name] = evaluate(output, course.own)
     if growth and not growth.solve_for and outset.growth_rate is not None:
-        values[unused("growth_rate", "early_growth_rate")] = outset.growth_rate
+        values[_unused(plan, values, "growth_rate", "early_growth_rate")] = outset.growth_rate
+    return values
+
+
+def derive(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
+    """Quantities that need no solve, so that they can be had for prior draws too: [draw] or [draw, stratum]."""
+    outset = set_out(plan, draws)
+    course, values = outset.course, implied(plan, outset)
     if infection(plan.model):
         first = reproduction(plan.model, all_susceptible(plan.model, outset.initial, lambda name: course.on(name, 0)))
-        values[name := unused("R0", "R0_next_generation")] = first.overall
+        values[name := _unused(plan, values, "R0", "R0_next_generation")] = first.overall
         values |= {f"{name}_by_stratum": first.by_stratum} if plan.strata else {}
 
     def by_draw(value: np.ndarray) -> np.ndarray:
@@ -47,6 +50,10 @@ def derive(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
     return {name: by_draw(value) for name, value in values.items() if np.ndim(value) < 3} | {
         f"{each.name}_weekday": each.weekday_factors(course.own) for each in plan.observations if each.weekday_sd
     }
+
+
+def _unused(plan: Plan, values: dict[str, Array], name: str, otherwise: str) -> str:
+    return otherwise if name in (*plan.priors, *plan.rules.formulas, *plan.banded, *values) else name
 
 
 def summarise(posterior: xr.Dataset, unknowns: set[str]) -> pd.DataFrame:

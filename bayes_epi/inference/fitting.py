@@ -1,10 +1,11 @@
 """A fit from start to finish: compile, search for modes, sample, certify the solver, judge."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import lru_cache
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,15 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayes_epi.errors import InputError
-from bayes_epi.inference import accuracy, nuts
-from bayes_epi.inference.density import Density, compile_density
+from bayes_epi.inference import accuracy, nuts, smc
+from bayes_epi.inference.density import Density, density_for
 from bayes_epi.inference.derived import summarise
-from bayes_epi.inference.graph import build_model
 from bayes_epi.inference.groups import make_groups
 from bayes_epi.inference.misfit import find_misfits, misfit_notes
-from bayes_epi.inference.modes import RIVAL, Mode, chain_starts, climb, distinct_modes, nearest_mode
+from bayes_epi.inference.modes import RIVAL, Mode, chain_starts, climb, distinct_modes, nearest_mode, with_modes_near
 from bayes_epi.inference.progress import Tracker
 from bayes_epi.inference.storage import Result, make_result
-from bayes_epi.inference.verdict import judge
+from bayes_epi.inference.verdict import judge, wants_more_draws
 from bayes_epi.solver.grid import Grid
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.process import Draws, count_of, draw_prior, in_chunks, set_out, stream, take
@@ -29,16 +29,19 @@ from bayes_epi.study.process import Draws, count_of, draw_prior, in_chunks, set_
 PRIOR_DRAWS = 2000
 
 
-def fit(plan: Plan, truth: xr.Dataset | None, seed: int, cores: int | None, progress: bool) -> Result:
-    settings, tracker, cores = plan.file.sampler, Tracker(progress), cores or nuts.available_cores()
+def fit(plan: Plan, truth: xr.Dataset | None, sampler: str, seed: int, cores: int, progress: bool) -> Result:
+    """`sampler` is "nuts" or "smc"."""
+    settings, tracker = plan.file.sampler, Tracker(progress)
     # The matrices are small: threads in BLAS would only add waiting, and rounding that depends on cores.
-    with tracker.bars, threadpool_limits(1):
+    with tracker.bars, threadpool_limits(1), ExitStack() as stack:
         with tracker.phase("prior", "trying the priors"):
-            prior = draw_prior(plan, max(PRIOR_DRAWS, 4 * settings.starts), seed)
+            prior = draw_prior(plan, max(PRIOR_DRAWS, 3 * settings.starts), seed)
             steps = settings.steps_per_day or accuracy.search_steps(plan, prior)
             usable, solver = _try_prior(plan, prior, steps)
+            share = count_of(usable) / count_of(prior)
         with tracker.phase("compile", "compiling (slow the first time)"):
             density = density_for(plan, steps)
+            density.function()
         with tracker.phase("modes"):
             modes = _search(density, usable, settings.starts, cores, tracker)
             if not settings.steps_per_day:
@@ -47,48 +50,66 @@ def fit(plan: Plan, truth: xr.Dataset | None, seed: int, cores: int | None, prog
                     steps, density = needed, density_for(plan, needed)
                     modes = _polish(density, modes)
 
-        refits = 0
+        refits, runs = (
+            0,
+            stack.enter_context(closing(_runs(plan, density, modes, sampler, seed, share, cores, tracker))),
+        )
         while True:
             with tracker.phase("sample"):
-                rng = stream(seed, "chains")
-                starts = chain_starts(density.function(), modes, settings.chains, rng)
-                chains = nuts.sample(density, starts, settings, rng, cores, tracker.bars)
+                chains, modes, tempering = next(runs)
             with tracker.phase("certify", "checking the solver"):
                 draws = density.constrain(chains.points.reshape(-1, density.size))
                 change = accuracy.half_step_change(plan, draws, steps)
-            if change <= accuracy.TOLERANCE or settings.steps_per_day or steps >= accuracy.MAX_STEPS_PER_DAY:
-                break
-            with tracker.phase("modes"):
-                steps, refits = accuracy.sufficient_steps(plan, draws, 2 * steps), refits + 1
-                density = density_for(plan, steps)
-                modes = _polish(density, modes)
-
-        with tracker.phase("summarise", "summarising"):
-            groups = make_groups(plan, draws, prior, chains.stats, steps, seed)
-            misfits = find_misfits(plan, draws, steps, seed)
-            solver |= {
-                "steps_per_day": steps,
-                "max_log_likelihood_change": change,
-                "refits": refits,
-                "rejected_while_sampling": chains.rejected,
-            }
-            summary = summarise(groups["posterior"], set(plan.priors))
-            diagnostics = judge(summary, chains.stats, _describe(plan, modes, density, chains.points), solver)
+            if change > accuracy.TOLERANCE and not settings.steps_per_day and steps < accuracy.MAX_STEPS_PER_DAY:
+                with tracker.phase("modes"):
+                    steps, refits = accuracy.sufficient_steps(plan, draws, 2 * steps), refits + 1
+                    density = density_for(plan, steps)
+                    modes = _polish(density, modes)
+                runs = stack.enter_context(closing(_runs(plan, density, modes, sampler, seed, share, cores, tracker)))
+                continue
+            with tracker.phase("summarise", "summarising"):
+                groups = make_groups(plan, draws, prior, chains.stats, steps, seed)
+                solver |= {
+                    "steps_per_day": steps,
+                    "max_log_likelihood_change": change,
+                    "refits": refits,
+                    "rejected_while_sampling": chains.rejected,
+                }
+                summary, described = (
+                    summarise(groups["posterior"], set(plan.priors)),
+                    _describe(modes, density, chains.points),
+                )
+                diagnostics = judge(summary, chains.stats, described, solver, tempering)
+                if tempering or chains.points.shape[1] == settings.lengths[-1] or not wants_more_draws(diagnostics):
+                    misfits = find_misfits(plan, draws, steps, seed)
+                    break
     diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *misfit_notes(misfits)]
     diagnostics["fit_to_data"] = misfits
     diagnostics["seconds"] = {phase: round(seconds, 3) for phase, seconds in tracker.seconds.items()}
-    return make_result(plan, groups, truth, diagnostics, seed, "nuts")
+    return make_result(plan, groups, truth, diagnostics, seed, sampler)
 
 
-def density_for(plan: Plan, steps_per_day: int) -> Density:
-    """The plan's density at a given step. The step is data, so a plan is compiled once."""
-    return _compiled(plan).with_data_of(build_model(plan, steps_per_day))
-
-
-@lru_cache(maxsize=8)
-def _compiled(plan: Plan) -> Density:
-    shapes = {name: prior.shape for name, prior in plan.priors.items()}
-    return compile_density(build_model(plan, 1), shapes)
+def _runs(
+    plan: Plan,
+    density: Density,
+    modes: list[Mode],
+    sampler: str,
+    seed: int,
+    usable: float,
+    cores: int,
+    tracker: Tracker,
+) -> Generator[tuple[nuts.Chains, list[Mode], dict[str, Any] | None]]:
+    """Ever longer chains, with the modes known by then and SMC's account. `usable` is a share of the prior."""
+    settings, rng = plan.file.sampler, stream(seed, "chains")
+    if sampler == "smc":
+        cloud = draw_prior(plan, int(settings.chains * settings.particles * min(1 / usable, 20)), seed)
+        tempered = smc.sample(density, density.unconstrain(cloud), modes, settings, rng, cores, tracker.bars)
+        yield tempered.chains, tempered.modes, tempered.account
+        return
+    starts = chain_starts(density.function(), modes, settings.chains, rng)
+    with closing(nuts.sample(density, modes, starts, settings, rng, cores, tracker.bars)) as runs:
+        for chains in runs:
+            yield chains, with_modes_near(density.function(), modes, chains.points), None
 
 
 def _try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[Draws, dict[str, Any]]:
@@ -108,19 +129,26 @@ def _try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[Draws, dict[str, A
 
 
 def _search(density: Density, prior: Draws, count: int, cores: int, tracker: Tracker) -> list[Mode]:
-    """Climb from `count` prior draws, and from four times as many if the top was hard to find."""
+    """Climb from `count` prior draws, and from three times as many if the top was hard to find."""
     function = density.function()
-    starts = [x for x in density.unconstrain(take(prior, slice(4 * count))) if np.isfinite(function(x)[0])]
+    starts = [x for x in density.unconstrain(take(prior, slice(3 * count))) if np.isfinite(function(x)[0])]
     if not starts:
         raise InputError("The gradient is undefined at every draw from the priors. Look for log(0) in the model.")
     found: list[Mode] = []
-    for batch in (starts[:count], starts[count:]):
-        with ThreadPoolExecutor(cores) as pool:
-            climbs = pool.map(lambda start: climb(density.function(), start), batch)
-            found += tracker.bars.track(climbs, total=len(batch), description="searching for modes")
-        modes = distinct_modes(function, found)
-        if modes[0].starts > count / 4 and all(mode.weight < RIVAL for mode in modes[1:]):
-            break
+    modes, task = list[Mode](), tracker.bars.add_task("searching for modes", total=min(count, len(starts)))
+    with ThreadPoolExecutor(cores) as pool:
+        # Later climbs stop when they reach a mode of an earlier round. Rounds do not depend on the number of cores.
+        for first, last in pairwise(sorted({0, min(4, count), min(20, count), count, 3 * count})):
+            if first == count:
+                if modes[0].starts > count / 4 and all(mode.weight < RIVAL for mode in modes[1:]):
+                    break
+                tracker.bars.update(task, total=len(starts))
+            for peak in pool.map(
+                lambda x, known: climb(density.function(), x, known), starts[first:last], repeat(modes)
+            ):
+                found.append(peak)
+                tracker.bars.advance(task)
+            modes = distinct_modes(function, found)
     return modes
 
 
@@ -132,9 +160,9 @@ def _polish(density: Density, modes: Sequence[Mode]) -> list[Mode]:
     return distinct_modes(function, [replace(new, starts=old.starts) for new, old in zip(moved, modes, strict=True)])
 
 
-def _describe(plan: Plan, modes: Sequence[Mode], density: Density, points: np.ndarray) -> list[dict[str, Any]]:
+def _describe(modes: Sequence[Mode], density: Density, points: np.ndarray) -> list[dict[str, Any]]:
     values = density.constrain(np.array([mode.point for mode in modes]))
-    labels = [label for name, prior in plan.priors.items() for label in prior.labels(name)]
+    labels = density.labels
     flat = np.hstack([value.reshape(len(modes), -1) for value in values.values()])
     home = nearest_mode(modes, points)
     sd = np.sqrt((modes[0].axes ** 2 / modes[0].curvatures).sum(axis=1))

@@ -1,5 +1,6 @@
 """A study as a PyMC model."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,19 @@ from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
 from bayes_epi.study.observations import Observation
 from bayes_epi.study.plan import Plan
-from bayes_epi.study.process import expected_reports, set_out
+from bayes_epi.study.process import Outset, expected_reports, set_out
 from bayes_epi.study.unknowns import STRATUM
 
 
-def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
+@dataclass(frozen=True, eq=False)
+class Graph:
+    model: pm.Model
+    outset: Outset
+    solution: Solution
+    expected: dict[str, Any]
+
+
+def build_graph(plan: Plan, steps_per_day: int) -> Graph:
     """Priors, solver and likelihood. Reports, dates and the solver's grid are `pm.Data`, so can be swapped."""
     with pm.Model(model=None) as model:
 
@@ -27,7 +36,8 @@ def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
             model.add_coords(dict(prior.dims))
             unknown = prior.build(name, dims=[dim for dim, _ in prior.dims] or None)
             unknowns[name] = pt.specify_shape(unknown, prior.shape) if prior.dims else unknown
-        solution = set_out(plan, unknowns, feed=feed).solve(Grid.daily(plan.last_day, steps_per_day))
+        outset = set_out(plan, unknowns, feed=feed)
+        solution = outset.solve(Grid.daily(plan.last_day, steps_per_day))
         expected = expected_reports(plan, solution)
         for each in plan.observations:
             model.add_coord(each.dim, range(len(each.rows)) if len(each.series) > 1 else plan.dates(each.reports.end))
@@ -42,11 +52,19 @@ def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
                 pm.Binomial(survey.name, n=size, p=share, observed=result, dims=dims)
             else:
                 pm.Normal(survey.name, share, _void_if_failed(size, share), observed=result, dims=dims)
+    return Graph(model, outset, solution, expected)
+
+
+def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
+    """The model, with the course of each quantity as a Deterministic."""
+    graph = build_graph(plan, steps_per_day)
+    model, solution = graph.model, graph.solution
+    with model:
         model.add_coord("date", plan.dates(np.arange(plan.last_day + 1)))
         model.add_coords({STRATUM: plan.strata.names} if plan.strata else {})
         for name, quantity in plan.quantities.items():
             moves = any(n in plan.model.moving or plan.rules.varies(n) for n in names_in(quantity))
-            if moves and name not in unknowns:
+            if moves and name not in plan.priors:
                 value = pt.as_tensor(solution.value(quantity))
                 pm.Deterministic(name, value, dims=(STRATUM, "date")[-value.ndim :])
         if plan.start.growth and (solved := plan.start.growth.solve_for) and solved not in model.named_vars:

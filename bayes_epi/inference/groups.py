@@ -17,6 +17,7 @@ from bayes_epi.study.process import (
     in_chunks,
     joined,
     log_likelihood,
+    log_prior,
     set_out,
     stream,
 )
@@ -29,35 +30,54 @@ def make_groups(
     plan: Plan, draws: Draws, prior: Draws, stats: xr.Dataset, steps_per_day: int, seed: int
 ) -> dict[str, xr.Dataset]:
     chains, own = stats.sizes["chain"], set_out(plan, draws).course.own
-    means = by_report(plan, draws, steps_per_day, expected_reports)
+    means, terms, hidden = _solved(plan, draws, steps_per_day)
     replicates = {
         e.name: e.noise.draw(means[e.name], e.reports.end, own, stream(seed, e.name)) for e in plan.observations
     }
     replicates |= {s.name: s.draw(means[s.name], stream(seed, s.name)) for s in plan.surveys}
-    posterior = posterior_group(plan, draws, steps_per_day, chains)
+    posterior = _dataset(plan, {**draws, **derive(plan, draws), **hidden}, chains)
     return {
         "posterior": posterior,
         "sample_stats": stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"]),
-        "log_likelihood": _dataset(plan, by_report(plan, draws, steps_per_day, log_likelihood), chains),
+        "log_likelihood": _dataset(plan, terms, chains),
+        "log_prior": log_prior_group(plan, draws, chains),
         "posterior_predictive": _dataset(plan, replicates, chains),
         "prior": _dataset(plan, {**prior, **derive(plan, prior)}, 1),
         "observed_data": observed_group(plan),
     }
 
 
-def posterior_group(plan: Plan, draws: Draws, steps_per_day: int, chains: int) -> xr.Dataset:
-    """The unknowns, what follows from them, and the hidden quantities at the last report."""
-    grid, parts = Grid.daily(max(plan.last_report, 1), steps_per_day), []
+def best_fit_group(plan: Plan, draws: Draws, steps_per_day: int) -> xr.Dataset:
+    """One draw of the unknowns, what follows from them, and the hidden quantities at the last report."""
+    solution = set_out(plan, draws).solve(Grid.daily(max(plan.last_report, 1), steps_per_day))
+    return _dataset(plan, {**draws, **derive(plan, draws), **_hidden(plan, solution, 1)}, 1)
+
+
+def log_prior_group(plan: Plan, draws: Draws, chains: int) -> xr.Dataset:
+    return _dataset(plan, log_prior(plan, draws), chains)
+
+
+def _solved(plan: Plan, draws: Draws, steps_per_day: int) -> list[dict[str, np.ndarray]]:
+    """The expected reports, their terms in the likelihood and the hidden quantities, from one solve of each draw."""
+    grid, parts = Grid.daily(plan.last_day, steps_per_day), []
     for chunk in in_chunks(plan, draws, grid):
-        solution, part = set_out(plan, chunk).solve(grid), {}
-        for name in plan.hidden:
-            curves = solution.over(plan.quantities[name], plan.strata.views, plan.model.describe(name)[1])
-            last = np.broadcast_to(curves, (len(plan.strata.views), count_of(chunk), len(grid.keep)))
-            part[f"{name}_at_last_report"] = last[-1, :, plan.last_report].copy()
-            if plan.strata:
-                part[f"{name}_at_last_report_by_stratum"] = last[: len(plan.strata), :, plan.last_report].T.copy()
-        parts.append(part)
-    return _dataset(plan, {**draws, **derive(plan, draws), **joined(parts)}, chains)
+        solution, count = set_out(plan, chunk).solve(grid), count_of(chunk)
+        by_draw = (_by_draw(compute(plan, solution), count) for compute in (expected_reports, log_likelihood))
+        parts.append([*by_draw, _hidden(plan, solution, count)])
+    return [joined(list(kind)) for kind in zip(*parts, strict=True)]
+
+
+def _hidden(plan: Plan, solution: Solution, count: int) -> dict[str, np.ndarray]:
+    found = {}
+    for name, curves in solution.curves(plan.quantities, plan.hidden, count).items():
+        found[f"{name}_at_last_report"] = curves[-1, :, plan.last_report].copy()
+        if plan.strata:
+            found[f"{name}_at_last_report_by_stratum"] = curves[: len(plan.strata), :, plan.last_report].T.copy()
+    return found
+
+
+def _by_draw(found: dict[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
+    return {name: np.broadcast_to(values, (count, values.shape[-1])) for name, values in found.items()}
 
 
 def observed_group(plan: Plan) -> xr.Dataset:
@@ -72,8 +92,7 @@ def by_report(
     """`compute` for every draw, as [draw, report] for each series and survey."""
     grid, parts = Grid.daily(plan.last_day, steps_per_day), []
     for chunk in in_chunks(plan, draws, grid):
-        found = compute(plan, set_out(plan, chunk).solve(grid))
-        parts.append({name: np.broadcast_to(v, (count_of(chunk), v.shape[-1])) for name, v in found.items()})
+        parts.append(_by_draw(compute(plan, set_out(plan, chunk).solve(grid)), count_of(chunk)))
     return joined(parts)
 
 

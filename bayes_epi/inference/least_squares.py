@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from bayes_epi.errors import InputError
 from bayes_epi.inference import accuracy
 from bayes_epi.inference.coordinates import Coordinates
-from bayes_epi.inference.groups import observed_group, posterior_group
+from bayes_epi.inference.groups import best_fit_group, observed_group
 from bayes_epi.inference.progress import Tracker
 from bayes_epi.inference.storage import Result, make_result
 from bayes_epi.model.expressions import names_in
@@ -54,7 +54,7 @@ def fit(plan: Plan, truth: xr.Dataset | None, seed: int, progress: bool, near: D
     draws = space.draws(point[None])
     diagnostics = _judge(plan, space, stages, optima, {"steps_per_day": steps, "relative_error_change": change})
     diagnostics["seconds"] = {phase: round(seconds, 3) for phase, seconds in tracker.seconds.items()}
-    groups = {"posterior": posterior_group(plan, draws, steps, 1), "observed_data": observed_group(plan)}
+    groups = {"posterior": best_fit_group(plan, draws, steps), "observed_data": observed_group(plan)}
     return make_result(plan, groups, truth, diagnostics, seed, "least-squares")
 
 

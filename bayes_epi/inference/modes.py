@@ -58,6 +58,16 @@ def nearest_mode(modes: Sequence[Mode], points: np.ndarray) -> np.ndarray:
     return np.argmax([mode.log_density - mode.distance(points) ** 2 / 2 for mode in modes], axis=0)
 
 
+def with_modes_near(function: Function, modes: Sequence[Mode], chains: Iterable[np.ndarray]) -> list[Mode]:
+    """`modes`, and any other that a chain has found: it is climbed from its last draw and its most outlying."""
+    found = list(modes)
+    for points in chains:
+        outlying = np.min([mode.distance(points) for mode in modes], axis=0).argmax()
+        peaks = (climb(function, points[draw]) for draw in (-1, outlying))
+        found += [replace(peak, starts=0) for peak in peaks if peak.converged]
+    return distinct_modes(function, found)
+
+
 def chain_starts(function: Function, modes: Sequence[Mode], chains: int, rng: np.random.Generator) -> list[np.ndarray]:
     """Scattered starts: one in each rival mode, so that R-hat can see it, and the rest in the heaviest."""
     rivals = [mode for mode in modes[1:] if mode.weight >= RIVAL][: chains - 1]
@@ -70,9 +80,16 @@ def chain_starts(function: Function, modes: Sequence[Mode], chains: int, rng: np
     return starts
 
 
-def climb(function: Function, start: np.ndarray) -> Mode:
-    """The maximum that `start` leads to."""
-    floor = function(start)[0]
+def climb(function: Function, start: np.ndarray, known: Sequence[Mode] = ()) -> Mode:
+    """The maximum that `start` leads to. It is taken to be a `known` one on coming within 3 sd, and no higher."""
+    floor, reached = function(start)[0], list[Mode]()
+
+    def look_around(intermediate_result: optimize.OptimizeResult) -> None:
+        for mode in known:
+            near = mode.converged and 0 <= mode.log_density + intermediate_result.fun < 5
+            if near and mode.distance(intermediate_result.x) < 3:
+                reached.append(replace(mode, starts=1))
+                raise StopIteration
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
         # Line searches need a finite value to back away from.
@@ -84,7 +101,10 @@ def climb(function: Function, start: np.ndarray) -> Mode:
         return (rows + rows.T) / 4e-5
 
     with np.errstate(all="ignore"):
-        point = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": 1000, "maxcor": 30}).x
+        options: dict[str, float] = {"maxiter": 1000, "maxcor": 30}
+        point = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options=options, callback=look_around).x
+        if reached:
+            return reached[0]
         if not function(point)[0] >= floor:
             point = start
         # Newton steps finish the climb along ridges, where L-BFGS stops early.

@@ -1,10 +1,10 @@
-"""NUTS through nutpie, on the compiled density, from chosen starts."""
+"""NUTS through nutpie, on the density's tape, from chosen starts."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numba
 import numpy as np
@@ -14,7 +14,11 @@ from nutpie.compile_pymc import CompiledPyMCModel
 from rich.progress import Progress
 
 from bayes_epi.inference.density import Density
+from bayes_epi.inference.frames import frame_at
+from bayes_epi.inference.modes import Mode, nearest_mode
 from bayes_epi.study.schema import SamplerEntry
+from bayes_epi.tape import machine
+from bayes_epi.tape.program import Frame
 
 # nutpie's names, and the ones ArviZ looks for.
 _STATS = {
@@ -38,79 +42,124 @@ class Chains:
     """Evaluations, in warm-up too, at which the log-density was minus infinity."""
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def sample(
     density: Density,
+    modes: Sequence[Mode],
     starts: Sequence[np.ndarray],
     settings: SamplerEntry,
     rng: np.random.Generator,
     cores: int,
     bars: Progress,
-) -> Chains:
-    """One chain from each start. A chain is a run of its own, so the number of cores cannot change it."""
+) -> Generator[Chains]:
+    """One chain from each start. Each time more are asked for, the same chains are half as long again.
+
+    A chain is a run of its own, so the number of cores cannot change it.
+    """
     seeds = rng.integers(1, 2**62, size=len(starts))
-    headers = [density.header() for _ in starts]
-    total = settings.tune + settings.draws
-    tasks = [bars.add_task(f"chain {chain + 1}", total=total, start=False) for chain in range(len(starts))]
-
-    def launch(chain: int) -> Any:
-        def show(states: list[Any]) -> None:
-            label = f"chain {chain + 1}, {states[0].divergences} divergences"
-            bars.update(tasks[chain], completed=states[0].finished_draws, description=label)
-
-        bars.start_task(tasks[chain])
-        return nutpie.sample(
-            _for_nutpie(density, headers[chain], starts[chain]),
-            chains=1,
-            cores=1,
-            seed=int(seeds[chain]),
-            tune=settings.tune,
-            draws=settings.draws,
-            target_accept=settings.target_accept,
-            adaptation=settings.adaptation,
-            save_warmup=False,
-            progress_bar=False,
-            progress_callback=show,
-            blocking=False,
-        )
-
-    waiting, running, traces = list(range(len(starts))), dict[int, Any](), {}
+    homes = nearest_mode(modes, np.array(starts))
+    by_mode = {home: frame_at(density.function(), modes[home]) for home in set(homes)}
+    runs = [
+        _Run(density, by_mode[home], start, settings, int(seed), bars, f"chain {number}")
+        for number, (home, start, seed) in enumerate(zip(homes, starts, seeds, strict=True), 1)
+    ]
     try:
-        while waiting or running:
-            while waiting and len(running) < cores:
-                chain = waiting.pop(0)
-                running[chain] = launch(chain)
-            for chain, run in list(running.items()):
-                try:
-                    traces[chain] = run.wait(timeout=0.02)
-                except TimeoutError:
-                    continue
-                del running[chain]
-                bars.update(tasks[chain], completed=total)
+        for draws in settings.lengths:
+            waiting, running = list(runs), list[_Run]()
+            while waiting or running:
+                while waiting and len(running) < cores:
+                    running.append(waiting.pop(0).go_on(draws))
+                running = [run for run in running if not run.stop_at(draws)]
+            points, stats = zip(*(run.first(draws) for run in runs), strict=True)
+            joined = {name: (("chain", "draw"), np.array([each[name] for each in stats])) for name in stats[0]}
+            yield Chains(np.array(points), xr.Dataset(joined), sum(run.runner.rejected for run in runs))
     finally:
-        for run in running.values():
+        for run in runs:
             run.cancel()
 
-    ordered = [traces[chain] for chain in range(len(starts))]
-    stats = {
-        ours: (("chain", "draw"), np.concatenate([trace.sample_stats[theirs].values for trace in ordered]))
-        for theirs, ours in _STATS.items()
-    }
-    points = np.concatenate([trace.posterior["point"].values for trace in ordered])
-    return Chains(points, xr.Dataset(stats), sum(int(header[0]) for header in headers))
+
+class _Run:
+    """One chain, which samples in the background and can be paused."""
+
+    def __init__(
+        self,
+        density: Density,
+        frame: Frame | None,
+        start: np.ndarray,
+        settings: SamplerEntry,
+        seed: int,
+        bars: Progress,
+        label: str,
+    ) -> None:
+        self.runner, self.frame, self.settings, self.seed = density.function(frame), frame, settings, seed
+        self.start = frame.coordinates(start) if frame else start
+        self.bars, self.label = bars, label
+        self.task = bars.add_task(label, total=settings.tune + settings.draws, start=False)
+        self.sampler: Any = None
+        self.trace: Any = None
+        self.progress = [0, 0]
+        """Draws and divergences so far."""
+
+    def go_on(self, draws: int) -> Self:
+        settings, progress = self.settings, self.progress
+        self.bars.start_task(self.task)
+        self.bars.update(self.task, total=settings.tune + draws)
+
+        # It must not hold `self`: the sampler would then be freed by its own thread, which it waits for.
+        def note(states: list[Any]) -> None:
+            progress[:] = states[0].finished_draws, states[0].divergences
+
+        if self.sampler is None:
+            self.sampler = nutpie.sample(
+                _for_nutpie(self.runner.header, self.start),
+                chains=1,
+                cores=1,
+                seed=self.seed,
+                tune=settings.tune,
+                draws=settings.lengths[-1],
+                target_accept=settings.target_accept,
+                adaptation=settings.adaptation,
+                save_warmup=False,
+                progress_bar=False,
+                progress_callback=note,
+                progress_rate=20,
+                blocking=False,
+            )
+        elif self.trace is None:
+            self.sampler.resume()
+        return self
+
+    def stop_at(self, draws: int) -> bool:
+        """Pause, and say so, if there are that many."""
+        if self.trace is None:
+            with suppress(TimeoutError):
+                self.trace = self.sampler.wait(timeout=0.01)
+        total, (done, divergences) = self.settings.tune + draws, self.progress
+        if self.trace is None and done > total:
+            self.sampler.pause()
+        enough = self.trace is not None or done > total
+        label = f"{self.label}, {divergences} divergences"
+        self.bars.update(self.task, completed=total if enough else done, description=label)
+        return enough
+
+    def first(self, draws: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        trace = self.sampler.inspect() if self.trace is None else self.trace
+        points = trace.posterior["point"].values[0, :draws]
+        stats = {ours: trace.sample_stats[theirs].values[0, :draws] for theirs, ours in _STATS.items()}
+        return self.frame.inputs(points) if self.frame else points, stats
+
+    def cancel(self) -> None:
+        if self.sampler is not None and self.trace is None:
+            self.sampler.cancel()
 
 
-def _for_nutpie(density: Density, header: np.ndarray, start: np.ndarray) -> CompiledPyMCModel:
+def _for_nutpie(header: np.ndarray, start: np.ndarray) -> CompiledPyMCModel:
     """What `nutpie.compile_pymc_model` would return, without compiling the model again."""
-    size = density.size
+    size = len(start)
     return CompiledPyMCModel(
-        compiled_logp_func=density.entry,
+        compiled_logp_func=machine.entry(),
         compiled_expand_func=_store_point(),
         initial_point_func=lambda seed: start.copy(),
-        shared_data=dict(density.inputs),
+        shared_data={},
         shared_var_keys={},
         user_data=header,
         n_expanded=size,

@@ -14,18 +14,26 @@ from bayes_epi.inference.modes import RIVAL
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
+MAX_EVIDENCE_SD = 1.0
 
 
 def judge(
-    summary: pd.DataFrame, stats: xr.Dataset, modes: Sequence[Mapping[str, Any]], solver: Mapping[str, Any]
+    summary: pd.DataFrame,
+    stats: xr.Dataset,
+    modes: Sequence[Mapping[str, Any]],
+    solver: Mapping[str, Any],
+    smc: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """The contents of diagnostics.json, apart from timings and notes on the data."""
     checked = summary[summary["checked"]]
     # A chain that never moved has no R-hat or ESS at all, which is the worst case.
     r_hat = checked["r_hat"].fillna(math.inf)
     bulk, tail = checked["ess_bulk"].fillna(0), checked["ess_tail"].fillna(0)
-    divergences, draws = int(stats["diverging"].sum()), stats["diverging"].size
-    problems, notes = _about_modes(modes)
+    divergences = 0 if smc else int(stats["diverging"].sum())
+    draws = stats["lp" if smc else "diverging"].size
+    problems, notes = _about_modes(modes, "" if smc else "Try --sampler smc, which jumps between modes. ")
+    if smc:
+        problems, notes = problems + _smc_problems(smc), notes + _smc_notes(smc, modes)
     if not solver["max_log_likelihood_change"] <= TOLERANCE:
         problems.append(
             f"The solver is not accurate enough: at {solver['steps_per_day']} steps a day, halving the step changes "
@@ -65,7 +73,17 @@ def judge(
         "draws": draws,
         "modes": list(modes),
         "solver": dict(solver),
-    }
+    } | ({"smc": dict(smc)} if smc else {})
+
+
+def wants_more_draws(diagnostics: Mapping[str, Any]) -> bool:
+    """Whether the chains mix too little, but well enough that longer ones may do."""
+    r_hat, least = diagnostics["max_r_hat"], min(diagnostics["min_ess_bulk"], diagnostics["min_ess_tail"])
+    return bool(r_hat < 1.1 and (r_hat > MAX_R_HAT or least < MIN_ESS))
+
+
+def wants_smaller_steps(diagnostics: Mapping[str, Any]) -> bool:
+    return bool(diagnostics["divergences"] > MAX_DIVERGENT_SHARE * diagnostics["draws"])
 
 
 def describe(diagnostics: Mapping[str, Any]) -> str:
@@ -93,16 +111,47 @@ def figures(diagnostics: Mapping[str, Any]) -> str:
         )
     r_hat, change = diagnostics["max_r_hat"], diagnostics["solver"]["max_log_likelihood_change"]
     modes = sum(mode["weight"] >= RIVAL for mode in diagnostics["modes"])
+    sampling = f"{diagnostics['divergences']:,} of {diagnostics['draws']:,} draws divergent"
+    if smc := diagnostics.get("smc"):
+        sampling = f"log evidence {smc['log_evidence']:,.2f} (sd {smc['log_evidence_sd']:.2f} between chains)"
     return (
         f"R-hat up to {r_hat or math.inf:.3f}, ESS at least {diagnostics['min_ess_bulk']:,.0f} in the bulk and "
-        f"{diagnostics['min_ess_tail']:,.0f} in the tails, "
-        f"{diagnostics['divergences']:,} of {diagnostics['draws']:,} draws divergent, "
+        f"{diagnostics['min_ess_tail']:,.0f} in the tails, {sampling}, "
         f"{modes} mode{'s' * (modes != 1)} of any weight, "
         f"solver error in the log-likelihood up to {math.inf if change is None else change:.1g}."
     )
 
 
-def _about_modes(modes: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[str]]:
+def _smc_problems(smc: Mapping[str, Any]) -> list[str]:
+    first, evidence, spread = smc["from_priors"], smc["log_evidence"], smc["log_evidence_sd"]
+    if not smc["finished"]:
+        return ["SMC did not reach the posterior in the stages allowed. Raise sampler.particles, or use nuts."]
+    if spread > MAX_EVIDENCE_SD:
+        return [
+            f"The chains disagree about the evidence: its logarithm has an sd of {spread:.2g} between them (limit "
+            f"{MAX_EVIDENCE_SD}). Raise sampler.particles."
+        ]
+    # An unbiased estimate is this far above the truth less than once in a hundred.
+    if first["finished"] and first["log_evidence"] > evidence + math.log(100):
+        return [
+            f"Tempering from the priors gave a log evidence of {first['log_evidence']:.1f}, against {evidence:.1f} "
+            "from the known modes, so some of the posterior lies outside them. Raise sampler.starts and "
+            "sampler.particles."
+        ]
+    return []
+
+
+def _smc_notes(smc: Mapping[str, Any], modes: Sequence[Mapping[str, Any]]) -> list[str]:
+    before, after = smc["from_priors"]["share_by_mode"][0], float(np.mean(modes[0]["share_by_chain"]))
+    if abs(before - after) < 0.1:
+        return []
+    return [
+        f"Tempering from the priors put {before:.0%} of its particles in the heaviest mode. That was repaired: the "
+        f"draws come from a second pass, started on every mode, which gives it {after:.0%}."
+    ]
+
+
+def _about_modes(modes: Sequence[Mapping[str, Any]], advice: str) -> tuple[list[str], list[str]]:
     problems, notes, best = [], [], modes[0]
     for mode in modes[1:]:
         # Where every chain crosses between two peaks, the draws weigh them, and R-hat checks that.
@@ -112,10 +161,10 @@ def _about_modes(modes: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[st
         if mode["weight"] >= RIVAL and not crossed:
             problems.append(
                 f"There is a rival mode, with about {mode['weight']:.0%} of the weight, in which {where}. The chains "
-                "do not cross between the two, so the bands do not weigh them rightly. Add data that tell them apart, "
-                "or fit each with priors that exclude the other and report both."
+                f"do not cross between the two, so the bands do not weigh them rightly. {advice}Add data that tell "
+                "them apart, or fit each with priors that exclude the other and report both."
             )
-        elif mode["weight"] < RIVAL and max(mode["share_by_chain"]) > 0.9:
+        elif not crossed and (max(mode["share_by_chain"]) > 0.9 or np.mean(mode["share_by_chain"]) > 5 * RIVAL):
             problems.append(
                 f"A chain settled in a mode that should have almost no weight, in which {where}. Try another seed, "
                 "and more sampler.starts."

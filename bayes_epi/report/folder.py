@@ -15,8 +15,15 @@ from bayes_epi.report.material import Material
 _ASKED_FOR = ("readings", "comparisons", "sweeps")
 """Tables that are written only if the study asks for them."""
 _TABLES = ("bands", "differences", "peaks", "thresholds", "theory", *_ASKED_FOR)
-FORECAST_FILES = (*(f"{name}.csv" for name in _TABLES), "report.html")
-FILES = ("fit.nc", "summary.csv", "diagnostics.json", *FORECAST_FILES)
+DETAILS = "identifiability"
+"""The folder of the figures of `identify`, and of its tables but the first."""
+_DETAILS = ("symmetries", "profiles", "ridges", "by_date", "by_assumption", "consequences", "surveys")
+_FROM_A_FIT = (
+    *(f"{name}.csv" for name in (*_TABLES, "identifiability")),
+    *(f"{DETAILS}/{name}.csv" for name in _DETAILS),
+    "report.html",
+)
+FILES = ("fit.nc", "summary.csv", "diagnostics.json", *_FROM_A_FIT)
 
 
 def check_free(folder: Path, *, force: bool) -> None:
@@ -30,8 +37,8 @@ def check_free(folder: Path, *, force: bool) -> None:
 
 def write_fit_files(folder: Path, summary: pd.DataFrame, diagnostics: Mapping[str, Any]) -> None:
     # An earlier run's bands must not be left standing beside this run's verdict.
-    for name in FORECAST_FILES:
-        (folder / name).unlink(missing_ok=True)
+    for path in (*(folder / name for name in _FROM_A_FIT), *(folder / DETAILS).glob("*-[0-9][0-9]*.png")):
+        path.unlink(missing_ok=True)
     write_csv(folder / "summary.csv", summary.reset_index())
     write_text(folder / "diagnostics.json", json.dumps(diagnostics, indent=2) + "\n")
 

@@ -1,32 +1,45 @@
 """report.html: one page that needs nothing else."""
 
 import json
-from importlib.resources import files
+from collections.abc import Iterable
+from typing import Any
 
 import jinja2
 
 from bayes_epi.inference import verdict
+from bayes_epi.inference.storage import Result
 from bayes_epi.report import numbers
 from bayes_epi.report.material import Material
 from bayes_epi.report.sections import fit, hidden, outlook, priors, published, theory
 
 
 def render(material: Material) -> str:
-    plan, result = material.plan, material.result
-    source = files("bayes_epi.report").joinpath("report.html.jinja").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     sections = (fit, hidden, outlook, priors, published, theory)
-    return environment.from_string(source).render(
-        {section.__name__.rpartition(".")[2]: section for section in sections},
+    return fill(
+        "report.html.jinja",
+        material.result,
+        [*fit.missed_comparisons(material), *material.projection.notes],
+        **{section.__name__.rpartition(".")[2]: section for section in sections},
         m=material,
-        plan=plan,
-        diagnostics=result.diagnostics,
-        verdict=verdict,
-        notes=[*result.diagnostics["notes"], *fit.missed_comparisons(material), *material.projection.notes],
-        last_report=numbers.day(material.last_report),
-        horizon=numbers.day(plan.date(material.projection.last_day)),
-        has_truth=result.truth is not None,
-        point=result.is_point,
-        seed=result.seed,
-        versions=json.loads(result.idata.attrs["versions"]),
+        plan=material.plan,
+        horizon=numbers.day(material.plan.date(material.projection.last_day)),
+        has_truth=material.result.truth is not None,
+        point=material.result.is_point,
     )
+
+
+def fill(template: str, result: Result, notes: Iterable[str], **parts: Any) -> str:
+    """A page about a fit, with `notes` after its own."""
+    loader = jinja2.PackageLoader("bayes_epi.report", "")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    shared = {
+        "plan": result.plan,
+        "diagnostics": result.diagnostics,
+        "verdict": verdict,
+        "notes": [*result.diagnostics["notes"], *notes],
+        "last_report": numbers.day(result.plan.date(result.plan.last_report)),
+        "sampler": result.idata.attrs["sampler"],
+        "seed": result.seed,
+        "versions": json.loads(result.idata.attrs["versions"]),
+    }
+    return environment.get_template(template).render(shared | parts)

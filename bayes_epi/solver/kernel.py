@@ -24,7 +24,7 @@ class Kernel:
 
     @property
     def module(self) -> types.ModuleType:
-        """Holds the Numba functions `solve` and `adjoint`; see kernel.py.jinja."""
+        """Holds the Numba functions `solve` and `adjoint`, and `routine` for a tape; see kernel.py.jinja."""
         return _load(self)
 
 

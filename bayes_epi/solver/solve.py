@@ -67,10 +67,14 @@ class Solution:
 
     def table(self, quantities: Mapping[str, Expr], count: int) -> dict[str, np.ndarray]:
         """Each quantity, and R_t if the model has one, as [view, draw, time]. A group has no R_t."""
-        strata = self.course.rules.strata
-        values = {name: self.over(q, strata.views, self.model.describe(name)[1]) for name, q in quantities.items()}
+        return self.curves(quantities, [*quantities, *["R_t"] * bool(infection(self.model))], count)
+
+    def curves(self, quantities: Mapping[str, Expr], names: Sequence[str], count: int) -> dict[str, np.ndarray]:
+        """The part of the table with these names."""
+        strata, wanted = self.course.rules.strata, {name: quantities[name] for name in names if name != "R_t"}
+        values = {name: self.over(q, strata.views, self.model.describe(name)[1]) for name, q in wanted.items()}
         shape = (len(strata.views), count, len(self.grid.keep))
-        if infection(self.model):
+        if "R_t" in names:
             numbers = reproduction(self.model, as_it_stands(self.lookup))
             values["R_t"] = np.full(shape, np.nan)
             values["R_t"][: len(strata)], values["R_t"][-1] = numbers.by_stratum, numbers.overall

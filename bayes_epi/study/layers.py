@@ -14,7 +14,7 @@ from bayes_epi.study.schema import StudyFile
 
 _VALUE_TABLES = ("priors", "parameters", "schedules")
 _PROSE = ("title", "description", "reason", "source", "credit", "column", "model", "data", "synthetic")
-_ASIDE = ("least_squares", "sweeps", "readings")
+_ASIDE = ("least_squares", "sweeps", "readings", "identify")
 """Tables that mention names without keeping them in use."""
 _SWITCHES = ("weekday", "infection")
 

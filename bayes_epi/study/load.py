@@ -1,5 +1,6 @@
 """Loading a study: its layers, its data, and every check that needs no compiling."""
 
+import datetime as dt
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.study.columns import Columns, read_strata
 from bayes_epi.study.layers import apply_settings
 from bayes_epi.study.plan import Plan, make_plan
-from bayes_epi.study.priors import check_prior
+from bayes_epi.study.priors import Prior, check_prior
 from bayes_epi.study.process import check_ranges, draw_prior, set_out
 from bayes_epi.study.schema import StudyFile
 from bayes_epi.study.synthetic import simulate_outbreak
@@ -58,7 +59,7 @@ def load(document: Document, origin: str, data: Data | None, settings: Mapping[s
     used = {"source": None, "file": name, "credit": credit}
     plan = make_plan(document | {"data": document.get("data", {}) | used}, records, origin)
     check_independent(plan.table, f"{origin}, [observe]")
-    _check_priors(plan)
+    _check_priors(plan, {})
     for sweep in file.sweeps:
         sweep_plan(plan, sweep, file.sweeps[sweep].values[0])
     return Loaded(plan, outbreak.truth if outbreak else None)
@@ -104,7 +105,29 @@ def sweep_plan(plan: Plan, name: str, value: Any) -> Plan:
     return make_plan(document, plan.records, f"{plan.origin}, sweep {name}")
 
 
-def _check_priors(plan: Plan) -> None:
+def variant_plan(plan: Plan, settings: Mapping[str, Any], what: str) -> Plan:
+    """The plan of a refit on the same records, with `settings` and without what only a forecast needs."""
+    origin, window = f"{plan.origin}, {what}", plan.file.data
+    aside = ("scenarios", "forecast", "compare", "readings", "sweeps", "least_squares", "identify")
+    try:
+        document = apply_settings(apply_settings(plan.document(), dict.fromkeys(aside, False)), settings)
+    except InputError as error:
+        raise InputError(f"{origin}: {str(error).removeprefix('--set ')}") from error
+    file = validate(StudyFile, document, origin)
+    first, until = file.data.first or dt.date.min, file.data.until or dt.date.max
+    narrower = first >= (window.first or dt.date.min) and until <= (window.until or dt.date.max)
+    same = all(getattr(file.data, key) == getattr(window, key) for key in ("source", "file", "date", "where"))
+    labels = [label for label, *_ in Columns(file, read_strata(file, origin)).wanted("observe", origin)]
+    if not (narrower and same and file.strata == plan.file.strata and set(labels) <= set(plan.records)):
+        raise InputError(f"{origin}: a refit can leave data out, but not read others. Make that a study of its own.")
+    if not (variant := make_plan(document, plan.records, origin)).priors:
+        raise InputError(f"{origin}: nothing is left unknown.")
+    _check_priors(variant, plan.priors)
+    return variant
+
+
+def _check_priors(plan: Plan, checked: Mapping[str, Prior]) -> None:
     for name, prior in plan.priors.items():
-        check_prior(prior, plan.limits[name], f"{plan.origin}, [priors.{name}]")
+        if prior != checked.get(name):
+            check_prior(prior, plan.limits[name], f"{plan.origin}, [priors.{name}]")
     check_ranges(plan, set_out(plan, draw_prior(plan, 1000, seed=0)), "the priors")

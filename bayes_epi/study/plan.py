@@ -93,6 +93,12 @@ class Plan:
         return tuple(name for name in self.model.file.hidden or spreading if name in self.quantities)
 
     @cached_property
+    def shown(self) -> list[str]:
+        """What scenarios are compared on."""
+        compartments = [name for name in self.hidden if name in self.model.file.compartments]
+        return self.file.forecast.show or compartments or list(self.hidden)
+
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader must know about how the data were used."""
         notes = [note for observation in self.observations for note in observation.reports.notes]

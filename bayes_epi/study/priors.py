@@ -80,6 +80,12 @@ class Prior:
 
         return pm.draw(self.build(size=(count, *self.shape)), random_seed=rng, mode="FAST_COMPILE")
 
+    def log_density(self, values: np.ndarray) -> np.ndarray:
+        import pymc as pm
+
+        with np.errstate(all="ignore"):
+            return np.asarray(pm.logp(self.build(), values).eval(mode="FAST_COMPILE"))
+
 
 def element_labels(name: str, axes: Sequence[Iterable[Any]]) -> list[str]:
     return [f"{name}[{', '.join(map(str, cell))}]" for cell in product(*axes)] if axes else [name]
@@ -145,7 +151,7 @@ def check_prior(prior: Prior, limits: Limits, place: str) -> None:
             raise InputError(f'{place}: {prior.dist} has no argument "{key}". {suggest(key, allowed)}')
     try:
         sample = prior.draw(1, np.random.default_rng(0))
-        if not np.isfinite(pm.logp(prior.build(), sample[0]).eval(mode="FAST_COMPILE")).all():
+        if not np.isfinite(prior.log_density(sample[0])).all():
             raise ValueError("its arguments are out of range")
     except (TypeError, ValueError, NotImplementedError, RuntimeError) as error:
         raise InputError(f"{place}: {prior} is not a valid distribution ({str(error).splitlines()[0]}).") from error

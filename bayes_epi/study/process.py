@@ -82,6 +82,11 @@ def log_likelihood(plan: Plan, solution: Solution) -> dict[str, np.ndarray]:
     return terms | {survey.name: survey.log_density(expected[survey.name]) for survey in plan.surveys}
 
 
+def log_prior(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
+    """Each value's term, on the unknown's own scale."""
+    return {name: prior.log_density(draws[name]) for name, prior in plan.priors.items()}
+
+
 def check_ranges(plan: Plan, outset: Outset, source: str) -> None:
     """Refuse draws in which a formula leaves the range of what it sets, or has more values than that takes."""
     own, matrices = outset.course.own, {n for n, entry in plan.model.file.parameters.items() if entry.kind != "number"}

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
-from bayes_epi.documents import Date, Formula, Layered, Schema
+from bayes_epi.documents import Date, Formula, Layered, Schema, is_number
 from bayes_epi.model.schema import shorthand
 
 MAX_DAYS = 10_000
+MAX_TESTED = 10_000_000
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -261,10 +262,52 @@ class SamplerEntry(Schema):
     chains: int = Field(4, ge=2, le=64)
     tune: int = Field(1000, ge=10, le=1_000_000)
     draws: int = Field(1000, ge=10, le=1_000_000)
+    most_draws: int | None = Field(None, ge=10, le=1_000_000)
     target_accept: float = Field(0.95, gt=0, lt=1)
     adaptation: Literal["low_rank", "diag"] = "low_rank"
-    starts: int = Field(40, ge=1, le=10_000)
+    starts: int = Field(80, ge=1, le=10_000)
+    particles: int = Field(1000, ge=100, le=1_000_000)
     steps_per_day: int | None = Field(None, ge=1, le=1024)
+
+    @property
+    def lengths(self) -> list[int]:
+        """The draws a chain at which a fit is judged."""
+        lengths = [self.draws]
+        while lengths[-1] < (self.most_draws or 0):
+            lengths.append(min(lengths[-1] * 3 // 2, self.most_draws or 0))
+        return lengths
+
+
+class AssumptionEntry(Schema):
+    title: str = ""
+    settings: dict[str, Any] = Field(alias="set", min_length=1)
+
+
+def _accuracy(value: Any) -> float | list[float]:
+    if is_number(value) and 0 <= value <= 1:
+        return float(value)
+    if isinstance(value, list) and len(value) == 2 and all(map(is_number, value)) and 0 < value[0] < value[1] < 1:
+        return [float(end) for end in value]
+    raise ValueError("should be a share, or a 95% interval strictly between 0 and 1 such as [0.8, 0.95]")
+
+
+class ProposalEntry(Schema):
+    of: str
+    stratum: Label = "total"
+    scenario: str = "baseline"
+    date: Date
+    until: Date | None = None
+    tested: Annotated[list[Annotated[int, Field(ge=1, le=MAX_TESTED)]], _listed] = [300, 1000, 3000, 10_000]
+    sensitivity: Annotated[Any, PlainValidator(_accuracy)] = 1.0
+    specificity: Annotated[Any, PlainValidator(_accuracy)] = 1.0
+    width: dict[str, Positive] = {}
+
+
+class IdentifyEntry(Schema):
+    focus: Annotated[list[str], _listed] = []
+    dates: Annotated[list[Date], _listed] | None = None
+    assumptions: dict[str, AssumptionEntry] = {}
+    surveys: dict[str, ProposalEntry] = {}
 
 
 class SyntheticEntry(Schema):
@@ -296,4 +339,5 @@ class StudyFile(Schema):
     readings: dict[str, ReadingEntry] = {}
     sweeps: dict[str, SweepEntry] = {}
     least_squares: LeastSquaresEntry = LeastSquaresEntry.model_validate({})
+    identify: IdentifyEntry = IdentifyEntry.model_validate({})
     sampler: SamplerEntry = SamplerEntry.model_validate({})

@@ -59,3 +59,13 @@ def test_a_step_that_fails_the_certificate_is_refined_and_refitted(twins, monkey
     assert solver["refits"] >= 1
     assert solver["steps_per_day"] > 1
     assert solver["max_log_likelihood_change"] <= 1e-6
+
+
+@pytest.mark.sampling
+def test_chains_go_on_until_they_mix_and_are_the_chains_of_a_longer_run():
+    grown = sir_study(sampler={"tune": 200, "draws": 50, "most_draws": 5000}).fit(seed=1, progress=False)
+    length = grown.idata["posterior"].sizes["draw"]
+    assert grown.trusted
+    assert 100 < length < 5000
+    straight = sir_study(sampler={"tune": 200, "draws": length}).fit(seed=1, cores=1, progress=False)
+    np.testing.assert_array_equal(straight.idata["posterior"]["beta"], grown.idata["posterior"]["beta"])

@@ -3,71 +3,11 @@
 import numpy as np
 import pymc as pm
 import pytest
+from graphs import STUDIES, compiled
 from support import frame, plan_of, sir_study, slopes
 
-import bayes_epi as be
 from bayes_epi.inference.accuracy import total_log_likelihood
 from bayes_epi.study.process import set_out
-
-SURVEY = {"of": "R / N", "date": "2021-03-20"}
-WIDE = {"between": [0.1, 0.6]}
-TWO = {"data": frame(u=[4, 6, 7, 9, 14], v=[2, 2, 5, 4, 8]), "strata": {"names": ["u", "v"]}, "population": [9e3, 4e3]}
-STUDIES = {
-    "poisson": {"cases": {"error": "poisson"}, "surveys": {"blood": SURVEY | {"tested": 500, "positive": 40}}},
-    "delay and weekday": {
-        "cases": {"weekday": True, "reported": "q", "delay": {"mean": "lag", "sd": 1, "longest": 6}},
-        "priors": {"q": {"between": [0.3, 0.9]}, "lag": {"dist": "Gamma", "alpha": 4, "beta": 2, "upper": 5}},
-    },
-    "lognormal walk": {
-        "cases": {"kind": "occupancy", "of": "I", "offset": 1},
-        "schedules": {"beta": be.RandomWalk(0.2, every=5, nu=4)},
-    },
-    "strata that mix": {
-        "model": {
-            "extends": "seir",
-            "stages": {"E": 2},
-            "parameters": {"C": {"kind": "matrix"}},
-            "flows": {"infection": {"rate": "beta * S * mix(C, I / N)"}},
-        },
-        **TWO,
-        "parameters": {"C": [[1, "c"], [0.2, 0.7]]},
-        "initial": {},
-        "growth": {"of": "infection", "equals": 8, "rate": "r", "solve_for": "beta"},
-        "cases": {"column": "{stratum}", "weekday": True},
-        "priors": {"r": WIDE, "c": WIDE, "gamma": WIDE | {"strata": "pooled"}},
-        "surveys": {"blood": SURVEY | {"tested": 500, "positive": 40}},
-    },
-    "strata with a lag": {
-        "model": "si2r2",
-        **TWO,
-        "initial": {},
-        "growth": {"of": "y1", "equals": [80, 50], "rate": "r", "solve_for": "beta"},
-        "cases": {"column": "{stratum}", "of": "ever_diagnosed", "error": "lognormal", "autocorrelation": "a"},
-        "schedules": {"sigma": be.RandomWalk(0.1, strata="separate")},
-        "priors": {"tau": WIDE} | dict.fromkeys(["r", "rho", "cases_noise", "a"], WIDE | {"strata": "separate"}),
-    },
-    "student and growth": {
-        "model": "seir",
-        "cases": {"error": "student_t", "autocorrelation": 0.4},
-        "initial": {},
-        "growth": {"of": "infection", "equals": "c0", "rate": "r", "solve_for": "beta"},
-        "priors": {"r": {"between": [0.1, 0.5]}, "c0": {"between": [1, 20]}, "sigma": {"between": [0.2, 0.6]}},
-        "surveys": {"blood": SURVEY | {"estimate": 0.05, "interval": [0.03, 0.07], "sensitivity": 0.9}},
-    },
-}
-
-
-def compiled(model, outputs):
-    """A function of one vector on the unconstrained scale, and the model's first point."""
-    function = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")
-    shapes = [tuple(len(model.coords[d]) for d in model.named_vars_to_dims.get(rv.name, ())) for rv in model.free_RVs]
-    sizes = [int(np.prod(shape)) for shape in shapes]
-
-    def call(point):
-        parts = np.split(point, np.cumsum(sizes)[:-1])
-        return function({v.name: p.reshape(s) for v, p, s in zip(model.value_vars, parts, shapes, strict=True)})
-
-    return call, sum(sizes)
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -20,7 +20,7 @@ def scenario_rows(m: Material) -> Iterator[list[str]]:
 
 def pictures(m: Material) -> Iterator[figures.Picture]:
     others = list(m.plan.file.scenarios)
-    for name in _shown(m) if others else ():
+    for name in m.plan.shown if others else ():
         ax, (label, unit), view = figures.axes(height=3.3 + 0.15 * (len(others) // 3)), m.label(name), m.widest(name)
         for scenario, colour in zip(others, cycle(figures.SCENARIO_COLOURS)):
             band, changes = m.band(name, scenario, view), m.plan.scenarios[scenario].values()
@@ -38,7 +38,7 @@ def tables(m: Material) -> Iterator[dict[str, Any]]:
     """For each quantity shown, a table of scenarios. Peaks are of the forecast, unless a scenario rewrites the past."""
     changes = [c for scenario in m.plan.scenarios.values() for listed in scenario.values() for c in listed]
     whole = any(change.start < m.plan.last_report for change in changes) or m.projection.last_day <= m.plan.last_report
-    for name in _shown(m):
+    for name in m.plan.shown:
         (label, unit), view, rows = m.label(name), m.widest(name), []
         for scenario in m.plan.scenarios:
             peaks, gap = m.rows("peaks", name, scenario, view), m.rows("differences", name, scenario, view)
@@ -69,11 +69,6 @@ def threshold_rows(m: Material) -> Iterator[list[str]]:
             when = "" if row["probability"] < 0.01 else numbers.days(*(row[f"date_{end}"] for end in ENDS))
             level = _titled(m, f"{row['quantity']} above {row['threshold']:,.10g}", row["stratum"])
             yield [level, row["scenario"], numbers.chance(row["probability"]), when]
-
-
-def _shown(m: Material) -> list[str]:
-    plan = m.plan
-    return plan.file.forecast.show or [n for n in plan.hidden if n in plan.model.file.compartments] or list(plan.hidden)
 
 
 def _titled(m: Material, label: str, view: str) -> str:

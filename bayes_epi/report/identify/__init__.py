@@ -1,0 +1,1 @@
+"""The report of `identify`: its opening sentences, figures and tables."""

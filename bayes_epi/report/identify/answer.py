@@ -1,0 +1,193 @@
+"""The findings in a few plain sentences."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.analysis.identify.inquiry import Findings
+from bayes_epi.analysis.identify.practical import LEARNT, WIDEST
+from bayes_epi.analysis.identify.structure import Symmetry
+from bayes_epi.analysis.identify.targets import Target
+from bayes_epi.analysis.identify.variants import AS_IT_STANDS
+from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.report import numbers
+
+_MATTERS = 1.5
+"""The factor by which a width must change to be worth a sentence."""
+_MOST_NAMED = 4
+
+
+def answer(findings: Findings) -> list[str]:
+    """The first number in focus is followed through; the next few get their verdict."""
+    first, *others = findings.choice.focus
+    sentences = [
+        *["The fit is not to be trusted, and so neither is any verdict here but `structural`."]
+        * (not findings.result.diagnostics["trusted"]),
+        " ".join([_verdict(findings, first), *_conditions(findings, first)]),
+        " ".join(symmetry(each) for each in findings.structure.symmetries if not each.fixed),
+        " ".join(_assumptions(findings, first)),
+        _by_date(findings, first),
+        _consequence(findings, first),
+        " ".join(_surveys(findings, first)),
+        " ".join(_verdict(findings, each) for each in others[: _MOST_NAMED - 1]),
+    ]
+    return [sentence.replace("`", '"') for sentence in sentences if sentence]
+
+
+def symmetry(found: Symmetry) -> str:
+    others = [name for name in found.members if name != found.fixed]
+    if found.fixed:
+        text = f"Were {found.fixed} not fixed, it could not be separated from {listed(others)}"
+    elif len(others) == 1:
+        text = f"The reports do not depend on {others[0]} at all"
+    else:
+        text = f"No such data can separate {listed(others)}"
+    return text + (f"; they see {listed(found.determined)}." if found.determined else ".")
+
+
+def span(row: pd.Series, prefix: str, unit: str) -> str:
+    """A profile interval in words."""
+    low, high = (numbers.number(row[f"{prefix}_{end}"], unit, 2) for end in ("low", "high"))
+    if low == high:
+        low, high = (numbers.number(row[f"{prefix}_{end}"], unit, 4) for end in ("low", "high"))
+    texts = {"": f"{low} to {high}", "low": f"up to {high}", "high": f"from {low} up", "both": "any value"}
+    return texts[row[f"{prefix}_open"]]
+
+
+def listed(names: Sequence[str]) -> str:
+    names = [*names[:8], f"{len(names) - 8} more"] if len(names) > 9 else list(names)
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _row(findings: Findings, target: Target) -> pd.Series:
+    return findings.tables["identifiability"].set_index("name").loc[target.label]
+
+
+def _rows(findings: Findings, table: str, target: Target) -> pd.DataFrame:
+    return findings.tables[table][findings.tables[table]["name"] == target.label]
+
+
+def _verdict(findings: Findings, target: Target) -> str:
+    row, plan = _row(findings, target), findings.result.plan
+    name = target.words + f" on {numbers.day(plan.date(target.day(plan)))}" * (target.kind == "hidden")
+    now = numbers.interval(row[ENDS], target.unit)
+    before = " to ".join(numbers.number(row[f"prior_{end}"], target.unit, 2) for end in ENDS[::2])
+    match row["verdict"]:
+        case "identified":
+            return f"The data determine {name}: it is {now}, where the priors allowed {before}."
+        case "structural":
+            return f"No amount of such data can determine {name}. Its estimate, {now}, comes from the priors."
+        case "prior-driven":
+            return f"The data do not determine {name}: its estimate, {now}, hardly differs from the prior's {before}."
+    without = "its prior" if target.kind == "unknown" else "the priors"
+    return (
+        f"The data determine {name} only weakly: it is {now}, but without {without} they would allow "
+        f"{_allowed(row, 'profile', target)}."
+    )
+
+
+def _allowed(row: pd.Series, prefix: str, target: Target) -> str:
+    return "anything " * (row[f"{prefix}_open"] in ("low", "high")) + span(row, prefix, target.unit)
+
+
+def _conditions(findings: Findings, target: Target) -> Iterator[str]:
+    row = _row(findings, target)
+    if row["verdict"] not in ("identified", "weak"):
+        return
+    loose = row["data_alone_open"] or row["data_alone_high"] > WIDEST * row["data_alone_low"] > 0
+    if row["verdict"] == "identified" and loose:
+        priors = f"the prior on {listed(row['rests_on'].split('; '))}" if row["rests_on"] else "the other priors"
+        alone = _allowed(row, "data_alone", target)
+        yield f"That leans on {priors}: with no priors at all the data would allow {alone}."
+    elif row["rests_on"]:
+        yield f"It moves with {listed(row['rests_on'].split('; '))}, about which the data say less than the priors."
+    if row["relative_to"]:
+        yield f"It is known only relative to the value fixed for {listed(row['relative_to'].split('; '))}."
+
+
+def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
+    rows = _rows(findings, "by_assumption", target).set_index("assumption")
+    base, rows = rows.loc[AS_IT_STANDS], rows.drop(AS_IT_STANDS)
+    doubtful, rows = rows[~rows["trusted"]], rows[rows["trusted"] & (rows["width_ratio"] > 0)]
+
+    def outcome(row: pd.Series) -> str:
+        return f"with {row['title']} it is {numbers.interval(row[ENDS], target.unit)}"
+
+    wider, narrower = rows[rows["width_ratio"] > _MATTERS], rows[rows["width_ratio"] < 1 / _MATTERS]
+    moved = rows[~rows["q50"].between(base["q2.5"], base["q97.5"])]
+    named = [*wider.nlargest(2, "width_ratio").index]
+    if named:
+        surveys = {name.startswith("without_") for name in named}
+        source = " and ".join(["a survey"] * (True in surveys) + ["what is assumed"] * (False in surveys))
+        yield f"Its certainty comes from {source}: {'; '.join(outcome(rows.loc[n]) for n in named)}."
+    if tighter := [*narrower.nsmallest(1, "width_ratio").index]:
+        yield f"An assumption can make it look more certain: {outcome(rows.loc[tighter[0]])}."
+    if shifted := [name for name in moved.index if name not in named + tighter]:
+        yield f"An assumption can move it outside its interval: {outcome(rows.loc[shifted[0]])}."
+    if len(rows) and not named + tighter + shifted:
+        yield f"No single change that was tried ({listed(rows['title'].tolist())}) alters that much."
+    if len(doubtful):
+        yield f"The refit with {listed(doubtful['title'].tolist())} could not be trusted."
+
+
+def _by_date(findings: Findings, target: Target) -> str:
+    """Only for a parameter: a hidden quantity at the last report is another number in each window."""
+    rows, row = _rows(findings, "by_date", target), _row(findings, target)
+    rows = rows[rows["trusted"] & rows["width_ratio"].notna()]
+    if len(rows) < 2 or target.kind == "hidden" or row["verdict"] == "structural":
+        return ""
+    unlearnt = rows[rows["width_ratio"] ** 2 * (1 - row["contraction"]) > 1 - LEARNT]
+    if unlearnt.empty:
+        return f"The data to {numbers.day(rows['date'].iloc[0])} already said more about {target.label} than the prior."
+    if (later := rows[rows["date"] > unlearnt["date"].max()]).empty:
+        return f"Even with all the data, the prior says more about {target.label} than they do."
+    before, after = unlearnt.iloc[-1], later.iloc[0]
+    cause = ", with a survey" * (before["surveys"] != after["surveys"])
+    return (
+        f"On data to {numbers.day(before['date'])} the prior still said more about {target.label} than the data; "
+        f"that changed by {numbers.day(after['date'])}{cause}."
+    )
+
+
+def _consequence(findings: Findings, target: Target) -> str:
+    """The peak that varies most across the best fits, or failing those across the slices of the posterior."""
+    rows = _rows(findings, "consequences", target)
+    rows = rows[(rows["measure"] == "peak") & (rows["q50"] > 0)]
+    rows = fits if len(fits := rows[rows["source"] == "profile"]) > 1 else rows
+    if rows.empty:
+        return ""
+    parts = [part for _, part in rows.groupby(["scenario", "quantity"], sort=False)]
+    part, plan = max(parts, key=lambda part: np.ptp(np.log(part["q50"]))), findings.result.plan
+    low, high = part.loc[part["q50"].idxmin()], part.loc[part["q50"].idxmax()]
+    meaning, unit = plan.model.describe(low["quantity"])
+    name = f"the peak of {low['quantity']}" + f" ({meaning})" * bool(meaning)
+    name += f' in the scenario "{low["scenario"]}"' * bool(plan.file.scenarios)
+    if high["q50"] < 1.1 * low["q50"]:
+        return f"Across the values of {target.short} that the data allow, no forecast peak changes by a tenth."
+    ends = (
+        f"{numbers.number(row['q50'], unit, 2)} (at {numbers.number(row['value'], target.unit, 2)})"
+        for row in (low, high)
+    )
+    return f"Across the values of {target.short} that the data allow, {name} runs from {' to '.join(ends)}."
+
+
+def _surveys(findings: Findings, target: Target) -> Iterator[str]:
+    def width(value: float) -> str:
+        return numbers.number(value, target.unit, 2)
+
+    for name, rows in _rows(findings, "surveys", target).groupby("survey", sort=False):
+        survey = f'The proposed survey "{name}" ({numbers.day(findings.result.plan.file.identify.surveys[name].date)})'
+        sizes, goals = rows[rows["wanted_width"].isna() & rows["reliable"]], rows[rows["wanted_width"].notna()]
+        now = f"the 95% interval of {target.short} from a width of {width(rows['width_now'].iloc[0])}"
+        if len(goals) and not math.isnan((goal := goals.iloc[0])["expected_width"]) and goal["tested"]:
+            yield f"{survey} needs about {goal['tested']:,} people to narrow {now} to {width(goal['wanted_width'])}."
+        elif len(sizes):
+            best = sizes.loc[sizes["tested"].idxmax()]
+            effect = f"take {now} to about {width(best['expected_width'])}"
+            if best["expected_width"] > 0.95 * best["width_now"]:
+                effect = f"hardly narrow {target.short}"
+            yield f"{survey}, of {best['tested']:,} people, would {effect}."
+        else:
+            yield f"{survey} cannot be judged by reweighting these draws."

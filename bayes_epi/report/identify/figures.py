@@ -1,0 +1,146 @@
+"""The figures of identifiability. Each function draws on the Matplotlib axes it is given."""
+
+from collections.abc import Sequence
+from textwrap import fill
+
+import matplotlib.dates as mdates
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from bayes_epi.analysis.identify.practical import LEARNT, UNLEARNT
+from bayes_epi.analysis.identify.profiles import CUT, Profile
+from bayes_epi.analysis.identify.structure import TOLERANCE
+from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE, SCENARIO_COLOURS, legend
+
+VERDICT_COLOURS = {"identified": "#009E73", "weak": "#E69F00", "prior-driven": ORANGE, "structural": INK}
+
+
+def value_axis(ax: Axes, which: str, unit: str = "", label: str = "", *, log_from: float = 15) -> None:
+    """Logarithmic if what is drawn spans more than a factor of `log_from`."""
+    axis: Axis = getattr(ax, f"{which}axis")
+    low, high = getattr(ax.dataLim, f"interval{which}")
+    if 0 < log_from * low < high:
+        getattr(ax, f"set_{which}scale")("log")
+        axis.set_major_locator(LogLocator(subs=(1, 3) if high < 200 * low else (1,), numticks=6))
+        axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.set_major_locator(MaxNLocator(4))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, unit)))
+    axis.set_label_text(label, size=8, parse_math=False)
+
+
+def _tick(value: float, unit: str) -> str:
+    if unit == "share":
+        return f"{100 * value:.4g}%"
+    for size, letter in ((1e6, "M"), (1e3, "k")):
+        if 10 * size > abs(value) >= size == 1e6 or 1e12 > abs(value) >= 10 * size:
+            return f"{value / size:,.4g}{letter}"
+    return f"{value:,.4g}"
+
+
+def contraction(ax: Axes, table: pd.DataFrame) -> None:
+    rows = -np.arange(len(table))
+    for (verdict, colour), marker in zip(VERDICT_COLOURS.items(), "osvx", strict=True):
+        if (which := (table["verdict"] == verdict).to_numpy()).any():
+            ax.plot(table["contraction"][which].clip(lower=-0.25), rows[which], marker, color=colour, label=verdict)
+    for level in (UNLEARNT, LEARNT):
+        ax.axvline(level, color=GREY, linestyle=":", linewidth=1)
+    ax.set_yticks(rows, table["name"].str.removesuffix("_at_last_report"), parse_math=False)
+    ax.set(xlim=(-0.29, 1.04), ylim=(rows[-1] - 0.7, 0.7))
+    ax.set_xticks([-0.25, 0, 0.25, 0.5, 0.75, 1], ["≤ -0.25", "0", "0.25", "0.5", "0.75", "1"])
+    ax.grid(axis="y", color="#e6e8eb", linewidth=0.6)
+    ax.figure.legend(loc="outside lower center", ncols=4, fontsize=8, frameon=False)
+
+
+def singular_values(ax: Axes, values: np.ndarray) -> None:
+    ax.semilogy(
+        np.arange(1, values.shape[1] + 1), np.maximum(values.T, 1e-17), "o", color=BLUE, markersize=3, alpha=0.6
+    )
+    ax.axhline(TOLERANCE, color=ORANGE, linestyle="--", linewidth=1, label="taken as zero below")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(ax)
+
+
+def profiles(ax: Axes, lines: Sequence[Profile], posterior: np.ndarray, unit: str) -> None:
+    top = 3 * CUT
+    for line in lines:
+        # One point beyond the top on each side, so that the line leaves the figure.
+        near = np.convolve(line.falls < top, [1, 1, 1])[1:-1] > 0
+        style, label = ("-", "other priors kept") if line.priors == "others" else ("--", "data alone")
+        ax.plot(line.values[near], line.falls[near], style, color=BLUE if style == "-" else ORANGE, label=label)
+    ax.axvspan(*np.nanquantile(posterior, [0.025, 0.975]), color=GREY, alpha=0.22, linewidth=0)
+    ax.axhline(CUT, color=INK, linewidth=0.7, linestyle=":")
+    ax.set_ylim(top, -0.25)
+    value_axis(ax, "x", unit)
+
+
+def ridge(ax: Axes, x: np.ndarray, y: np.ndarray, labels: Sequence[str]) -> None:
+    some = np.linspace(0, len(x) - 1, min(len(x), 1500)).astype(int)
+    ax.plot(x[some], y[some], ".", color=BLUE, markersize=2.5, alpha=0.35)
+    for which, label in zip("xy", labels, strict=True):
+        value_axis(ax, which, label=label, log_from=8)
+
+
+def by_date(ax: Axes, rows: pd.DataFrame, prior: Sequence[float] | None, unit: str) -> None:
+    if prior is not None:
+        ax.axhspan(*prior, color=GREY, alpha=0.18, linewidth=0, label="prior")
+    for _, row in rows.iterrows():
+        colour, marker = _look(row), "D" if row["surveys"] else "o"
+        ax.plot([row["date"]] * 2, row[ENDS[::2]], color=colour, linewidth=2)
+        ax.plot(row["date"], row["q50"], marker, color=colour, markersize=5)
+    ax.set_xticks(rows["date"])
+    ax.xaxis.set_major_formatter(mdates.DateFormatter("%d %b\n%Y"))
+    ax.margins(x=0.08)
+    value_axis(ax, "y", unit)
+
+
+def by_assumption(ax: Axes, rows: pd.DataFrame, unit: str) -> None:
+    ax.axvspan(*rows.iloc[0][ENDS[::2]], color=GREY, alpha=0.18, linewidth=0)
+    for place, (_, row) in enumerate(rows.iterrows()):
+        ax.plot(row[ENDS[::2]], [-place] * 2, color=_look(row), linewidth=2)
+        ax.plot(row["q50"], -place, "o", color=_look(row), markersize=5)
+    ax.set_yticks(-np.arange(len(rows)), [fill(title, 30) for title in rows["title"]], parse_math=False)
+    ax.set_ylim(0.4 - len(rows), 0.6)
+    value_axis(ax, "x", unit)
+
+
+def _look(row: pd.Series) -> str:
+    return BLUE if row["trusted"] else ORANGE
+
+
+def consequences(ax: Axes, rows: pd.DataFrame, label: str, units: Sequence[str]) -> None:
+    colours = (INK, *SCENARIO_COLOURS)
+    for number, (scenario, part) in enumerate(rows.groupby("scenario", sort=False)):
+        colour = colours[number % len(colours)]
+        fits, slices = (part[part["source"] == source].sort_values("value") for source in ("profile", "posterior"))
+        ax.plot(fits["value"], fits["q50"], color=colour, linewidth=1.2, label=scenario)
+        ax.vlines(slices["value"], slices["q2.5"], slices["q97.5"], color=colour, linewidth=1.5, alpha=0.5)
+        ax.plot(slices["value"], slices["q50"], "o", color=colour, markersize=3)
+    value_axis(ax, "x", units[0], label)
+    value_axis(ax, "y", units[1])
+    if ax.dataLim.y0 >= 0 and ax.get_yscale() == "linear":
+        ax.set_ylim(0, 1.06 * ax.dataLim.y1 or None)
+    if rows["scenario"].nunique() > 1:
+        for text in ax.figure.legend(loc="outside lower center", ncols=3, fontsize=8, frameon=False).get_texts():
+            text.set_parse_math(False)
+
+
+def survey(ax: Axes, rows: pd.DataFrame, unit: str) -> None:
+    sizes = rows[rows["tested"].fillna(0) > 0].sort_values("tested")
+    tested, sure = sizes["tested"].to_numpy(float), sizes["reliable"].to_numpy(bool)
+    ax.fill_between(tested, sizes["width_q10"], sizes["width_q90"], color=BLUE, alpha=0.18, linewidth=0)
+    ax.plot(tested, sizes["expected_width"], color=BLUE, linewidth=1.2)
+    ax.plot(tested[sure], sizes["expected_width"][sure], "o", color=BLUE, markersize=4, label="expected")
+    if not sure.all():
+        ax.plot(tested[~sure], sizes["expected_width"][~sure], "x", color=ORANGE, label="not reliable")
+    ax.axhline(rows["width_now"].iloc[0], color=GREY, linewidth=1, label="now")
+    for wanted in rows["wanted_width"].dropna():
+        ax.axhline(wanted, color=INK, linestyle=":", linewidth=1, label="wanted")
+    value_axis(ax, "x", label="people tested", log_from=1)
+    value_axis(ax, "y", unit, log_from=np.inf)
+    ax.set_ylim(0, 1.08 * ax.get_ylim()[1])
+    legend(ax)

@@ -1,0 +1,111 @@
+"""A finished tape, and the memory in which one thread runs it."""
+
+import ctypes
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_epi.solver.routines import Routine
+from bayes_epi.tape import machine
+from bayes_epi.tape.machine import BACKWARDS, FORWARDS, REJECTED, TASK
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """A function from one vector to another. It holds no address, so it pickles."""
+
+    inputs: int
+    code: np.ndarray
+    args: np.ndarray
+    notes: np.ndarray
+    calls: tuple[tuple[int, Routine], ...]
+    """Each routine, with the place in `notes` that is to hold its address."""
+    values: np.ndarray
+    """Every slot, with the constants filled in."""
+    scratch: int
+    outputs: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Other coordinates z for a tape's inputs: x = curve(pace z[0] + offset) + z[1:] @ across."""
+
+    pieces: np.ndarray
+    """[piece, power, input]. Piece k is a cubic in t - k; the first and last go on for ever."""
+    across: np.ndarray
+    pace: float
+    offset: float
+    lead: int
+    """The input that only the curve moves, and that steadily."""
+
+    def inputs(self, z: np.ndarray) -> np.ndarray:
+        along = self.pace * z[..., 0] + self.offset
+        piece = np.clip(along, 0, len(self.pieces) - 1).astype(int)
+        powers = (along - piece)[..., None] ** np.arange(4)
+        return np.einsum("...p,...pi->...i", powers, self.pieces[piece]) + z[..., 1:] @ self.across
+
+    def coordinates(self, x: np.ndarray) -> np.ndarray:
+        """Of one point."""
+        z, (origin, speed) = np.zeros(len(x)), self.pieces[0, :2, self.lead]
+        z[0] = ((x[self.lead] - origin) / speed - self.offset) / self.pace
+        z[1:] = np.linalg.lstsq(self.across.T, x - self.inputs(z))[0]
+        return z
+
+
+class Runner:
+    """Gives the sum of a tape's outputs times `weights`, with its gradient. One of weight 0 may be undefined.
+
+    With a `frame`, points and gradients are in its coordinates.
+    """
+
+    def __init__(self, tape: Tape, weights: np.ndarray | float = 1.0, frame: Frame | None = None) -> None:
+        parts = (frame.pieces, frame.across, [frame.pace, frame.offset]) if frame else ([], [], [0, 0])
+        framing = [np.array(part, dtype=float, order="C") for part in parts]
+        notes = tape.notes.copy()
+        for place, routine in tape.calls:
+            notes[place] = routine.address()
+        self.weights, self.results = np.full(len(tape.outputs), weights, dtype=float), np.zeros(len(tape.outputs))
+        memory = np.concatenate([tape.values, np.zeros(tape.scratch)]), np.zeros(len(tape.values))
+        # The header holds only their addresses, so the arrays must live as long as it does.
+        self._arrays = tape.code, tape.args, notes, *memory, tape.outputs, self.weights, self.results, *framing
+        places = [number for array in self._arrays for number in (array.ctypes.data, len(array))]
+        self.header = np.array([0, FORWARDS + BACKWARDS, *places], dtype=np.int64)
+        self._address = machine.entry().address
+        self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(self._address)
+        self._point, self._gradient, self._value = buffers = np.zeros(tape.inputs), np.zeros(tape.inputs), np.zeros(1)
+        self._arguments = (tape.inputs, *(buffer.ctypes.data for buffer in (*buffers, self.header)))
+
+    @property
+    def rejected(self) -> int:
+        """How many points have had an undefined value or gradient."""
+        return int(self.header[REJECTED])
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The value and gradient, or (-inf, 0) where either is undefined."""
+        self._point[:] = point
+        return self._run(FORWARDS + BACKWARDS)
+
+    def forwards(self, point: np.ndarray) -> np.ndarray:
+        """The outputs. They are overwritten by the next call."""
+        self._point[:] = point
+        self._run(FORWARDS)
+        return self.results
+
+    def backwards(self) -> tuple[float, np.ndarray]:
+        """The value and gradient at the last point, with the weights as they are now."""
+        return self._run(BACKWARDS)
+
+    def many(self, points: np.ndarray, *, gradient: bool = True) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The value, gradient and outputs at each row of `points`."""
+        points = np.array(points, dtype=float, order="C")
+        found = np.empty(len(points)), np.zeros(points.shape), np.empty((len(points), len(self.results)))
+        self.header[TASK] = FORWARDS + BACKWARDS * gradient
+        machine.run_many(self._address, self.header, points, *found)
+        return found
+
+    def _run(self, task: int) -> tuple[float, np.ndarray]:
+        self.header[TASK] = task
+        if self._call(*self._arguments):
+            return -math.inf, np.zeros_like(self._gradient)
+        return float(self._value[0]), self._gradient.copy()

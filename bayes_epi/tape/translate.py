@@ -1,0 +1,177 @@
+"""From a PyTensor graph to a tape. Data and shapes are known, so all that does not depend on the point is folded."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pytensor.scalar as ps
+from pytensor.compile.builders import OpFromGraph
+from pytensor.compile.ops import TypeCastingOp
+from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor import basic, extra_ops, subtensor
+from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.math import Dot, Sum
+from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
+
+from bayes_epi.solver import routines
+from bayes_epi.solver.ops import GrowingMode, Solve
+from bayes_epi.tape.machine import Do
+from bayes_epi.tape.program import Tape
+from bayes_epi.tape.recorder import Recorder, Slots
+
+_MOVES = (DimShuffle, subtensor.Subtensor, subtensor.AdvancedSubtensor, Reshape, SpecifyShape, basic.Alloc)
+"""These only rearrange their first input, so they can be applied to its slots."""
+_DIRECT = {
+    "Sub": Do.SUBTRACT,
+    "TrueDiv": Do.DIVIDE,
+    "Switch": Do.SWITCH,
+    "Exp": Do.EXP,
+    "Log": Do.LOG,
+    "Log1p": Do.LOG1P,
+    "Expm1": Do.EXPM1,
+    "Sqrt": Do.SQRT,
+    "Abs": Do.ABS,
+    "Sigmoid": Do.SIGMOID,
+    "Softplus": Do.SOFTPLUS,
+    "GammaLn": Do.LOG_GAMMA,
+    "Erfc": Do.ERFC,
+    "Erfcx": Do.ERFCX,
+    "I0e": Do.I0E,
+    "LT": Do.LESS,
+    "LE": Do.LESS_OR_EQUAL,
+    "EQ": Do.EQUAL,
+}
+_FOLDED = {"Add": Do.ADD, "Mul": Do.MULTIPLY, "Maximum": Do.MAXIMUM, "AND": Do.MULTIPLY, "OR": Do.MAXIMUM}
+
+
+@dataclass(frozen=True, eq=False)
+class _Moving:
+    """An array that depends on the point. Any other is held as its value."""
+
+    slots: Slots
+
+
+def record(inputs: Mapping[Variable, tuple[int, ...]], outputs: Sequence[Variable]) -> Tape:
+    """The tape from `inputs`, which have these shapes, to `outputs`; both are flattened and joined."""
+    sizes = [math.prod(each) for each in inputs.values()]
+    recorder, parts = Recorder(sum(sizes)), np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+    known = {variable: _Moving(part.reshape(s)) for (variable, s), part in zip(inputs.items(), parts, strict=True)}
+    with np.errstate(all="ignore"):
+        found = _trace(recorder, known, outputs)
+    return recorder.finish(np.concatenate([_slots(recorder, value).ravel() for value in found]))
+
+
+def _trace(recorder: Recorder, known: dict[Variable, Any], outputs: Sequence[Variable]) -> list[Any]:
+    todo = list(outputs)
+    while todo:
+        if (variable := todo[-1]) in known:
+            todo.pop()
+        elif (node := variable.owner) is None:
+            known[variable] = variable.data if isinstance(variable, Constant) else variable.get_value()
+        else:
+            # Priors were checked when the study was read, and a bad argument in a likelihood gives NaN.
+            needed = node.inputs[:1] if isinstance(node.op, CheckAndRaise) else node.inputs
+            if missing := [each for each in needed if each not in known]:
+                todo += missing
+            else:
+                known.update(zip(node.outputs, _apply(recorder, node, [known[each] for each in needed]), strict=False))
+    return [known[variable] for variable in outputs]
+
+
+def _apply(recorder: Recorder, node: Apply, values: list[Any]) -> list[Any]:
+    op = node.op
+    if isinstance(op, CheckAndRaise | TypeCastingOp):
+        return values[:1]
+    if isinstance(op, OpFromGraph):
+        return _trace(recorder, dict(zip(op.inner_inputs, values, strict=True)), op.inner_outputs)
+    if not any(isinstance(value, _Moving) for value in values):
+        return _perform(node, values)
+    if isinstance(op, Shape | Shape_i):
+        return _perform(node, [values[0].slots])
+    if isinstance(op, _MOVES):
+        return [_Moving(np.asarray(_perform(node, [values[0].slots, *values[1:]])[0], dtype=np.int64))]
+    return [_Moving(np.asarray(_compute(recorder, op, values)))]
+
+
+def _compute(recorder: Recorder, op: Any, values: list[Any]) -> Slots:
+    def slots(*positions: int) -> list[Slots]:
+        return [_slots(recorder, values[i]) for i in positions or range(len(values))]
+
+    match op:
+        case Elemwise(scalar_op=ps.Pow()):
+            return _power(recorder, *values)
+        case Elemwise():
+            return _elementwise(recorder, op.scalar_op, slots())
+        case Sum():
+            terms = slots()[0]
+            axes = range(terms.ndim) if op.axis is None else op.axis
+            terms = np.moveaxis(terms, list(axes), range(len(axes)))
+            return recorder.sum(terms.reshape(math.prod(terms.shape[: len(axes)]), *terms.shape[len(axes) :]))
+        case extra_ops.CumOp(mode="add"):
+            return np.moveaxis(recorder.cumsum(np.moveaxis(slots()[0], op.axis, -1)), -1, op.axis)
+        case Dot() | Blockwise(core_op=Dot()):
+            a, b = slots()
+            return recorder.sum(np.moveaxis(recorder.each(Do.MULTIPLY, a[..., None], b[..., None, :, :]), -2, 0))
+        case basic.MakeVector():
+            return np.array(slots())
+        case basic.Join():
+            return np.concatenate(slots(), axis=op.axis)
+        case Solve():
+            y0, constants, matrices, _, dt = arrays = slots(0, 1, 2, 4, 5)
+            sizes = y0.shape, constants.shape[1], matrices.shape, len(dt)
+            return recorder.call(routines.solving(op.kernel, *sizes, values[3], values[6]), arrays)
+        case GrowingMode():
+            return recorder.call(routines.growing(len(slots(0)[0]), int(values[2][0])), slots(0, 1))
+    raise NotImplementedError(f"a tape cannot record {op}")
+
+
+def _elementwise(recorder: Recorder, op: ps.ScalarOp, operands: list[Slots]) -> Slots:
+    each, zero, one, name = recorder.each, recorder.zero, recorder.one, type(op).__name__
+    if name in _DIRECT:
+        return each(_DIRECT[name], *operands)
+    if name in _FOLDED:
+        # Small arrays first, so that they are combined before they are broadcast.
+        return reduce(lambda a, b: each(_FOLDED[name], a, b), sorted(operands, key=np.size))
+    rewritten: dict[str, Callable[..., Slots]] = {
+        "Cast": lambda a: a,
+        "Identity": lambda a: a,
+        "Second": lambda a, b: np.broadcast_arrays(a, b)[1],
+        "Neg": lambda a: each(Do.SUBTRACT, zero, a),
+        "Sqr": lambda a: each(Do.MULTIPLY, a, a),
+        "Reciprocal": lambda a: each(Do.DIVIDE, one, a),
+        "Log1mexp": lambda a: each(Do.LOG, each(Do.SUBTRACT, zero, each(Do.EXPM1, a))),
+        "Sign": lambda a: each(Do.SUBTRACT, each(Do.LESS, zero, a), each(Do.LESS, a, zero)),
+        "Invert": lambda a: each(Do.EQUAL, a, zero),
+        "IsNan": lambda a: each(Do.EQUAL, each(Do.EQUAL, a, a), zero),
+        "IsInf": lambda a: each(Do.EQUAL, each(Do.ABS, a), recorder.constant(math.inf)),
+        "GT": lambda a, b: each(Do.LESS, b, a),
+        "GE": lambda a, b: each(Do.LESS_OR_EQUAL, b, a),
+        "NEQ": lambda a, b: each(Do.EQUAL, each(Do.EQUAL, a, b), zero),
+    }
+    if name not in rewritten:
+        raise NotImplementedError(f"a tape cannot record {op}")
+    return rewritten[name](*operands)
+
+
+def _power(recorder: Recorder, value: Any, known: Any) -> Slots:
+    base, exponent = _slots(recorder, value), _slots(recorder, known)
+    if not isinstance(known, _Moving) and np.size(known) == 1 and (power := np.ravel(known)[0]) in (2, -1, -2):
+        raised = base if power == -1 else recorder.each(Do.MULTIPLY, base, base)
+        return raised if power > 0 else recorder.each(Do.DIVIDE, recorder.one, raised)
+    return recorder.each(Do.POWER, base, exponent)
+
+
+def _slots(recorder: Recorder, value: Any) -> Slots:
+    return value.slots if isinstance(value, _Moving) else recorder.constant(value)
+
+
+def _perform(node: Apply, values: list[Any]) -> list[Any]:
+    storage: list[list[Any]] = [[None] for _ in node.outputs]
+    node.op.prepare_node(node, None, None, "py")
+    node.op.perform(node, values, storage)
+    return [cell[0] for cell in storage]

@@ -1,0 +1,82 @@
+"""The tape against PyTensor's own evaluation of the same graph, and against finite differences."""
+
+import pickle
+
+import numpy as np
+import pytest
+from graphs import STUDIES, TWO, compiled
+from support import plan_of, sir_study, slopes
+
+from bayes_epi.inference.density import density_for
+from bayes_epi.inference.frames import frame_at
+from bayes_epi.inference.modes import climb
+
+pytestmark = pytest.mark.sampling
+
+FAMILIES = {
+    "Normal": {"mu": 1, "sigma": 2},
+    "HalfNormal": {"sigma": 2},
+    "LogNormal": {"median": 0.4, "sigma": 0.6},
+    "Gamma": {"alpha": 3, "beta": 2},
+    "InverseGamma": {"alpha": 3, "beta": 2},
+    "Beta": {"alpha": 3, "beta": 2},
+    "Exponential": {"lam": 2},
+    "Uniform": {"lower": 0.1, "upper": 2},
+    "StudentT": {"nu": 4, "mu": 1, "sigma": 2},
+    "HalfCauchy": {"beta": 2},
+    "Weibull": {"alpha": 2, "beta": 1},
+    "Laplace": {"mu": 1, "b": 1},
+    "Logistic": {"mu": 1, "s": 1},
+    "LogitNormal": {"mu": 0.2, "sigma": 1},
+    "Triangular": {"lower": 0, "c": 0.5, "upper": 2},
+}
+
+
+def agree(study):
+    model, density = study.pymc_model(), density_for(plan_of(study), 4)
+    theirs, size = compiled(model, model.logp())
+    point, ours = np.random.default_rng(0).uniform(-1.2, -0.7, size), density.function()
+    value, gradient = ours(point)
+    assert value == pytest.approx(theirs(point), rel=1e-10)
+    np.testing.assert_allclose(gradient, slopes(lambda x: ours(x)[0], point), rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_studies(name):
+    agree(sir_study(**STUDIES[name]))
+
+
+@pytest.mark.parametrize("bounds", [{}, {"lower": 0.2, "upper": 0.9}])
+def test_prior_families(bounds):
+    priors = {f"x{i}": {"dist": name} | arguments | bounds for i, (name, arguments) in enumerate(FAMILIES.items())}
+    agree(sir_study(priors=priors, parameters={"beta": f"0.3 + 0.01 * ({' + '.join(priors)})^2 / 15"}))
+
+
+def test_a_formula_that_pytensor_rewrites_as_a_softmax():
+    priors = {"x": {"dist": "Normal", "mu": 0, "sigma": 1, "strata": "separate"}}
+    agree(sir_study(**TWO, cases={"column": "{stratum}"}, priors=priors, parameters={"beta": "exp(x) / sum(exp(x))"}))
+
+
+def test_a_failed_solve_is_rejected_and_counted():
+    function = density_for(plan_of(sir_study()), 1).function()
+    assert function(np.array([np.log(1e4), -1]))[0] == -np.inf
+    assert np.isfinite(function(np.array([-1, -1]))[0])
+    assert function.rejected == 1
+
+
+def test_a_density_pickles():
+    density, point = density_for(plan_of(sir_study()), 2), np.array([-1.0, -1.0])
+    assert pickle.loads(pickle.dumps(density)).function()(point)[0] == density.function()(point)[0]
+
+
+def test_a_frame_keeps_volume_and_gives_its_own_gradient():
+    priors = {"beta": {"between": [0.2, 1.5]}, "gamma": {"between": [0.03, 0.9]}}
+    density = density_for(plan_of(sir_study(priors=priors)), 2)
+    frame = frame_at(density.function(), climb(density.function(), np.full(3, -1.0)))
+    framed, volumes = density.function(frame), []
+    for z in np.array([[-14.0, 0.5, 0], [-1, 0.3, 1], [2.2, -1, 0.2]]):
+        assert framed(z)[0] == pytest.approx(density.function()(frame.inputs(z))[0])
+        np.testing.assert_allclose(framed(z)[1], slopes(lambda z: framed(z)[0], z), rtol=1e-4, atol=1e-5)
+        np.testing.assert_allclose(frame.coordinates(frame.inputs(z)), z, atol=1e-9)
+        volumes.append(np.linalg.det(slopes(frame.inputs, z)))
+    np.testing.assert_allclose(volumes, volumes[0], rtol=1e-6)
