@@ -1,6 +1,6 @@
 """Run bundled studies from the command line, and print each one's verdict, time and memory.
 
-    python benchmarks/studies.py DATA_FOLDER OUT_FOLDER [STUDY]...
+    python benchmarks/studies.py DATA_FOLDER OUT_FOLDER [--smc] [STUDY]...
 
 DATA_FOLDER holds Italy's national and regional files. Times are also given as ratios to the first study run.
 """
@@ -29,11 +29,11 @@ STUDIES = {
 
 def main(data, out, *names):
     print("| study | exit | R-hat | bulk ESS | divergent | seconds | ratio | MB |\n|---|---|---|---|---|---|---|---|")
-    first = None
+    first, sampler, names = None, "smc" if "--smc" in names else "nuts", [n for n in names if n != "--smc"]
     for name in names or STUDIES:
         folder, began = Path(out) / name, time.perf_counter()
         command = [sys.executable, "-m", "bayes_epi", "run", name, "--seed", "1", "--out", folder, "--force", "--quiet"]
-        command += ["--data", Path(data) / STUDIES[name]] if STUDIES[name] else []
+        command += ["--sampler", sampler, *(["--data", Path(data) / STUDIES[name]] if STUDIES[name] else [])]
         (folder / "diagnostics.json").unlink(missing_ok=True)
         _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
         seconds, found = time.perf_counter() - began, json.loads((folder / "diagnostics.json").read_text())

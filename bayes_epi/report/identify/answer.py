@@ -44,7 +44,7 @@ def symmetry(found: Symmetry) -> str:
         text = f"The reports do not depend on {others[0]} at all"
     else:
         text = f"No such data can separate {listed(others)}"
-    return text + (f"; they see {listed(found.determined)}." if found.determined else ".")
+    return text + (f"; the reports see only {listed(found.determined)}." if found.determined else ".")
 
 
 def span(row: pd.Series, prefix: str, unit: str) -> str:

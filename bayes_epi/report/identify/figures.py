@@ -70,6 +70,10 @@ def profiles(ax: Axes, lines: Sequence[Profile], posterior: np.ndarray, unit: st
     for line in lines:
         # One point beyond the top on each side, so that the line leaves the figure.
         near = np.convolve(line.falls < top, [1, 1, 1])[1:-1] > 0
+        # Past an open end the line would fall only because the search stopped.
+        allowed = line.values[line.falls <= CUT]
+        near &= ~(np.isnan(line.ends[0]) & (line.values < allowed.min()))
+        near &= ~(np.isnan(line.ends[1]) & (line.values > allowed.max()))
         style, label = ("-", "other priors kept") if line.priors == "others" else ("--", "data alone")
         ax.plot(line.values[near], line.falls[near], style, color=BLUE if style == "-" else ORANGE, label=label)
     ax.axvspan(*np.nanquantile(posterior, [0.025, 0.975]), color=GREY, alpha=0.22, linewidth=0)
