@@ -8,9 +8,22 @@ from bayes_epi.model.timing import Ramp, RandomWalk, Steps
 from bayes_epi.version import __version__
 
 if TYPE_CHECKING:
-    from bayes_epi.api import Fit, Forecast, Identification, Model, Study, load_fit, load_model, load_study
+    from bayes_epi.api import (
+        Assessment,
+        Fit,
+        Forecast,
+        Identification,
+        Model,
+        Study,
+        compare,
+        load_fit,
+        load_model,
+        load_study,
+        run_batch,
+    )
 
 __all__ = [
+    "Assessment",
     "Fit",
     "Forecast",
     "Identification",
@@ -21,9 +34,11 @@ __all__ = [
     "Steps",
     "Study",
     "__version__",
+    "compare",
     "load_fit",
     "load_model",
     "load_study",
+    "run_batch",
 ]
 
 

@@ -1,45 +1,99 @@
-"""Independent parts of a long job, run in worker processes."""
+"""One interface to the workers that run the parts of a long job: processes here, or a Dask cluster."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
+from queue import SimpleQueue
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from bayes_epi.errors import InputError
+
+_PATIENCE = 20
+"""Seconds to wait for a scheduler, and then for its first worker."""
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _AtOnce(Executor):
-    """One core needs no worker."""
+@contextmanager
+def executor(cores: int, scheduler: str | None = None) -> Iterator[Executor | None]:
+    """None where one core needs no worker. On leaving, whatever is still running is given up."""
+    if scheduler is not None:
+        with _client(scheduler) as client:
+            yield client.get_executor(pure=False)
+    elif cores == 1:
+        yield None
+    else:
+        pool = _Processes(cores)
+        try:
+            yield pool
+        finally:
+            pool.stop()
+
+
+class _Processes(Executor):
+    """Each process is a pool of its own, because one that dies breaks every part that is waiting in its pool."""
+
+    def __init__(self, cores: int) -> None:
+        self._threads, self._idle, self._all = ThreadPoolExecutor(cores), SimpleQueue[Any](), list[Any]()
+        self._stopped = False
+        for _ in range(cores):
+            self._idle.put(self._start())
 
     def submit[T](self, function: Callable[..., T], /, *arguments: Any, **options: Any) -> Future[T]:
-        future: Future[T] = Future()
-        try:
-            with threadpool_limits(1):
-                future.set_result(function(*arguments, **options))
-        except Exception as error:
-            future.set_exception(error)
-        return future
+        def run() -> T:
+            worker = self._idle.get()
+            try:
+                try:
+                    return worker.submit(function, *arguments, **options).result()
+                except BrokenExecutor:
+                    if self._stopped:
+                        raise
+                    # The part may not be to blame, so it gets one more try.
+                    worker = self._start()
+                    return worker.submit(function, *arguments, **options).result()
+            finally:
+                self._idle.put(worker)
+
+        return self._threads.submit(run)
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self._all:
+            worker.shutdown(kill_workers=True)
+
+    def _start(self) -> Any:
+        # Unlike multiprocessing's, loky's workers do not run the user's script again, so it needs no __main__ guard.
+        from loky import ProcessPoolExecutor
+
+        alone = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+        worker = ProcessPoolExecutor(1, initializer=import_module, initargs=("bayes_epi.inference.fitting",), env=alone)
+        self._all.append(worker)
+        worker.submit(int)  # so that it starts importing at once
+        return worker
 
 
 @contextmanager
-def executor(cores: int) -> Iterator[Executor]:
-    """Workers that start importing at once, and are stopped on leaving, whatever they are doing."""
-    if cores == 1:
-        yield _AtOnce()
-        return
-    # Unlike multiprocessing's, loky's workers do not run the user's script again, so it needs no __main__ guard.
-    from loky import ProcessPoolExecutor
-
-    alone = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-    pool = ProcessPoolExecutor(cores, initializer=import_module, initargs=("bayes_epi.inference.fitting",), env=alone)
+def _client(address: str) -> Iterator[Any]:
     try:
-        pool.submit(int)
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
+        from distributed import Client
+    except ImportError as error:
+        raise InputError('--scheduler needs Dask. Install the extra "cluster": pip install ".[cluster]".') from error
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f'No Dask scheduler answers at "{address}". Start one with: dask scheduler') from error
+    with client:
+        way = f"dask worker {address} --nworkers CORES --nthreads 1"
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except TimeoutError as error:
+            raise InputError(f"The scheduler at {address} has no workers. Start some with: {way}") from error
+        if max(client.nthreads().values(), default=1) > 1:
+            print(f"A worker runs one part at a time, however many threads it has. Use: {way}", file=sys.stderr)
+        yield client

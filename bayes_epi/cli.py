@@ -27,11 +27,16 @@ Data = Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file, in 
 Until = Annotated[str | None, typer.Option(metavar="DATE", help="The last date of reports to fit.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="By default one is chosen and recorded.")]
 Cores = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, to work on its cluster.")]
+Sampler = Annotated[str, typer.Option(metavar="NAME", help="nuts or smc.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress bars.")]
 
 
 def _pairs(flag: str, text: str) -> Any:
     return typer.Option(flag, metavar="KEY=VALUE", help=f"{text} May be repeated.")
+
+
+Settings = Annotated[list[str] | None, _pairs("--set", "Change a key of the study, or fix a parameter.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -55,7 +60,7 @@ def run(
     until: Until = None,
     sampler: Annotated[str, typer.Option(metavar="NAME", help="nuts, smc or least-squares.")] = "nuts",
     seed: Seed = None,
-    settings: Annotated[list[str] | None, _pairs("--set", "Change a key of the study, or fix a parameter.")] = None,
+    settings: Settings = None,
     cores: Cores = None,
     force: Force = False,
     quiet: Quiet = False,
@@ -85,10 +90,11 @@ def identify(
         list[str] | None,
         typer.Option(metavar="NAME", help="An unknown or hidden quantity to follow through. May be repeated."),
     ] = None,
-    sampler: Annotated[str, typer.Option(metavar="NAME", help="nuts or smc.")] = "nuts",
+    sampler: Sampler = "nuts",
     seed: Seed = None,
-    settings: Annotated[list[str] | None, _pairs("--set", "Change a key of the study, or fix a parameter.")] = None,
+    settings: Settings = None,
     cores: Cores = None,
+    scheduler: Scheduler = None,
     force: Force = False,
     quiet: Quiet = False,
 ) -> None:
@@ -98,7 +104,9 @@ def identify(
 
     loaded = be.load_study(study, data, until=until, settings=_settings(settings))
     check_free(out, force=force)
-    found = loaded.identify(focus, sampler=sampler, seed=seed, cores=cores, progress=not quiet, out=out)
+    found = loaded.identify(
+        focus, sampler=sampler, seed=seed, cores=cores, scheduler=scheduler, progress=not quiet, out=out
+    )
     print(describe(found.fit.diagnostics), file=sys.stderr)
     print(found.answer)
     _finish(found.fit, out)
@@ -129,6 +137,97 @@ def forecast(
         loaded.save(out / "fit.nc")
     ahead.save(out)
     _finish(loaded, out)
+
+
+@app.command()
+def compare(
+    fits: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders that run wrote, or their fit.nc.")],
+    out: Out,
+    origins: Annotated[int, typer.Option(metavar="N", help="Refits of each study, for leave-future-out.")] = 6,
+    days: Annotated[int | None, typer.Option(metavar="N", help="Days of the stacked forecast.")] = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Score fits to the same data by LOO and leave-future-out, and stack their forecasts."""
+    _tell(be.compare(fits, origins=origins, days=days, **_job(cores, scheduler, quiet, out, force)), out)
+
+
+@app.command()
+def calibrate(
+    study: StudyName,
+    out: Out,
+    replicates: Annotated[int, typer.Option(metavar="N", help="How many outbreaks to simulate.")] = 100,
+    data: Data = None,
+    until: Until = None,
+    fit_settings: Annotated[
+        list[str] | None, _pairs("--fit-set", "Change a key in the fits but not in the simulations.")
+    ] = None,
+    sampler: Sampler = "nuts",
+    seed: Seed = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit outbreaks simulated from the study's priors, and check that the bands hold the truth as they claim."""
+    loaded = be.load_study(study, data, until=until, settings=_settings(settings))
+    job = _job(cores, scheduler, quiet, out, force)
+    _tell(loaded.calibrate(replicates, fit_settings=_settings(fit_settings), sampler=sampler, seed=seed, **job), out)
+
+
+@app.command()
+def backtest(
+    study: StudyName,
+    first: Annotated[str, typer.Option(metavar="DATE", help="The first origin: the last day of data it may use.")],
+    last: Annotated[str, typer.Option(metavar="DATE", help="No origin is later than this.")],
+    out: Out,
+    data: Data = None,
+    against: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Forecasts in a hub's layout. May be repeated.")
+    ] = None,
+    sampler: Sampler = "nuts",
+    seed: Seed = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Forecast from past origins, knowing nothing later, and score the forecasts against what came."""
+    from bayes_epi.api.arguments import date_of
+
+    loaded = be.load_study(study, data, until=date_of("--last", last), settings=_settings(settings))
+    job = _job(cores, scheduler, quiet, out, force)
+    _tell(loaded.backtest(first, last, against=against or (), sampler=sampler, seed=seed, **job), out)
+
+
+@app.command()
+def batch(
+    study: StudyName,
+    out: Out,
+    data: Data = None,
+    by: Annotated[str | None, typer.Option(metavar="COLUMN", help="A part for each label in this column.")] = None,
+    each: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=[VALUES]", help="A part for each value. May be repeated.")
+    ] = None,
+    parts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV file: the column part, and a column for each key.")
+    ] = None,
+    sampler: Sampler = "nuts",
+    seed: Seed = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Fit a study across regions, windows or priors."""
+    job = _job(cores, scheduler, quiet, out, force)
+    job.update(sampler=sampler, seed=seed)
+    _tell(be.run_batch(study, data, by=by, each=_settings(each), parts=parts, settings=_settings(settings), **job), out)
 
 
 @app.command()
@@ -204,9 +303,20 @@ def _settings(pairs: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_setting, pairs or []))
 
 
-def _finish(fit: "be.Fit", out: Path) -> None:
+def _job(cores: int | None, scheduler: str | None, quiet: bool, out: Path, force: bool) -> dict[str, Any]:
+    return {"cores": cores, "scheduler": scheduler, "progress": not quiet, "out": out, "force": force}
+
+
+def _tell(found: "be.Assessment", out: Path) -> None:
+    print(found.answer)
+    for problem in found.problems:
+        print(problem, file=sys.stderr)
+    _finish(found, out)
+
+
+def _finish(found: "be.Fit | be.Assessment", out: Path) -> None:
     print(f"Report: {out / 'report.html'}")
-    if not fit.trusted:
+    if not found.trusted:
         raise typer.Exit(UNTRUSTED)
 
 

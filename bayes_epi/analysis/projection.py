@@ -84,15 +84,38 @@ class Projection:
 
     def predictive(self, each: Observation, latent: Curves, baseline: Curves) -> np.ndarray:
         """Reports drawn around the expected ones. Autocorrelated errors go on from the last real report's."""
-        days, own, drawn = self.layout[each.name][1], set_out(self.plan, self.draws).course.own, []
-        for row, (view, reports) in enumerate(each.series.items()):
-            noise, last = each.noise.of_view(self.plan.strata.views.index(view), len(days)), None
-            if noise.autocorrelation is not None:
-                fitted = baseline[f"{each.name} last"][row, :, 0]
-                last = int(reports.end[-1]), np.log((reports.value[-1] + noise.offset) / (fitted + noise.offset))
-            rng = stream(self.seed, f"reports of {each.name}" + f" in {view}" * bool(self.plan.strata))
-            drawn.append(noise.draw(latent[each.name][row], days, own, rng, last))
-        return np.array(drawn)
+        days, views = (
+            self.layout[each.name][1],
+            zip(each.series, latent[each.name], baseline[f"{each.name} last"], strict=True),
+        )
+        return np.array([self._noisy(each, view, means, days, last[:, 0]) for view, means, last in views])
+
+    def reports(self, each: Observation, spans: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> dict[str, np.ndarray]:
+        """For each view, [draw, span]: the baseline's reports after each first day of `spans`, up to each last."""
+        begins, ends = (
+            [np.append(spans[view][side], (part.begin, part.end)[side][-1]) for view, part in each.series.items()]
+            for side in (0, 1)
+        )
+        rows, parts = np.repeat(np.arange(len(ends)), [len(days) for days in ends]), []
+        for chunk in in_chunks(self.plan, self.draws, self.grid):
+            found = each.expected(set_out(self.plan, chunk).solve(self.grid), np.hstack(begins), np.hstack(ends), rows)
+            parts.append(np.broadcast_to(found, (count_of(chunk), len(rows))))
+        means = {view: np.vstack(parts)[:, rows == row] for row, view in enumerate(each.series)}
+        return {view: self._noisy(each, view, m[:, :-1], spans[view][1], m[:, -1]) for view, m in means.items()}
+
+    def _noisy(
+        self, each: Observation, view: str, means: np.ndarray, days: np.ndarray, fitted: np.ndarray
+    ) -> np.ndarray:
+        """`fitted` is what the last real report was expected to be."""
+        reports, noise, last = (
+            each.series[view],
+            each.noise.of_view(self.plan.strata.views.index(view), len(days)),
+            None,
+        )
+        if noise.autocorrelation is not None:
+            last = int(reports.end[-1]), np.log((reports.value[-1] + noise.offset) / (fitted + noise.offset))
+        rng = stream(self.seed, f"reports of {each.name}" + f" in {view}" * bool(self.plan.strata))
+        return noise.draw(means, days, set_out(self.plan, self.draws).course.own, rng, last)
 
     def _report_days(self, each: Observation) -> np.ndarray:
         """Days of reports at the series' usual cadence, from its first report to the horizon."""

@@ -43,6 +43,16 @@ class Table:
             raise InputError(f'{place}: {count} columns of {self.name} are called "{name}". Rename one.')
         return self.cells[name]
 
+    def rows(self, where: Mapping[str, str], place: str) -> pd.Series:
+        """Whether each row has all these labels."""
+        rows = pd.Series(True, index=self.cells.index)
+        for name, label in where.items():
+            labels = self.column(name, place).map(lambda cell: str(cell).strip())
+            rows &= labels == label
+            if not rows.any():
+                raise InputError(f'{place}: no row has {name} = "{label}". {suggest(label, labels.unique())}')
+        return rows
+
     def select(
         self,
         columns: Mapping[str, str],
@@ -55,13 +65,7 @@ class Table:
     ) -> pd.DataFrame:
         """Numbers by ascending date, NaN where blank. `columns` maps each name to the place that asks for it."""
         wanted = {name: self.column(name, asker) for name, asker in columns.items()}
-        rows = pd.Series(True, index=self.cells.index)
-        for name, label in (where or {}).items():
-            labels = self.column(name, place).map(lambda cell: str(cell).strip())
-            rows &= labels == label
-            if not rows.any():
-                raise InputError(f'{place}: no row has {name} = "{label}". {suggest(label, labels.unique())}')
-        dates = self._dates(self.column(date or self._date_column(place), place)[rows])
+        dates = self.dates(self.column(date or self._date_column(place), place)[self.rows(where or {}, place)])
         inside = dates[(dates >= (first or dt.date.min)) & (dates <= (last or dt.date.max))]
         if inside.empty:
             raise InputError(
@@ -74,7 +78,7 @@ class Table:
                 f"{self.name}, {one} and {two}: both are dated {day}. Keep one row a date, or pick rows in "
                 '[data] with where = { column = "value" }.'
             )
-        numbers = {name: self._numbers(cells[inside.index]) for name, cells in wanted.items()}
+        numbers = {name: self.numbers(cells[inside.index]) for name, cells in wanted.items()}
         return pd.DataFrame(numbers, index=pd.DatetimeIndex(list(inside), name="date")).sort_index()
 
     def _date_column(self, place: str) -> str:
@@ -86,7 +90,7 @@ class Table:
             )
         return found[0]
 
-    def _dates(self, cells: pd.Series) -> pd.Series:
+    def dates(self, cells: pd.Series) -> pd.Series:
         dates = cells.astype(object).map(_as_date)
         for row in dates.index[dates.isna()]:
             raise InputError(
@@ -94,7 +98,7 @@ class Table:
             )
         return dates
 
-    def _numbers(self, cells: pd.Series) -> list[float]:
+    def numbers(self, cells: pd.Series) -> list[float]:
         numbers = []
         for row, cell in cells.items():
             if pd.isna(cell) or (isinstance(cell, str) and cell.lower().strip() in _BLANK):

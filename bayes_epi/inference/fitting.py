@@ -14,10 +14,11 @@ from threadpoolctl import threadpool_limits
 
 from bayes_epi.errors import InputError
 from bayes_epi.inference import accuracy, nuts, smc
+from bayes_epi.inference.checks import check_series
 from bayes_epi.inference.density import Density, density_for
 from bayes_epi.inference.derived import summarise
 from bayes_epi.inference.groups import make_groups
-from bayes_epi.inference.misfit import find_misfits, misfit_notes
+from bayes_epi.inference.misfit import misfits
 from bayes_epi.inference.modes import RIVAL, Mode, chain_starts, climb, distinct_modes, nearest_mode, with_modes_near
 from bayes_epi.inference.progress import Tracker
 from bayes_epi.inference.storage import Result, make_result
@@ -81,10 +82,10 @@ def fit(plan: Plan, truth: xr.Dataset | None, sampler: str, seed: int, cores: in
                 )
                 diagnostics = judge(summary, chains.stats, described, solver, tempering)
                 if tempering or chains.points.shape[1] == settings.lengths[-1] or not wants_more_draws(diagnostics):
-                    misfits = find_misfits(plan, draws, steps, seed)
+                    checks = [each.figures() for each in check_series(plan, draws, steps, seed)]
                     break
-    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *misfit_notes(misfits)]
-    diagnostics["fit_to_data"] = misfits
+    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *misfits(checks)]
+    diagnostics |= {"follows_data": all(row["followed"] for row in checks), "fit_to_data": checks}
     diagnostics["seconds"] = {phase: round(seconds, 3) for phase, seconds in tracker.seconds.items()}
     return make_result(plan, groups, truth, diagnostics, seed, sampler)
 

@@ -20,31 +20,58 @@ from bayes_epi.study.process import (
     log_prior,
     set_out,
     stream,
+    take,
 )
 from bayes_epi.study.unknowns import STRATUM
 
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+_PRIOR_REPLICATES = 500
 
 
 def make_groups(
     plan: Plan, draws: Draws, prior: Draws, stats: xr.Dataset, steps_per_day: int, seed: int
 ) -> dict[str, xr.Dataset]:
-    chains, own = stats.sizes["chain"], set_out(plan, draws).course.own
-    means, terms, hidden = _solved(plan, draws, steps_per_day)
-    replicates = {
-        e.name: e.noise.draw(means[e.name], e.reports.end, own, stream(seed, e.name)) for e in plan.observations
-    }
-    replicates |= {s.name: s.draw(means[s.name], stream(seed, s.name)) for s in plan.surveys}
+    chains, (means, terms, hidden) = stats.sizes["chain"], _solved(plan, draws, steps_per_day)
     posterior = _dataset(plan, {**draws, **derive(plan, draws), **hidden}, chains)
     return {
         "posterior": posterior,
         "sample_stats": stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"]),
         "log_likelihood": _dataset(plan, terms, chains),
         "log_prior": log_prior_group(plan, draws, chains),
-        "posterior_predictive": _dataset(plan, replicates, chains),
-        "prior": _dataset(plan, {**prior, **derive(plan, prior)}, 1),
-        "observed_data": observed_group(plan),
-    }
+        "posterior_predictive": _dataset(plan, replicate(plan, draws, means, seed), chains),
+    } | prior_groups(plan, prior, steps_per_day, seed)
+
+
+def prior_groups(plan: Plan, prior: Draws, steps_per_day: int, seed: int) -> dict[str, xr.Dataset]:
+    """What is known before a fit. The predictive group holds the first few hundred draws that can be solved."""
+    some = take(prior, slice(_PRIOR_REPLICATES))
+    with np.errstate(all="ignore"):
+        means = by_report(plan, some, steps_per_day, expected_reports)
+    sound = np.flatnonzero(can_be_reported(plan, means))
+    groups = {"prior": _dataset(plan, {**prior, **derive(plan, prior)}, 1), "observed_data": observed_group(plan)}
+    if len(sound):
+        drawn = replicate(plan, take(some, sound), take(means, sound), seed)
+        groups["prior_predictive"] = _dataset(plan, drawn, 1).assign_coords(draw=sound)
+    return groups
+
+
+def can_be_reported(plan: Plan, means: Draws) -> np.ndarray:
+    """For each draw, whether its expected reports are defined and its surveys' shares are shares."""
+    shares = [np.abs(means[survey.name] - 0.5) <= 0.5 for survey in plan.surveys if survey.tested]
+    return np.hstack([*map(np.isfinite, means.values()), *shares]).all(axis=1)
+
+
+def replicate(plan: Plan, draws: Draws, means: Draws, seed: int) -> dict[str, np.ndarray]:
+    """Reports drawn around the expected ones."""
+    own = set_out(plan, draws).course.own
+    drawn = {e.name: e.noise.draw(means[e.name], e.reports.end, own, stream(seed, e.name)) for e in plan.observations}
+    return _whole(plan, drawn | {s.name: s.draw(means[s.name], stream(seed, s.name)) for s in plan.surveys})
+
+
+def _whole(plan: Plan, reports: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Counts as integers, by which ArviZ knows them to be discrete; unless they are too large for that."""
+    counts = [each.name for each in plan.observations if each.noise.counts] + [s.name for s in plan.surveys if s.tested]
+    return reports | {name: reports[name].astype(np.int64) for name in counts if reports[name].max() < 2.0**62}
 
 
 def best_fit_group(plan: Plan, draws: Draws, steps_per_day: int) -> xr.Dataset:
@@ -83,7 +110,9 @@ def _by_draw(found: dict[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
 def observed_group(plan: Plan) -> xr.Dataset:
     values = {each.name: each.reports.value for each in plan.observations}
     values |= {survey.name: np.array([survey.result]) for survey in plan.surveys}
-    return xr.Dataset({name: xr.DataArray(value, *_axes(plan, name, 1)) for name, value in values.items()})
+    return xr.Dataset(
+        {name: xr.DataArray(value, *_axes(plan, name, 1)) for name, value in _whole(plan, values).items()}
+    )
 
 
 def by_report(

@@ -76,10 +76,14 @@ def make_result(
         "study": json.dumps(plan.document()),
         "seed": seed,
         "sampler": sampler,
-        "versions": json.dumps({"bayes_epi": __version__} | {name: version(name) for name in _LIBRARIES}),
+        "versions": json.dumps(versions()),
         "diagnostics": json.dumps(_finite(diagnostics), allow_nan=False),
     }
     return Result(plan, idata)
+
+
+def versions() -> dict[str, str]:
+    return {"bayes_epi": __version__} | {name: version(name) for name in _LIBRARIES}
 
 
 def save(result: Result, path: Path) -> None:

@@ -1,28 +1,47 @@
 """One fit of many, which nobody will tune by hand: it starts short, and does what its verdict would advise."""
 
-from dataclasses import replace
+import math
+from collections.abc import Mapping
 from typing import Any
+
+import pandas as pd
 
 from bayes_epi.inference.fitting import fit
 from bayes_epi.inference.storage import Result
 from bayes_epi.inference.verdict import wants_smaller_steps
+from bayes_epi.jobs import Outcome
 from bayes_epi.study.plan import Plan
 
 _TUNE, _DRAWS, _CAREFUL = 500, 600, 0.99
+_FIGURES = ("trusted", "follows_data", "max_r_hat", "min_ess_bulk", "divergences", "draws")
 
 
-def fit_unattended(plan: Plan, sampler: str, seed: int) -> Result:
+def fit_unattended(plan: Plan, sampler: str, seed: int, *, short: bool = True) -> Result:
     """On one core. Chains go on while they mix too little, and if they diverge are run again with smaller steps."""
     own = plan.file.sampler
-    lengths = (
-        {"draws": min(own.draws, _DRAWS), "most_draws": own.most_draws or 3 * own.draws} if sampler == "nuts" else {}
-    )
-    result = _fit(plan, lengths | {"tune": min(own.tune, _TUNE)}, sampler, seed)
+    if sampler == "nuts":
+        draws = min(own.draws, _DRAWS) if short else own.draws
+        plan = plan.with_sampler(draws=draws, most_draws=own.most_draws or 3 * own.draws)
+    tune = min(own.tune, _TUNE) if short else own.tune
+    result = fit(plan.with_sampler(tune=tune), None, sampler, seed, cores=1, progress=False)
     if wants_smaller_steps(result.diagnostics) and own.target_accept < _CAREFUL:
-        return _fit(plan, lengths | {"target_accept": _CAREFUL}, sampler, seed)
+        return fit(plan.with_sampler(target_accept=_CAREFUL), None, sampler, seed, cores=1, progress=False)
     return result
 
 
-def _fit(plan: Plan, settings: dict[str, Any], sampler: str, seed: int) -> Result:
-    file = plan.file.model_copy(update={"sampler": plan.file.sampler.model_copy(update=settings)})
-    return fit(replace(plan, file=file), None, sampler, seed, cores=1, progress=False)
+def account(result: Result) -> dict[str, Any]:
+    """What a table of many fits says of one."""
+    found, plan = result.diagnostics, result.plan
+    return {key: found[key] if found[key] is not None else math.nan for key in _FIGURES} | {
+        "problem": " ".join(found["problems"]),
+        "notes": " ".join(plan.notes),
+    }
+
+
+def fits_table(key: str, outcomes: Mapping[Any, Outcome]) -> pd.DataFrame:
+    """fits.csv. A part that failed has a row like any other."""
+    rows = []
+    for name, outcome in outcomes.items():
+        status = "failed" if outcome.error else "trusted" if outcome.values["trusted"] else "untrusted"
+        rows.append({key: name, "status": status, "problem": outcome.error, "notes": ""} | dict(outcome.values))
+    return pd.DataFrame(rows, columns=[key, "status", *_FIGURES[1:], "problem", "notes"])

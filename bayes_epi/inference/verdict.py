@@ -98,7 +98,10 @@ def describe(diagnostics: Mapping[str, Any]) -> str:
 def heading(diagnostics: Mapping[str, Any]) -> str:
     if not diagnostics["trusted"]:
         return "Do not trust this fit"
-    return "A best fit, with no measure of uncertainty" if "stages" in diagnostics else "The computation can be trusted"
+    if "stages" in diagnostics:
+        return "A best fit, with no measure of uncertainty"
+    followed = all(row["followed"] for row in diagnostics.get("fit_to_data", ()))
+    return "The computation can be trusted" + ", but the model does not follow the data" * (not followed)
 
 
 def figures(diagnostics: Mapping[str, Any]) -> str:

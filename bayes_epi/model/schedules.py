@@ -83,6 +83,12 @@ class Walk:
     limits: tuple[float, float]
     separate: bool = False
     """Whether each stratum makes its own moves."""
+    momentum: Expr | None = None
+    """The share of each move that is repeated in the next."""
+    memory: Expr | None = None
+    """The share of its distance from `towards` that is left after each knot."""
+    towards: Expr | None = None
+    """By default the own value."""
 
     def count(self, last_day: float) -> int:
         """How many innovations it takes to reach `last_day`."""
@@ -91,12 +97,22 @@ class Walk:
     def path(self, name: str, clock: Clock, value: Lookup, feed: Feed) -> Array:
         count = self.count(clock.times.max(initial=0))
         moves = value(innovations(name))[..., :count] * over_time(evaluate(self.sd, value))
-        drift = prepend_zero(namespace(moves).cumsum(moves, axis=-1))
+        if self.momentum is not None:
+            moves = _fading_sums(moves, evaluate(self.momentum, value), count)
+        if self.memory is None:
+            drift = prepend_zero(namespace(moves).cumsum(moves, axis=-1))
+        else:
+            memory = evaluate(self.memory, value)
+            if self.towards is not None:
+                own, home = (_position(over_time(x), self.limits) for x in (value(name), evaluate(self.towards, value)))
+                moves = moves + (1 - over_time(memory)) * (home - own)
+            drift = prepend_zero(_fading_sums(moves, memory, count))
         shift = _join(drift, self.start + self.every * np.arange(count + 1), name, clock, feed)
         return shifted(over_time(value(name)), shift, self.limits, namespace(shift))
 
     def formulas(self, name: str) -> tuple[Expr, ...]:
-        return sympy.Symbol(name), self.sd
+        pulls = (self.momentum, self.memory, self.towards)
+        return sympy.Symbol(name), self.sd, *(part for part in pulls if part is not None)
 
     def at_start(self, name: str) -> Expr:
         return sympy.Symbol(name)
@@ -145,6 +161,24 @@ def shifted(value: Array, shift: Array, limits: tuple[float, float], xp: Any) ->
         return high - (high - value) * xp.exp(shift)
     raised = (value - low) * xp.exp(shift)
     return low + (high - low) * raised / (raised + high - value)
+
+
+def _position(value: Array, limits: tuple[float, float]) -> Array:
+    """On the scale on which `shifted` moves it."""
+    (low, high), log = limits, namespace(value).log
+    if math.isinf(low):
+        return value if math.isinf(high) else log(high - value)
+    return log(value - low) if math.isinf(high) else log(value - low) - log(high - value)
+
+
+def _fading_sums(moves: Array, share: Array, count: int) -> Array:
+    """x[k] = share x[k - 1] + moves[k], by doubling the reach of the sums, which takes log(count) passes."""
+    share, reach = over_time(share), 1
+    while reach < count:
+        earlier = np.arange(count) - reach
+        moves = moves + share * (moves[..., np.maximum(earlier, 0)] * (1.0 * (earlier >= 0)))
+        share, reach = share * share, 2 * reach
+    return moves
 
 
 def innovations(name: str) -> str:

@@ -60,6 +60,10 @@ class RandomWalk:
         Degrees of freedom, for Student-t moves instead of normal ones.
     strata
         "shared" if all strata make the same moves, or "separate".
+    momentum
+        The share of each move that is repeated in the next, so that trends last.
+    memory, towards
+        The share of its distance from `towards` (by default the own value) that is left after each knot.
     """
 
     sd: Level
@@ -68,7 +72,11 @@ class RandomWalk:
     start: dt.date | str | None = None
     nu: float | None = None
     strata: str = "shared"
+    momentum: float | str | None = None
+    memory: float | str | None = None
+    towards: Level | None = None
 
     def _document(self) -> dict[str, Any]:
         keys = {"sd": self.sd, "every": self.every, "from": self.start, "nu": self.nu, "strata": self.strata}
+        keys |= {"momentum": self.momentum, "memory": self.memory, "towards": self.towards}
         return {"walk": {key: value for key, value in keys.items() if value is not None}}

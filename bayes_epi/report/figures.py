@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from bayes_epi.data.series import Reports
 from bayes_epi.report.numbers import number
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -38,7 +39,7 @@ def picture(ax: Axes, title: str) -> Picture:
     return {"alt": title, "data": base64.b64encode(buffer.getvalue()).decode()}
 
 
-def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp, *, reference: float = 0) -> None:
+def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp | None, *, reference: float = 0) -> None:
     """Dates along the bottom, with the end of the data marked. Logarithmic if `reference` would be dwarfed."""
     log = bool(ax.dataLim.y1 > 10 * reference > 0)
     locator = mdates.AutoDateLocator(minticks=3, maxticks=7 if ax.bbox.width > 300 else 5)
@@ -56,7 +57,8 @@ def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp, *, reference: floa
     ax.set_ylabel(
         ", ".join(filter(None, ["" if unit == "share" else unit, "log scale" * log])), size=8, parse_math=False
     )
-    ax.axvline(mdates.date2num(last_report), color=GREY, linestyle=":", linewidth=1.2)
+    if last_report is not None:
+        ax.axvline(mdates.date2num(last_report), color=GREY, linestyle=":", linewidth=1.2)
     ax.grid(axis="y", color="#e6e8eb", linewidth=0.6)
     ax.set_axisbelow(True)
 
@@ -79,6 +81,12 @@ def reports(ax: Axes, dates: pd.DatetimeIndex, values: np.ndarray, regular: np.n
     ax.plot(dates[regular], values[regular], "o", color=INK, markersize=2.8, label="reported")
     if not regular.all():
         ax.plot(dates[~regular], values[~regular], "D", color=ORANGE, markersize=4, label="mean of a longer interval")
+
+
+def reported(ax: Axes, dates: pd.DatetimeIndex, series: Reports, *, occupancy: bool) -> None:
+    """Each report as if over the usual interval."""
+    spans = np.full(len(dates), series.cadence) if occupancy else series.end - series.begin
+    reports(ax, dates, series.value * series.cadence / spans, spans == series.cadence)
 
 
 def profile(ax: Axes, x: Sequence[Any], y: np.ndarray, label: str) -> None:

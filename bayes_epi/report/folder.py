@@ -12,9 +12,9 @@ from bayes_epi.errors import InputError
 from bayes_epi.files import write_text
 from bayes_epi.report.material import Material
 
-_ASKED_FOR = ("readings", "comparisons", "sweeps")
-"""Tables that are written only if the study asks for them."""
-_TABLES = ("bands", "differences", "peaks", "thresholds", "theory", *_ASKED_FOR)
+_OPTIONAL = ("readings", "comparisons", "sweeps", "checks")
+"""Tables that are written only if they have rows."""
+_TABLES = ("bands", "differences", "peaks", "thresholds", "theory", *_OPTIONAL)
 DETAILS = "identifiability"
 """The folder of the figures of `identify`, and of its tables but the first."""
 _DETAILS = ("symmetries", "profiles", "ridges", "by_date", "by_assumption", "consequences", "surveys")
@@ -47,7 +47,7 @@ def write_forecast_files(folder: Path, material: Material) -> None:
     from bayes_epi.report.page import render
 
     for name in _TABLES:
-        if name not in _ASKED_FOR or len(material.tables[name]):
+        if name not in _OPTIONAL or len(material.tables[name]):
             write_csv(folder / f"{name}.csv", material.tables[name])
     write_text(folder / "report.html", render(material))
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from bayes_epi.analysis.projection import Projection
+from bayes_epi.inference.checks import Checked
 from bayes_epi.inference.storage import Result
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.study.plan import Plan
@@ -19,6 +20,8 @@ class Material:
     summary: pd.DataFrame
     projection: Projection
     tables: Mapping[str, pd.DataFrame]
+    checked: list[Checked]
+    """In the order of the table "checks"."""
 
     @property
     def plan(self) -> Plan:

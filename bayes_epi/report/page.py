@@ -7,18 +7,20 @@ from typing import Any
 import jinja2
 
 from bayes_epi.inference import verdict
+from bayes_epi.inference.misfit import misfits
 from bayes_epi.inference.storage import Result
 from bayes_epi.report import numbers
 from bayes_epi.report.material import Material
-from bayes_epi.report.sections import fit, hidden, outlook, priors, published, theory
+from bayes_epi.report.sections import checks, fit, hidden, outlook, priors, published, theory
 
 
 def render(material: Material) -> str:
-    sections = (fit, hidden, outlook, priors, published, theory)
+    sections = (checks, fit, hidden, outlook, priors, published, theory)
     return fill(
         "report.html.jinja",
         material.result,
-        [*fit.missed_comparisons(material), *material.projection.notes],
+        material.projection.notes,
+        fit.missed_comparisons(material),
         **{section.__name__.rpartition(".")[2]: section for section in sections},
         m=material,
         plan=material.plan,
@@ -28,18 +30,24 @@ def render(material: Material) -> str:
     )
 
 
-def fill(template: str, result: Result, notes: Iterable[str], **parts: Any) -> str:
-    """A page about a fit, with `notes` after its own."""
+def template(name: str) -> jinja2.Template:
     loader = jinja2.PackageLoader("bayes_epi.report", "")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return environment.get_template(name)
+
+
+def fill(name: str, result: Result, notes: Iterable[str], missed: Iterable[str] = (), **parts: Any) -> str:
+    """A page about a fit, with `notes` and the misfits `missed` after its own."""
+    warnings = [*misfits(result.diagnostics.get("fit_to_data", ())), *missed]
     shared = {
         "plan": result.plan,
         "diagnostics": result.diagnostics,
         "verdict": verdict,
-        "notes": [*result.diagnostics["notes"], *notes],
+        "misfits": warnings,
+        "notes": [*(note for note in result.diagnostics["notes"] if note not in warnings), *notes],
         "last_report": numbers.day(result.plan.date(result.plan.last_report)),
         "sampler": result.idata.attrs["sampler"],
         "seed": result.seed,
         "versions": json.loads(result.idata.attrs["versions"]),
     }
-    return environment.get_template(template).render(shared | parts)
+    return template(name).render(shared | parts)

@@ -14,9 +14,9 @@ from bayes_epi.study.schema import StudyFile
 
 _VALUE_TABLES = ("priors", "parameters", "schedules")
 _PROSE = ("title", "description", "reason", "source", "credit", "column", "model", "data", "synthetic")
-_ASIDE = ("least_squares", "sweeps", "readings", "identify")
+_ASIDE = ("least_squares", "sweeps", "readings", "identify", "backtest")
 """Tables that mention names without keeping them in use."""
-_SWITCHES = ("weekday", "infection")
+_SWITCHES = ("weekday", "infection", "optional")
 
 
 def read(kind: Kind, reference: Any, folder: Path = Path(), within: tuple[Path, ...] = ()) -> Document:

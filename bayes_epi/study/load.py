@@ -1,18 +1,10 @@
 """Loading a study: its layers, its data, and every check that needs no compiling."""
 
 import datetime as dt
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
-import xarray as xr
-
-from bayes_epi.data.series import check_independent
-from bayes_epi.data.sources import SOURCES, fetch
-from bayes_epi.data.table import Table
 from bayes_epi.documents import Document, validate
 from bayes_epi.errors import InputError
 from bayes_epi.study.columns import Columns, read_strata
@@ -21,64 +13,29 @@ from bayes_epi.study.plan import Plan, make_plan
 from bayes_epi.study.priors import Prior, check_prior
 from bayes_epi.study.process import check_ranges, draw_prior, set_out
 from bayes_epi.study.schema import StudyFile
-from bayes_epi.study.synthetic import simulate_outbreak
+from bayes_epi.study.source import Data, Draft, Source, open_source
 
-type Data = pd.DataFrame | str | os.PathLike[str]
+NOT_FITTED = ("scenarios", "forecast", "compare", "readings", "sweeps", "least_squares", "identify")
+"""The tables of a study that have no part in its posterior."""
 
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
     plan: Plan
-    truth: xr.Dataset | None
-    """What really happened, if the data are synthetic."""
+    source: Source
 
 
 def load(document: Document, origin: str, data: Data | None, settings: Mapping[str, Any]) -> Loaded:
     """The plan for a whole document. `data` takes the place of the study's own."""
-    # Settings change the analysis, not the synthetic outbreak it is tried on, unless they name that.
-    outbreak_settings = {key: value for key, value in settings.items() if key.split(".")[0] == "synthetic"}
-    document = apply_settings(document, outbreak_settings)
-    outbreak = None
-    if data is not None or {"data.file", "data.source"} & settings.keys():
-        document = {key: value for key, value in document.items() if key != "synthetic"}
-    elif "synthetic" in document:
-        document = (outbreak := simulate_outbreak(document, origin)).document
-    document = apply_settings(document, {k: v for k, v in settings.items() if k not in outbreak_settings})
-    file = validate(StudyFile, document, origin)
-    columns = Columns(file, read_strata(file, origin))
-    if outbreak:
-        records, name, credit = outbreak.records, None, file.data.credit
-        for label, _, _, place in columns.wanted("observe", origin):
-            if label not in records or file.compare or file.data.at_start:
-                raise InputError(f"{place}: --set cannot add columns to synthetic data. Edit the study instead.")
-    else:
-        source, name, credit = _source(file, data, f"{origin}, [data]")
-        records = columns.read(source, origin)
-
-    # A fit records which file it read, but not where that lay.
-    used = {"source": None, "file": name, "credit": credit}
-    plan = make_plan(document | {"data": document.get("data", {}) | used}, records, origin)
-    check_independent(plan.table, f"{origin}, [observe]")
-    _check_priors(plan, {})
-    for sweep in file.sweeps:
-        sweep_plan(plan, sweep, file.sweeps[sweep].values[0])
-    return Loaded(plan, outbreak.truth if outbreak else None)
+    source = open_source(document, origin, data, settings)
+    return Loaded(checked_plan(source.draft()), source)
 
 
-def _source(file: StudyFile, data: Data | None, place: str) -> tuple[Table, str | None, str]:
-    """The table to read, the name of its file, and its credit."""
-    entry, credit = file.data, file.data.credit
-    if data is None and entry.source:
-        data = fetch(entry.source)
-    if entry.source in SOURCES and isinstance(data, str | os.PathLike):
-        credit = credit or SOURCES[entry.source].credit_for(Path(data))
-    if (data := entry.file if data is None else data) is None:
-        raise InputError(f"{place}: this study needs data. Pass a file with --data FILE (in Python, data=...).")
-    if isinstance(data, pd.DataFrame):
-        return Table(data), None, credit
-    if not isinstance(data, str | os.PathLike):
-        raise InputError(f"data should be a pandas DataFrame or a path, not a {type(data).__name__}.")
-    return (source := Table(Path(data).expanduser())), source.name, credit
+def checked_plan(draft: Draft) -> Plan:
+    _check_priors(plan := draft.plan(), {})
+    for name, sweep in plan.file.sweeps.items():
+        sweep_plan(plan, name, sweep.values[0])
+    return plan
 
 
 def with_other_scenarios(plan: Plan, settings: Mapping[str, Any]) -> Plan:
@@ -108,9 +65,8 @@ def sweep_plan(plan: Plan, name: str, value: Any) -> Plan:
 def variant_plan(plan: Plan, settings: Mapping[str, Any], what: str) -> Plan:
     """The plan of a refit on the same records, with `settings` and without what only a forecast needs."""
     origin, window = f"{plan.origin}, {what}", plan.file.data
-    aside = ("scenarios", "forecast", "compare", "readings", "sweeps", "least_squares", "identify")
     try:
-        document = apply_settings(apply_settings(plan.document(), dict.fromkeys(aside, False)), settings)
+        document = apply_settings(apply_settings(plan.document(), dict.fromkeys(NOT_FITTED, False)), settings)
     except InputError as error:
         raise InputError(f"{origin}: {str(error).removeprefix('--set ')}") from error
     file = validate(StudyFile, document, origin)

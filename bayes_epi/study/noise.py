@@ -68,6 +68,24 @@ class Noise:
         family = stats.norm if self.family == "lognormal" else stats.t(self.nu)
         return family.logpdf((logged - centre) / scale) - np.log(scale) - logged
 
+    def residuals(
+        self, expected: np.ndarray, reports: np.ndarray, days: np.ndarray, value: Lookup, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Each report's place in its distribution, as a normal score. A count takes a random place in its step."""
+        if self.counts:
+            if self.scale is None:
+                upper = special.pdtr(reports, expected)
+            else:
+                # Beyond this shape the distribution is Poisson's to rounding, and p would round to 1.
+                n = np.minimum(self.spread(value) ** -2.0, 1e8 * (1 + expected))
+                upper = special.betaincc(reports + 1, n, expected / (n + expected))
+            place = upper - rng.random(expected.shape) * np.exp(self.log_density(expected, reports, days, value))
+        else:
+            centre, scale = self.given_the_past("", expected, reports, days, value)
+            score = (np.log(reports + self.offset) - centre) / scale
+            place = special.ndtr(score) if self.family == "lognormal" else special.stdtr(self.nu, score)
+        return special.ndtri(np.clip(place, 1e-15, 1 - 1e-15))
+
     def draw(
         self,
         expected: np.ndarray,

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -54,10 +54,16 @@ class Plan:
     last_report: int
     last_day: int
     """The last day that the likelihood needs: that of the last report, or of a later survey."""
+    remarks: tuple[str, ...] = ()
+    """Notes on how the study was drafted, which its document no longer shows."""
 
     @property
     def strata(self) -> Strata:
         return self.rules.strata
+
+    def with_sampler(self, **settings: object) -> "Plan":
+        sampler = self.file.sampler.model_copy(update=settings)
+        return replace(self, file=self.file.model_copy(update={"sampler": sampler}))
 
     def check_scenario(self, scenario: str) -> None:
         if scenario not in self.scenarios:
@@ -101,7 +107,7 @@ class Plan:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader must know about how the data were used."""
-        notes = [note for observation in self.observations for note in observation.reports.notes]
+        notes = [*self.remarks, *(note for observation in self.observations for note in observation.reports.notes)]
         if self.file.synthetic:
             notes.insert(0, "The data are synthetic: bayes_epi simulated them from known values.")
         if later := [survey for survey in self.surveys if survey.last > self.last_report]:

@@ -70,12 +70,25 @@ class DataEntry(Schema):
         return self
 
 
+class WindowEntry(Schema):
+    days: int = Field(ge=1, le=MAX_DAYS)
+    run_in: int = Field(7, ge=0, le=MAX_DAYS)
+
+
 class WalkEntry(Schema):
     first: Date | None = Field(None, alias="from")
     every: int = Field(7, ge=1)
     sd: Layered
     nu: Positive | None = None
+    momentum: Formula = None
+    memory: Formula = None
+    towards: Layered = None
     strata: Literal["shared", "separate"] = "shared"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _only_with(self, self.memory is not None, "memory", "towards")
+        return self
 
 
 class ScheduleEntry(Schema):
@@ -141,6 +154,7 @@ class ObserveEntry(Schema):
     delay: DelayEntry | None = None
     weekday: bool = False
     weekday_sd: Positive | None = None
+    optional: bool = False
 
     @property
     def family(self) -> str:
@@ -310,6 +324,20 @@ class IdentifyEntry(Schema):
     surveys: dict[str, ProposalEntry] = {}
 
 
+class BacktestEntry(Schema):
+    every: int = Field(7, ge=1, le=MAX_DAYS)
+    period: int = Field(7, ge=1, le=366)
+    horizons: int = Field(4, ge=1, le=366)
+    weeks_end: Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"] | None = None
+    targets: dict[str, str] = {}
+    location: Label | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _only_with(self, self.period == 7, "period = 7", "weeks_end")
+        return self
+
+
 class SyntheticEntry(Schema):
     seed: int = Field(ge=0)
     first: Date = Field(alias="from")
@@ -325,6 +353,7 @@ class StudyFile(Schema):
     strata: StrataEntry | None = None
     population: Layered = None
     start: Date
+    window: WindowEntry | None = None
     data: DataEntry = DataEntry.model_validate({})
     synthetic: SyntheticEntry | None = None
     parameters: dict[str, Layered] = {}
@@ -340,4 +369,5 @@ class StudyFile(Schema):
     sweeps: dict[str, SweepEntry] = {}
     least_squares: LeastSquaresEntry = LeastSquaresEntry.model_validate({})
     identify: IdentifyEntry = IdentifyEntry.model_validate({})
+    backtest: BacktestEntry = BacktestEntry.model_validate({})
     sampler: SamplerEntry = SamplerEntry.model_validate({})

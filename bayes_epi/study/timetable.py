@@ -10,7 +10,7 @@ from bayes_epi.model.course import Rules
 from bayes_epi.model.expressions import symbol
 from bayes_epi.model.nodes import ByStratum
 from bayes_epi.model.schedules import Change, Piecewise, Schedule, Split, Walk, held_at
-from bayes_epi.study.names import POSITIVE, Names
+from bayes_epi.study.names import POSITIVE, SHARE, Names
 from bayes_epi.study.schema import ChangeEntry, ScheduleEntry
 
 BASELINE = "baseline"
@@ -35,7 +35,14 @@ def _schedule(name: str, entry: ScheduleEntry, names: Names, place: str) -> Sche
         if walk.strata == "separate" and not names.strata:
             raise InputError(f'{place}: strata = "separate" needs a [strata] table.')
         sd = names.formula(walk.sd, place, "sd", POSITIVE)
-        return Walk(first, walk.every, sd, walk.nu, limits, walk.strata == "separate")
+        shares = {"momentum": walk.momentum, "memory": walk.memory}
+        pulls = {key: names.shared(value, place, key, SHARE) for key, value in shares.items() if value is not None}
+        pulls |= {} if walk.towards is None else {"towards": names.formula(walk.towards, place, "towards", limits)}
+        if (fixed := names.fixed(pulls["towards"]) if "towards" in pulls else None) is not None and set(fixed) & set(
+            limits
+        ):
+            raise InputError(f"{place}: towards must lie inside the range of {name}, not at an end of it.")
+        return Walk(first, walk.every, sd, walk.nu, limits, walk.strata == "separate", **pulls)
     if entry.strata is None:
         return _piecewise(name, entry, names, place)
     parts = names.strata.spread(entry.strata, place)

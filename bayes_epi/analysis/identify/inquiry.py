@@ -1,7 +1,6 @@
 """The whole analysis of identifiability: what is asked, checked before any fit, and what is found."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future, as_completed
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +16,12 @@ from bayes_epi.errors import InputError
 from bayes_epi.inference.accuracy import search_steps
 from bayes_epi.inference.progress import Tracker
 from bayes_epi.inference.storage import Result
+from bayes_epi.jobs import Job, Part, Values
 from bayes_epi.study.load import with_other_scenarios
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.process import Draws, draw_prior, spread_sample
 from bayes_epi.study.schema import ProposalEntry
+from bayes_epi.study.source import Draft
 
 _PRIOR_DRAWS, _FORECAST_DRAWS = 4000, 2000
 
@@ -64,7 +65,7 @@ def plan_survey(result: Result, entry: ProposalEntry, focus: Sequence[str] | Non
     return planning.plan_surveys(plan, proposals, result.draws, steps, result.seed, choice.focus, wanted)
 
 
-def investigate(result: Result, inquiry: Inquiry, pool: Executor, progress: bool) -> Findings:
+def investigate(result: Result, inquiry: Inquiry, job: Job, progress: bool) -> Findings:
     plan, seed, steps, tracker = (
         result.plan,
         result.seed,
@@ -72,8 +73,16 @@ def investigate(result: Result, inquiry: Inquiry, pool: Executor, progress: bool
         Tracker(progress),
     )
     targets, focus, sampler = inquiry.choice.targets, inquiry.choice.focus, result.idata.attrs["sampler"]
+    refits: list[variants.Variant] = []
+
+    def refit(variant: variants.Variant) -> None:
+        refits.append(variant)
+        asked = focus, sampler, seed
+        job.add(variant, Part((Draft.of(variant.plan).identity(), *asked), variants.refit, (variant.plan, *asked)))
+
     with tracker.bars:
-        refits = {v: pool.submit(variants.refit, v.plan, focus, sampler, seed) for v in inquiry.variants}
+        for variant in inquiry.variants:
+            refit(variant)
         with tracker.phase("structure", "looking for symmetries"):
             prior = values_of(plan, inquiry.prior, max(steps, inquiry.steps), targets)
             posterior = values_of(plan, result.draws, steps, targets)
@@ -81,13 +90,16 @@ def investigate(result: Result, inquiry: Inquiry, pool: Executor, progress: bool
             shape = structure.assess(plan, inquiry.prior, steps, targets, seed)
         if not plan.file.identify.assumptions:
             for wider in variants.widened(plan, inquiry.prior, _leant_on(table, focus)):
-                refits[wider] = pool.submit(variants.refit, wider.plan, focus, sampler, seed)
+                refit(wider)
         ground = profiles.prepare(plan, steps, targets, inquiry.prior, result.draws, _modes(result))
         walks = [
-            pool.submit(profiles.profile, ground, *task)
+            task
             for each, before, after in zip(targets, prior.T, posterior.T, strict=True)
             for task in _profile_tasks(each, before, after)
         ]
+        identity = Draft.of(plan).identity(), seed, ground.root.tobytes()
+        for task in walks:
+            job.add(task[:2], Part((*identity, *task), _profile, (ground, *task)))
         with tracker.phase("surveys", "planning surveys"):
             proposals, most = (
                 plan.file.identify.surveys,
@@ -95,15 +107,18 @@ def investigate(result: Result, inquiry: Inquiry, pool: Executor, progress: bool
             )
             surveys = planning.plan_surveys(plan, proposals, result.draws, steps, seed, focus, inquiry.wanted)
             ahead = project(result, with_other_scenarios(plan, {"forecast.draws": most}), plan.file.forecast.days)
-        parts: list[Future[Any]] = [*refits.values(), *walks]
-        for part in tracker.bars.track(as_completed(parts), total=len(parts), description="refits and profiles"):
-            part.result()
+        outcomes = dict(job.outcomes(tracker.bars, "refits and profiles"))
 
-    found, best_fits = {(each.label, each.priors): each for each in (walk.result() for walk in walks)}, {}
+    found, best_fits, notes = {}, {}, inquiry.notes + shape.notes
+    for target, priors, *_ in walks:
+        if error := outcomes[target, priors].error:
+            notes.append(f"A profile of {target.label} failed, so its interval is given as open: {error}")
+        else:
+            found[target.label, priors] = Profile(**outcomes[target, priors].values)
     for each in focus:
         if (line := found.get((each.label, "others"), found.get((each.label, "none")))) and len(line.points):
             best_fits[each.label] = ground.density.constrain(line.points[line.falls <= CUT])
-    done = {variant: part.result() for variant, part in refits.items()}
+    done = {variant: variants.refitted(outcomes[variant], focus) for variant in refits}
     by_date, by_assumption = variants.tabulate(plan, focus, variants.Refit.of(result, focus), done)
     tables = {
         "identifiability": practical.judge(targets, table, shape, found),
@@ -115,7 +130,11 @@ def investigate(result: Result, inquiry: Inquiry, pool: Executor, progress: bool
         "consequences": consequences(ahead, steps, focus, best_fits),
         "surveys": surveys,
     }
-    return Findings(result, inquiry.choice, prior, posterior, shape, found, tables, inquiry.notes + shape.notes)
+    return Findings(result, inquiry.choice, prior, posterior, shape, found, tables, notes)
+
+
+def _profile(*arguments: Any) -> Values:
+    return vars(profiles.profile(*arguments))
 
 
 def _ask(

@@ -13,6 +13,7 @@ from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.errors import InputError
 from bayes_epi.inference.storage import Result
 from bayes_epi.inference.unattended import fit_unattended
+from bayes_epi.jobs import Outcome, Values
 from bayes_epi.study.load import variant_plan
 from bayes_epi.study.names import POSITIVE, SHARE
 from bayes_epi.study.plan import Plan
@@ -102,11 +103,12 @@ def widened(plan: Plan, prior: Draws, labels: Sequence[str]) -> Iterator[Variant
             yield Variant(variant_plan(plan, settings, f"wider {name}"), None, f"wider_{name}", title)
 
 
-def refit(plan: Plan, focus: Sequence[Target], sampler: str, seed: int) -> Refit:
-    try:
-        return Refit.of(fit_unattended(plan, sampler, seed), focus)
-    except InputError as error:
-        return Refit(np.full((1, len(focus)), np.nan), str(error), np.nan)
+def refit(plan: Plan, focus: Sequence[Target], sampler: str, seed: int) -> Values:
+    return vars(Refit.of(fit_unattended(plan, sampler, seed), focus))
+
+
+def refitted(outcome: Outcome, focus: Sequence[Target]) -> Refit:
+    return Refit(np.full((1, len(focus)), np.nan), outcome.error, np.nan) if outcome.error else Refit(**outcome.values)
 
 
 def tabulate(

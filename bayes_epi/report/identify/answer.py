@@ -76,7 +76,10 @@ def _verdict(findings: Findings, target: Target) -> str:
     before = " to ".join(numbers.number(row[f"prior_{end}"], target.unit, 2) for end in ENDS[::2])
     match row["verdict"]:
         case "identified":
-            return f"The data determine {name}: it is {now}, where the priors allowed {before}."
+            rows = _rows(findings, "by_assumption", target)
+            moved = (rows["trusted"] & (rows["q50"].lt(row["q2.5"]) | rows["q50"].gt(row["q97.5"]))).any()
+            opening = "Given all that this study assumes, the" if moved else "The"
+            return f"{opening} data determine {name}: it is {now}, where the priors allowed {before}."
         case "structural":
             return f"No amount of such data can determine {name}. Its estimate, {now}, comes from the priors."
         case "prior-driven":
@@ -123,9 +126,9 @@ def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
         source = " and ".join(["a survey"] * (True in surveys) + ["what is assumed"] * (False in surveys))
         yield f"Its certainty comes from {source}: {'; '.join(outcome(rows.loc[n]) for n in named)}."
     if tighter := [*narrower.nsmallest(1, "width_ratio").index]:
-        yield f"An assumption can make it look more certain: {outcome(rows.loc[tighter[0]])}."
+        yield f"One change makes it look more certain: {outcome(rows.loc[tighter[0]])}."
     if shifted := [name for name in moved.index if name not in named + tighter]:
-        yield f"An assumption can move it outside its interval: {outcome(rows.loc[shifted[0]])}."
+        yield f"One change moves it outside its interval: {outcome(rows.loc[shifted[0]])}."
     if len(rows) and not named + tighter + shifted:
         yield f"No single change that was tried ({listed(rows['title'].tolist())}) alters that much."
     if len(doubtful):

@@ -1,13 +1,14 @@
 """The model against the reports: those it was fitted to, and those it was not."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
 import pandas as pd
 
 from bayes_epi.analysis.quantiles import ENDS
-from bayes_epi.inference.misfit import WIDE
+from bayes_epi.inference.checks import WIDE
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.material import Material
 from bayes_epi.study.timetable import BASELINE
@@ -19,8 +20,7 @@ def pictures(m: Material, *, many: bool) -> Iterator[figures.Picture]:
     """Of the series that come by stratum if `many`, else of the others."""
     for each in (each for each in m.plan.observations if (len(each.series) > 1) == many):
         for view, reports in each.series.items():
-            ax, cadence = figures.axes(*(_SMALL if many else ())), each.reports.cadence
-            spans = np.full(len(reports.end), cadence) if each.occupancy else reports.end - reports.begin
+            ax = figures.axes(*(_SMALL if many else ()))
             expected = m.band(each.name, view=view)
             band = expected if m.result.is_point else m.band(each.name, view=view, kind="predictive")
             # The fit is what matters here; a forecast that is long, or takes off, would shrink it to a corner.
@@ -28,26 +28,13 @@ def pictures(m: Material, *, many: bool) -> Iterator[figures.Picture]:
             tops = band[ENDS].max(axis=1)
             in_scale = tops.cummax() <= 1.5 * tops[band["date"] <= m.last_report].max()
             figures.band(ax, band[(band["date"] <= end) & in_scale])
-            figures.reports(ax, m.plan.dates(reports.end), reports.value * cadence / spans, spans == cadence)
+            figures.reported(
+                ax, m.plan.dates(reports.end), replace(reports, cadence=each.reports.cadence), occupancy=each.occupancy
+            )
             figures.time_axes(ax, m.label(each.name)[1], m.last_report)
             yield figures.picture(
                 ax, f"{each.name}, {view}" if m.plan.strata else f"{each.name} (column {each.column})"
             )
-
-
-def rows(m: Material) -> Iterator[list[str]]:
-    checks = {(row["series"], row["stratum"]): row for row in m.result.diagnostics.get("fit_to_data", ())}
-    for each in () if m.result.is_point else m.plan.observations:
-        low, high = np.quantile(m.result.idata["posterior_predictive"][each.name].values, [0.025, 0.975], axis=(0, 1))
-        inside = (each.reports.value >= low) & (each.reports.value <= high)
-        family = each.noise.family.replace("_", " ") + ", autocorrelated" * (each.noise.autocorrelation is not None)
-        for row, view in enumerate(each.series):
-            part, check = inside[each.rows == row], checks.get((each.name, view))
-            name = f"{each.name}, {view}" if m.plan.strata else each.name
-            runs = ["", "", ""]
-            if check:
-                runs = [f"{check['typical_gap']:.0%}", str(check["longest_run"]), "yes" if check["followed"] else "NO"]
-            yield [name, family, f"{part.sum()} of {len(part)} ({part.mean():.0%})", *runs]
 
 
 def survey_rows(m: Material) -> Iterator[list[str]]:

@@ -1,0 +1,249 @@
+"""The handles on a fit, and on what is made from one."""
+
+import copy
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_epi.analysis import readings, sweeps, theory
+from bayes_epi.analysis.forecast import Tables, scenario_draws, tabulate
+from bayes_epi.analysis.projection import Projection, project
+from bayes_epi.api.arguments import (
+    Reference,
+    cores_of,
+    date_of,
+    names_of,
+    need_posterior,
+    whole,
+)
+from bayes_epi.batch import executor
+from bayes_epi.documents import plain, validate
+from bayes_epi.errors import InputError
+from bayes_epi.inference import storage
+from bayes_epi.inference.checks import Checked, check_series
+from bayes_epi.inference.derived import SUMMARY_COLUMNS, summarise
+from bayes_epi.inference.verdict import describe
+from bayes_epi.jobs import Job
+from bayes_epi.study.load import with_other_scenarios
+from bayes_epi.study.schema import MAX_DAYS, ProposalEntry
+
+if TYPE_CHECKING:
+    from bayes_epi.analysis.identify.inquiry import Findings
+
+
+class Fit:
+    """A posterior with its study and data. Made by `Study.fit` or `load_fit`."""
+
+    def __init__(self, result: storage.Result) -> None:
+        self._result = result
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws, in the groups that ArviZ expects."""
+        return self._result.idata
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the computation passed every check. If not, `diagnostics["problems"]` says why."""
+        return bool(self._result.diagnostics["trusted"])
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """The contents of diagnostics.json."""
+        return copy.deepcopy(self._result.diagnostics)
+
+    def summary(self) -> pd.DataFrame:
+        """Mean, sd, quantiles, ESS and R-hat of each unknown and derived quantity, indexed by name."""
+        return self._summary[SUMMARY_COLUMNS].drop(self._result.diagnostics.get("not_fitted", []))
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The posterior predictive checks of each series: checks.csv. A least-squares fit has none."""
+        return pd.DataFrame([each.figures() for each in self._checked])
+
+    @cached_property
+    def _checked(self) -> list[Checked]:
+        found, steps = self._result, self._result.diagnostics["solver"]["steps_per_day"]
+        return [] if found.is_point else check_series(found.plan, found.draws, steps, found.seed)
+
+    @property
+    def sweeps(self) -> pd.DataFrame:
+        """The least-squares refits that the study's [sweeps] asked for: sweeps.csv."""
+        return pd.DataFrame(self._result.sweeps, columns=sweeps.COLUMNS)
+
+    def theory(self, date: dt.date | str | None = None, scenario: str = "baseline") -> xr.Dataset:
+        """What `Model.theory` gives, by chain and draw, on `date`; by default that of the last report."""
+        plan = self._result.plan
+        day = plan.last_report if date is None else (date_of("date", date) - plan.file.start).days
+        if not 0 <= day <= MAX_DAYS:
+            raise InputError(f"date should lie within {MAX_DAYS:,} days from the study's start, {plan.file.start}.")
+        plan.check_scenario(scenario)
+        ahead = project(self._result, plan, max(day - plan.last_report, 0))
+        found = theory.on_day(ahead, ahead.draws, scenario, day, final=True)
+        return theory.as_dataset(found, plan.strata.views, ahead.chains)
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return summarise(self.idata["posterior"].to_dataset(), set(self._result.plan.priors))
+
+    def forecast(self, days: int | None = None, *, settings: Mapping[str, Any] | None = None) -> "Forecast":
+        """Carry the posterior forward under every scenario, without refitting.
+
+        Parameters
+        ----------
+        days
+            Days past the last report; by default the study's `forecast.days`.
+        settings
+            Dotted keys under "scenarios", "forecast" and "readings" to add or change.
+        """
+        plan = with_other_scenarios(self._result.plan, settings or {})
+        days = plan.file.forecast.days if days is None else whole("days", days, 0, MAX_DAYS)
+        return Forecast(self, project(self._result, plan, days))
+
+    def identify(
+        self, focus: str | Iterable[str] | None = None, *, cores: int | None = None, progress: bool = True
+    ) -> "Identification":
+        """`Study.identify`, from this fit and with its sampler and seed."""
+        from bayes_epi.analysis.identify.inquiry import inquire, investigate
+
+        need_posterior(self.idata.attrs["sampler"])
+        inquiry = inquire(self._result.plan, names_of(focus), self._result.seed)
+        with executor(cores_of(cores)) as pool:
+            return Identification(self, investigate(self._result, inquiry, Job(pool, None), progress))
+
+    def plan_survey(self, focus: str | Iterable[str] | None = None, **keys: Any) -> pd.DataFrame:
+        """How wide the 95% intervals of `focus` are expected to be after a survey, and what size reaches a width.
+
+        The keyword arguments are those of an entry in [identify.surveys]: `of` and `date`, and optionally `tested`,
+        `sensitivity`, `specificity`, `width`, `until`, `stratum` and `scenario`. Nothing is refitted.
+        """
+        from bayes_epi.analysis.identify.inquiry import plan_survey
+
+        need_posterior(self.idata.attrs["sampler"])
+        return plan_survey(self._result, validate(ProposalEntry, plain(keys), "plan_survey"), names_of(focus))
+
+    def _save_in(self, folder: Path) -> None:
+        from bayes_epi.report.folder import write_fit_files
+
+        self.save(folder / "fit.nc")
+        write_fit_files(folder, self.summary(), self.diagnostics)
+
+    def save(self, path: Reference) -> None:
+        """Write the fit to a netCDF file, which `load_fit` and ArviZ open."""
+        path = Path(path)
+        storage.save(self._result, path / "fit.nc" if path.is_dir() else path)
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self._result.plan.origin}>\n{describe(self._result.diagnostics)}"
+
+
+class Forecast:
+    """The posterior of the whole course of the epidemic, past and future. Made by `Fit.forecast`."""
+
+    def __init__(self, fit: Fit, projection: Projection) -> None:
+        self._fit, self._projection = fit, projection
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return tabulate(self._projection)
+
+    @property
+    def bands(self) -> pd.DataFrame:
+        """Quantiles of every quantity by scenario and date: bands.csv."""
+        return self._tables.bands
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """Quantiles of each scenario less the baseline, draw by draw: differences.csv."""
+        return self._tables.differences
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """The size and date of each quantity's peak: peaks.csv."""
+        return self._tables.peaks
+
+    @property
+    def thresholds(self) -> pd.DataFrame:
+        """The chance of passing each of the study's thresholds after the last report: thresholds.csv."""
+        return self._tables.thresholds
+
+    @cached_property
+    def theory(self) -> pd.DataFrame:
+        """Quantiles of thresholds, growth rates and final sizes, from up to 400 draws: theory.csv."""
+        return theory.theory_table(self._projection)
+
+    @cached_property
+    def readings(self) -> pd.DataFrame:
+        """The study's [readings], beside the figures they are held against: readings.csv."""
+        return readings.readings(self._projection.plan, self._tables)
+
+    @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        """The errors and rank of each scenario on the study's [compare] series: comparisons.csv."""
+        return readings.comparisons(self._projection.plan, self._tables)
+
+    def draws(self, scenario: str = "baseline") -> xr.Dataset:
+        """Every quantity by chain, draw and date, and simulated reports of each observed series."""
+        return scenario_draws(self._projection, scenario)
+
+    def save(self, folder: Reference) -> None:
+        """Write the tables, diagnostics.json and report.html into `folder`, replacing any there."""
+        from bayes_epi.report.folder import write_fit_files, write_forecast_files
+        from bayes_epi.report.material import Material
+
+        write_fit_files(Path(folder), self._fit.summary(), self._fit.diagnostics)
+        further = {"theory": self.theory, "readings": self.readings, "comparisons": self.comparisons}
+        tables = vars(self._tables) | further | {"sweeps": (fit := self._fit).sweeps, "checks": fit.checks}
+        write_forecast_files(Path(folder), Material(fit._result, fit.summary(), self._projection, tables, fit._checked))
+
+    def __repr__(self) -> str:
+        plan = self._projection.plan
+        return f"<Forecast to {plan.date(self._projection.last_day)}: {', '.join(plan.scenarios)}>"
+
+
+class Identification:
+    """What the data determine. Made by `Study.identify` or `Fit.identify`."""
+
+    def __init__(self, fit: Fit, findings: "Findings") -> None:
+        self._fit, self._findings = fit, findings
+
+    @property
+    def fit(self) -> Fit:
+        return self._fit
+
+    @property
+    def answer(self) -> str:
+        """The sentences that open the report, a paragraph a line."""
+        from bayes_epi.report.identify.answer import answer
+
+        return "\n".join(answer(self._findings))
+
+    @property
+    def verdicts(self) -> pd.DataFrame:
+        """identifiability.csv, indexed by name."""
+        return self._findings.tables["identifiability"].set_index("name")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its file: "symmetries", "profiles", "by_date", "surveys" and so on."""
+        return {name: table.copy() for name, table in self._findings.tables.items()}
+
+    def save(self, folder: Reference) -> None:
+        """Write the fit, the tables, the figures and report.html into `folder`, replacing any results there."""
+        from bayes_epi.report.identify.page import write_findings
+
+        self._fit._save_in(Path(folder))
+        write_findings(Path(folder), self._findings)
+
+    def __repr__(self) -> str:
+        return f"<Identification of {self._fit._result.plan.origin}>\n{self.answer}"
+
+
+def load_fit(path: Reference) -> Fit:
+    """A saved fit, from its file or from the folder that `bayes-epi run` wrote."""
+    return Fit(storage.load(Path(path)))

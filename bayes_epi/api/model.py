@@ -1,0 +1,119 @@
+"""The handle on a model."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import xarray as xr
+
+from bayes_epi.analysis import theory
+from bayes_epi.api.arguments import (
+    Reference,
+)
+from bayes_epi.documents import Document, origin_of
+from bayes_epi.model.arguments import read_arguments, read_times
+from bayes_epi.model.course import Course
+from bayes_epi.model.definition import define
+from bayes_epi.solver.simulate import simulate, solve_to
+from bayes_epi.study import layers
+
+
+class Model:
+    """A compartmental model. The keyword arguments are the keys of a model file."""
+
+    def __init__(self, **keys: Any) -> None:
+        self._read(keys, "Model")
+
+    def _read(self, reference: Any, origin: str) -> Self:
+        self._source = layers.read("models", reference)
+        self._definition = define(self._source, origin)
+        return self
+
+    def _document(self) -> Document:
+        return self._source
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self._definition.compartments
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._definition.parameters
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the counters and outputs."""
+        return (*self._definition.counters, *self._definition.outputs)
+
+    def simulate(
+        self,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        initial: Mapping[str, Any],
+        start: float = 0,
+        times: Iterable[float],
+        strata: Iterable[str] | None = None,
+    ) -> xr.Dataset:
+        """Run the model forward, to a relative error of 1e-6 if its rates are smooth.
+
+        Parameters
+        ----------
+        parameters
+            A number, `Steps` or `Ramp` for each parameter that is not to have its default; or a list of
+            them, one for each stratum; or for a matrix, a list of rows.
+        initial
+            Persons in each compartment at `start`; those left out are empty. A list gives each stratum its own.
+        start, times
+            In days: when the run begins, and when results are wanted.
+        strata
+            Their names; by default "0", "1" and so on, if any value is a list.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each compartment, counter and output, and `R_t`, along "time". `R0` is an attribute. With
+            strata each also runs along "stratum", and `NAME_total` is its value for all together.
+        """
+        course, state = read_arguments(self._definition, parameters or {}, initial, strata)
+        return simulate(self._definition, course, state, start, read_times(start, times))
+
+    def theory(
+        self,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        initial: Mapping[str, Any],
+        start: float = 0,
+        time: float | None = None,
+        critical: Iterable[str] = (),
+        strata: Iterable[str] | None = None,
+    ) -> xr.Dataset:
+        """Thresholds, growth and final sizes, were the parameters to stay as they are at `time`.
+
+        Parameters
+        ----------
+        parameters, initial, start, strata
+            As for `simulate`.
+        time
+            In days; by default `start`.
+        critical
+            Parameters for which to find the value that makes R0 equal 1.
+
+        Returns
+        -------
+        xarray.Dataset
+            `R0`, `R_t`, `stability_threshold`, `herd_immunity`, `growth_rate`, and as the model allows
+            `R0_via_NAME`, `NAME_per_NAME`, `critical_NAME` and `final_NAME`.
+        """
+        model, moment = self._definition, read_times(start, [start if time is None else time])
+        course, state = read_arguments(model, parameters or {}, initial, strata)
+        held, grid = Course(course.rules, {}, frozen=moment[0]), solve_to(model, course, state, start, moment).grid
+        names = [critical] if isinstance(critical, str) else list(critical)
+        found = theory.assess(model, lambda _: (held, state), 1, grid, names, final_within=1e-8)
+        return theory.as_dataset(found, course.rules.strata.views, 1).squeeze(("chain", "draw"), drop=True)
+
+    def __repr__(self) -> str:
+        return f"<Model {self._definition.file.title or 'with'}: {', '.join(self.compartments)}>"
+
+
+def load_model(model: Reference) -> Model:
+    """A bundled model by name, or a model file by path."""
+    return Model.__new__(Model)._read(model, origin_of("models", model))

@@ -1,0 +1,286 @@
+"""The handle on a study."""
+
+import datetime as dt
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+import xarray as xr
+
+from bayes_epi.analysis import sweeps
+from bayes_epi.api.arguments import (
+    Reference,
+    check_sampler,
+    cores_of,
+    date_of,
+    names_of,
+    need_posterior,
+    seed_of,
+    whole,
+)
+from bayes_epi.api.assessment import Assessment, Workers, about
+from bayes_epi.api.fit import Fit, Identification
+from bayes_epi.batch import executor
+from bayes_epi.documents import origin_of, plain
+from bayes_epi.errors import InputError
+from bayes_epi.inference import least_squares
+from bayes_epi.inference.accuracy import search_steps
+from bayes_epi.inference.groups import prior_groups
+from bayes_epi.inference.verdict import describe
+from bayes_epi.jobs import Job
+from bayes_epi.study import layers
+from bayes_epi.study.columns import Columns
+from bayes_epi.study.load import Loaded, least_squares_plan, load
+from bayes_epi.study.process import draw_prior
+from bayes_epi.study.source import Data
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Study:
+    """A model joined to priors and data. The keyword arguments are the keys of a study file.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or the path of a CSV file; or a dict, which is the file's [data] table, and in which
+        "file" may be a DataFrame.
+    model
+        A `Model`, a bundled name, a path or a dict.
+    """
+
+    def __init__(self, *, data: Data | Mapping[str, Any] | None = None, **keys: Any) -> None:
+        if isinstance(data, Mapping):
+            table = dict(data)
+            keys, data = (
+                keys | {"data": table},
+                table.pop("file") if isinstance(table.get("file"), pd.DataFrame) else None,
+            )
+        self._loaded = load(layers.read("studies", keys), "Study", data, {})
+
+    @classmethod
+    def _of(cls, loaded: Loaded) -> Self:
+        study = cls.__new__(cls)
+        study._loaded = loaded
+        return study
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The observed columns, by date, within the study's window."""
+        plan = self._loaded.plan
+        return Columns(plan.file, plan.strata).as_file(plan.table, plan.origin)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done with gaps and downward revisions, and other cautions about the data."""
+        return self._loaded.plan.notes
+
+    def fit(
+        self, sampler: str = "nuts", *, seed: int | None = None, cores: int | None = None, progress: bool = True
+    ) -> "Fit":
+        """Run the study's sweeps; then search for modes, sample the posterior, and judge the result.
+
+        Parameters
+        ----------
+        sampler
+            "nuts", or "smc", which also gives the evidence; their settings are the study's [sampler] table.
+            Or "least-squares", for one best fit without uncertainty, whose settings are [least_squares].
+        seed
+            Fixes every random number, forecasts included. By default one is chosen and recorded.
+        cores
+            How many chains run at once; by default as many as there are cores. It never changes the result.
+        progress
+            Whether to show progress bars and the verdict on standard error.
+        """
+        seed, cores = self._check(sampler, seed), cores_of(cores)
+        plan, truth = self._loaded.plan, self._loaded.source.truth
+        # Sweeps are quick, and a fault in one should not surface after a long fit.
+        swept = sweeps.run_sweeps(plan, seed, progress)
+        if sampler != "least-squares":
+            from bayes_epi.inference.fitting import fit
+
+            result = fit(plan, truth, sampler, seed, cores, progress)
+        else:
+            result = least_squares.fit(least_squares_plan(plan), truth, seed, progress)
+        result.keep_sweeps(swept)
+        if progress:
+            print(describe(result.diagnostics), file=sys.stderr)
+        return Fit(result)
+
+    def identify(
+        self,
+        focus: str | Iterable[str] | None = None,
+        *,
+        sampler: str = "nuts",
+        seed: int | None = None,
+        cores: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+        out: Reference | None = None,
+    ) -> "Identification":
+        """Fit the study, and find out what the data determine, why, and what would determine the rest.
+
+        Parameters
+        ----------
+        focus
+            The numbers to follow across dates, assumptions, forecasts and surveys, in place of `identify.focus`:
+            "phi", "I_u" (at the last report), "I_u[Lombardy]" or "I_u@2020-03-09".
+        sampler, seed, cores, progress
+            As for `fit`, but for least squares.
+        scheduler
+            The address of a Dask scheduler, whose workers then run the refits and profiles.
+        out
+            A folder to write into. The fit is saved there as soon as it is made, and so is each refit and profile.
+        """
+        from bayes_epi.analysis.identify.inquiry import inquire, investigate
+        from bayes_epi.inference.fitting import fit
+
+        need_posterior(sampler)
+        folder, cores, plan = None if out is None else Path(out), cores_of(cores), self._loaded.plan
+        seed = self._check(sampler, seed, folder)
+        inquiry = inquire(plan, names_of(focus), seed)
+        with executor(cores, scheduler) as pool:
+            fitted = Fit(fit(plan, self._loaded.source.truth, sampler, seed, cores, progress))
+            if out is not None:
+                fitted._save_in(Path(out))
+            found = Identification(fitted, investigate(fitted._result, inquiry, Job(pool, folder), progress))
+        if out is not None:
+            found.save(out)
+        return found
+
+    def backtest(
+        self,
+        first: dt.date | str,
+        last: dt.date | str,
+        *,
+        against: Reference | Iterable[Reference] = (),
+        sampler: str = "nuts",
+        seed: int | None = None,
+        cores: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+        out: Reference | None = None,
+        force: bool = False,
+    ) -> Assessment:
+        """Forecast from past origins, knowing nothing dated later, and score the forecasts against what came.
+
+        Parameters
+        ----------
+        first, last
+            The first origin, and the latest that one may be. The study's [backtest] table sets the rest.
+        against
+            CSV files of other forecasts in a hub's layout, to score beside these.
+        sampler, seed, progress
+            As for `fit`, but for least squares.
+        cores, scheduler
+            How many processes to use here; or the address of a Dask scheduler. Neither changes the result.
+        out, force
+            A folder to write into. Each finished fit is kept there, so that a rerun resumes. The results of another
+            run are replaced only with `force`.
+        """
+        from bayes_epi.analysis.backtest import rolling
+        from bayes_epi.report.digests import backtest as report
+
+        paths = [against] if isinstance(against, str | os.PathLike) else against
+        source, workers = self._loaded.source, Workers(cores, scheduler, progress, out, force)
+        asked = rolling.prepare(source, date_of("first", first), date_of("last", last), [Path(p) for p in paths])
+        seed = workers.seed(sampler, seed)
+        tables = asked.tables(workers.run(asked.parts(sampler, seed), "origins"), seed)
+        return workers.finish(report.digest(*self._heading(sampler, seed), tables, asked.remarks))
+
+    def calibrate(
+        self,
+        replicates: int = 100,
+        *,
+        fit_settings: Mapping[str, Any] | None = None,
+        sampler: str = "nuts",
+        seed: int | None = None,
+        cores: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+        out: Reference | None = None,
+        force: bool = False,
+    ) -> Assessment:
+        """Draw truths from the priors, simulate reports on the study's dates, fit them, and check the bands.
+
+        Parameters
+        ----------
+        replicates
+            How many outbreaks to simulate.
+        fit_settings
+            Dotted keys to change in the fits but not in the simulations, to see what a wrong model does.
+        sampler, seed, cores, scheduler, progress, out, force
+            As for `backtest`.
+        """
+        from bayes_epi.analysis import calibration
+        from bayes_epi.report.digests import calibration as report
+
+        replicates, workers = (
+            whole("replicates", replicates, 2, 10_000),
+            Workers(cores, scheduler, progress, out, force),
+        )
+        self._check(sampler, seed)
+        asked, seed = calibration.prepare(self._loaded.plan, plain(fit_settings or {})), workers.seed(sampler, seed)
+        tables = asked.tables(workers.run(asked.parts(replicates, sampler, seed), "replicates"))
+        title, text = self._heading(sampler, seed)
+        changes = ", ".join(f"{key} = {value}" for key, value in asked.settings.items())
+        return workers.finish(report.digest(title + f", fitted with {changes}" * bool(changes), text, tables))
+
+    def prior_predictive(self, *, seed: int | None = None) -> xr.DataTree:
+        """Draws from the priors and the reports they lead to, beside the real ones, in ArviZ's groups."""
+        plan, seed = self._loaded.plan, self._check("nuts", seed)
+        prior = draw_prior(plan, 2000, seed)
+        steps = plan.file.sampler.steps_per_day or 2 * search_steps(plan, prior)
+        return xr.DataTree.from_dict(prior_groups(plan, prior, steps, seed))
+
+    def _heading(self, sampler: str, seed: int) -> tuple[str, str]:
+        plan = self._loaded.plan
+        return plan.file.title or plan.origin, about(plan.file, self._loaded.source.used, plan.origin, sampler, seed)
+
+    def _check(self, sampler: str, seed: int | None, folder: Path | None = None) -> int:
+        """The seed of a fit that can be made."""
+        check_sampler(sampler)
+        if not (plan := self._loaded.plan).priors:
+            raise InputError(f"{plan.origin}: nothing is unknown, so there is nothing to fit. Add a prior in [priors].")
+        return seed_of(seed, folder)
+
+    def pymc_model(self) -> "pm.Model":
+        """A new, plain PyMC model, to extend or to hand to `pm.sample`.
+
+        Each state is a Deterministic along "date". The solver takes `sampler.steps_per_day` steps a day,
+        4 by default; only `fit` chooses and certifies the step.
+        """
+        from bayes_epi.inference.graph import build_model
+
+        plan = self._loaded.plan
+        return build_model(plan, plan.file.sampler.steps_per_day or 4)
+
+    def __repr__(self) -> str:
+        plan = self._loaded.plan
+        return f"<Study {plan.file.title or plan.origin}: unknowns {', '.join(plan.priors)}>"
+
+
+def load_study(
+    study: Reference,
+    data: Data | None = None,
+    *,
+    until: dt.date | str | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Study:
+    """A bundled study by name, or a study file by path.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or the path of a CSV file, in place of the study's own data.
+    until
+        The last date of reports to fit.
+    settings
+        Values for dotted keys, as with --set: `{"phi": 0.1, "sampler.draws": 2000}`.
+    """
+    settings = {**(settings or {}), **({} if until is None else {"data.until": until})}
+    return Study._of(load(layers.read("studies", study), origin_of("studies", study), data, settings))

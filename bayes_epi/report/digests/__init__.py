@@ -1,0 +1,1 @@
+"""The reports of jobs with many fits: backtests, calibrations, comparisons and batches."""

@@ -1,0 +1,79 @@
+"""What these reports share: an answer, tables, and sections of figures."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_epi.errors import InputError
+from bayes_epi.files import write_text
+from bayes_epi.inference.storage import versions
+from bayes_epi.report import numbers
+from bayes_epi.report.figures import Picture
+from bayes_epi.report.folder import write_csv
+from bayes_epi.report.page import template
+
+_TABLES = (
+    *("forecasts", "scores", "mean_scores", "calibration", "coverage", "coverage_by_date", "ranks"),
+    *("comparison", "stacked", "summary", "bands", "fits"),
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    aside: str
+    heads: Sequence[str] = ()
+    rows: Iterable[Sequence[str]] = ()
+    pictures: Iterable[Picture] = ()
+    size: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Digest:
+    title: str
+    answer: list[str]
+    problems: list[str]
+    """Why the results are not to be trusted."""
+    tables: Mapping[str, pd.DataFrame]
+    sections: Callable[[], Iterable[Section]]
+    about: str
+
+    def write(self, folder: Path) -> None:
+        refuse_a_fit(folder)
+        for name in (*(f"{name}.csv" for name in _TABLES if name not in self.tables), "report.html"):
+            (folder / name).unlink(missing_ok=True)
+        for name, table in self.tables.items():
+            write_csv(folder / f"{name}.csv", table)
+        page = template("digests/page.html.jinja").render(d=self, versions=versions())
+        write_text(folder / "report.html", page)
+
+
+def holds_results(folder: Path) -> bool:
+    return any((folder / name).exists() for name in (*(f"{name}.csv" for name in _TABLES), "report.html"))
+
+
+def refuse_a_fit(folder: Path) -> None:
+    if (folder / "fit.nc").exists():
+        raise InputError(f"{folder} holds a fit, whose tables and report would be lost. Choose another folder.")
+
+
+def fit_problems(fits: pd.DataFrame, failed: str, untrusted: str) -> Iterator[str]:
+    """`failed` and `untrusted` say what was done with such fits."""
+    for status, words in (("failed", f"failed; {failed}"), ("untrusted", f"cannot be trusted; {untrusted}")):
+        if len(some := fits[fits["status"] == status]):
+            first = some.iloc[0]
+            yield f"{len(some):,} of {len(fits):,} fits {words}. The first, {_label(first.iloc[0])}: {first['problem']}"
+
+
+def fits_section(fits: pd.DataFrame) -> Section:
+    counts = ", ".join(f"{count:,} {status}" for status, count in fits["status"].value_counts().items())
+    missed = int(fits["follows_data"].eq(False).sum())
+    rows = [[_label(row.iloc[0]), row["status"], row["problem"]] for _, row in fits.iterrows() if row["problem"]]
+    aside = f"{counts}. In {missed:,} the model does not follow the data. fits.csv has each one's figures and notes."
+    return Section("The fits", aside, ["Fit", "Status", "Why"], rows)
+
+
+def _label(name: object) -> str:
+    return numbers.day(name) if isinstance(name, pd.Timestamp) else str(name)

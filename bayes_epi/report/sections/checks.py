@@ -1,0 +1,119 @@
+"""Prior and posterior predictive checks of each series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_epi.analysis.quantiles import quantiles
+from bayes_epi.inference.checks import COVERS, LAGS, Checked, autocorrelations
+from bayes_epi.inference.groups import WEEKDAYS
+from bayes_epi.report import figures, numbers
+from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE
+from bayes_epi.report.identify.figures import value_axis
+from bayes_epi.report.material import Material
+
+_SIZE, _MOST_STRATA = (3.2, 2.1), 2
+_CHANCES = ("run", "autocorrelation", "spread", "weekdays", "peak_size", "peak_date")
+
+
+def rows(m: Material) -> Iterator[list[str]]:
+    for _, row in m.tables["checks"].iterrows():
+        failed = row["failed"].split("; ")
+        chances = {check: row[f"chance_of_{check}"] for check in _CHANCES}
+        yield [
+            row["series"] + f", {row['stratum']}" * bool(m.plan.strata),
+            ", ".join(f"{row[f'inside_{cover}']:.0%}" for cover in COVERS),
+            f"{row['typical_gap']:.0%}",
+            *("" if np.isnan(p) else numbers.chance(p) + " FAILS" * (check in failed) for check, p in chances.items()),
+        ]
+
+
+def galleries(m: Material) -> Iterator[tuple[str, Iterator[figures.Picture]]]:
+    """For each series; of one with many strata, for the few that are followed worst."""
+    order = m.tables["checks"].sort_values(["followed", "typical_gap"], ascending=[True, False])
+    for number in sorted(order.groupby("series").head(_MOST_STRATA).index):
+        each = m.checked[number]
+        yield each.observation.name + f", {each.view}" * bool(m.plan.strata), _pictures(m, each)
+
+
+def _pictures(m: Material, each: Checked) -> Iterator[figures.Picture]:
+    reports, dates, idata = each.reports, m.plan.dates(each.reports.end), m.result.idata
+    if "prior_predictive" in idata.children:
+        own = each.observation.rows == list(each.observation.series).index(each.view)
+        prior = each.per_report(idata["prior_predictive"][each.observation.name].values[0][:, own])
+        figures.band(ax := figures.axes(*_SIZE), pd.DataFrame({"date": dates} | quantiles(prior)), GREY)
+        figures.reported(ax, dates, reports, occupancy=each.observation.occupancy)
+        figures.time_axes(ax, "", None, reference=reports.value.max())
+        inside = (
+            (ends := np.quantile(prior, [0.025, 0.975], axis=0))[0] <= (seen := each.per_report(reports.value))
+        ) & (seen <= ends[1])
+        yield figures.picture(ax, f"From the priors: {inside.mean():.0%} in the 95% band")
+    drawn = {"Replicates from the posterior": overlay, "Residuals": residuals}
+    for title, draw in drawn.items():
+        draw(ax := figures.axes(*_SIZE), each, dates)
+        yield figures.picture(ax, title)
+    others = {"PIT": pit} | ({"Autocorrelation of residuals": correlogram} if len(dates) > 3 else {})
+    for title, plot in (others | ({"Residuals by weekday": weekdays} if each.is_daily else {})).items():
+        plot(ax := figures.axes(*_SIZE), each)
+        yield figures.picture(ax, title)
+    peaks(ax := figures.axes(*_SIZE), each, m.plan.dates(0))
+    yield figures.picture(ax, "Size and date of the highest report")
+
+
+def overlay(ax: Axes, each: Checked, dates: pd.DatetimeIndex) -> None:
+    some = each.per_report(each.replicates[:: max(1, len(each.replicates) // 25)])
+    ax.plot(dates, some.T, color=BLUE, alpha=0.18, linewidth=0.7)
+    ax.plot(dates, each.per_report(each.reports.value), ".-", color=INK, linewidth=1, markersize=2)
+    figures.time_axes(ax, "", None, reference=each.reports.value.max())
+
+
+def residuals(ax: Axes, each: Checked, dates: pd.DatetimeIndex) -> None:
+    ax.axhspan(-1.96, 1.96, color=GREY, alpha=0.2, linewidth=0)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.plot(dates, each.residuals.mean(axis=0), "o", color=BLUE, markersize=2.8)
+    figures.time_axes(ax, "", None)
+
+
+def pit(ax: Axes, each: Checked) -> None:
+    edges = np.linspace(0, 1, max(2, min(10, len(each.pit) // 5)) + 1)
+    ax.stairs(np.histogram(each.pit, edges)[0], edges, fill=True, color=BLUE, alpha=0.6)
+    ax.axhline(len(each.pit) / (len(edges) - 1), color=INK, linestyle=":", linewidth=1)
+    ax.locator_params(axis="y", integer=True)
+
+
+def correlogram(ax: Axes, each: Checked) -> None:
+    lags = np.arange(1, min(LAGS, len(each.pit) // 2) + 1)
+    _against_ideal(ax, lags, *(autocorrelations(z, len(lags)) for z in (each.residuals, each.ideal)))
+    ax.locator_params(axis="x", integer=True)
+    ax.set_xlabel("reports apart", size=8)
+
+
+def weekdays(ax: Axes, each: Checked) -> None:
+    days = np.unique(each.weekdays)
+    means = (
+        np.transpose([z[:, each.weekdays == day].mean(axis=1) for day in days]) for z in (each.residuals, each.ideal)
+    )
+    _against_ideal(ax, days, *means)
+    ax.set_xticks(days, [WEEKDAYS[day][:3] for day in days])
+
+
+def peaks(ax: Axes, each: Checked, start: pd.Timestamp) -> None:
+    for values, style, colour, size, alpha in (
+        (each.replicates, ".", BLUE, 3, 0.25),
+        (each.reports.value[None], "D", ORANGE, 6, 1),
+    ):
+        height, day = each.peaks(values)
+        ax.plot(start + pd.to_timedelta(day, "D"), height, style, color=colour, markersize=size, alpha=alpha)
+    figures.time_axes(ax, "", None)
+    value_axis(ax, "y", log_from=np.inf)
+    ax.margins(x=0.05)
+
+
+def _against_ideal(ax: Axes, x: np.ndarray, found: np.ndarray, ideal: np.ndarray) -> None:
+    low, high = np.quantile(ideal, [0.025, 0.975], axis=0)
+    ax.bar(x, high - low, 1, low, color=GREY, alpha=0.2)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.plot(x, found.mean(axis=0), "o", color=BLUE, markersize=4)
+    ax.use_sticky_edges = False

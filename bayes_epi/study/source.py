@@ -1,0 +1,155 @@
+"""A study before its dates are settled: its document and its data, from which any window can be drafted."""
+
+import datetime as dt
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_epi.data.series import check_independent
+from bayes_epi.data.sources import SOURCES, fetch
+from bayes_epi.data.table import Table
+from bayes_epi.documents import Document, validate
+from bayes_epi.errors import InputError
+from bayes_epi.study.columns import Columns, read_strata
+from bayes_epi.study.layers import apply_settings
+from bayes_epi.study.plan import Plan, make_plan
+from bayes_epi.study.schema import StudyFile
+from bayes_epi.study.synthetic import simulate_outbreak
+
+type Data = pd.DataFrame | str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """All that a fit depends on. It names no file, so it can go to a worker on another machine."""
+
+    document: Document
+    records: pd.DataFrame
+    origin: str
+    remarks: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Draft":
+        return cls(plan.document(), plan.records, plan.origin, plan.remarks)
+
+    def plan(self) -> Plan:
+        plan = replace(make_plan(self.document, self.records, self.origin), remarks=self.remarks)
+        check_independent(plan.table, f"{self.origin}, [observe]")
+        return plan
+
+    def identity(self) -> str:
+        return json.dumps([self.document, self.records.to_csv(), self.origin, self.remarks])
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    document: Document
+    origin: str
+    data: Table | pd.DataFrame
+    """A table to read, or the records of a synthetic outbreak."""
+    used: Mapping[str, str | None]
+    """What a fit records of its data: which file it read, but not where that lay."""
+    truth: xr.Dataset | None = None
+
+    @property
+    def file(self) -> StudyFile:
+        return read_file(self.document, self.origin)
+
+    def changed(self, settings: Mapping[str, Any], origin: str | None = None) -> "Source":
+        return replace(self, document=apply_settings(self.document, settings), origin=origin or self.origin)
+
+    def records(self) -> pd.DataFrame:
+        """The columns that the study reads, between its `from` and `until`."""
+        file = self.file
+        columns = Columns(file, read_strata(file, self.origin))
+        if isinstance(self.data, Table):
+            return columns.read(self.data, self.origin)
+        for label, _, _, place in columns.wanted("observe", self.origin):
+            if label not in self.data or file.compare or file.data.at_start:
+                raise InputError(f"{place}: --set cannot add columns to synthetic data. Edit the study instead.")
+        return self.data
+
+    def with_columns_present(self) -> "Source":
+        """Without the optional series whose columns the data lack."""
+        file, table = self.file, self.data
+        if not isinstance(table, Table):
+            return self
+        wanted = Columns(file, read_strata(file, self.origin)).wanted("observe", self.origin)
+        absent = {place for _, columns, _, place in wanted if not set(columns) <= set(table.cells.columns)}
+        optional = [f"observe.{name}" for name, entry in file.observe.items() if entry.optional]
+        return self.changed({key: False for key in optional if f"{self.origin}, [{key}]" in absent})
+
+    def draft(self) -> Draft:
+        present, place = self.with_columns_present(), f"{self.origin}, [window]"
+        file, records, document = present.file, present.records(), dict(present.document)
+        columns, first = Columns(file, read_strata(file, self.origin)), file.data.first
+        labels = {n: list(columns.labels(e.column, e.strata, place).values()) for n, e in file.observe.items()}
+        last = file.data.until and pd.Timestamp(file.data.until)
+        if window := file.window:
+            needed = [label for name, entry in file.observe.items() if not entry.optional for label in labels[name]]
+            if (dates := records.loc[:last, needed].dropna(how="all").index).empty:
+                raise InputError(f"{place}: the columns of [observe] are blank in the dates chosen.")
+            first = max(dates[0].date(), dates[-1].date() - dt.timedelta(window.days))
+            del document["window"]
+            document["start"] = str(start := first - dt.timedelta(window.run_in))
+            document["data"] = document.get("data", {}) | {"from": str(first)}
+            records = records.loc[pd.Timestamp(start) :]
+        fitted = records.loc[first and pd.Timestamp(first) : last]
+        blank = [n for n, entry in file.observe.items() if entry.optional and fitted[labels[n]].count().min() < 2]
+        document = apply_settings(document, {f"observe.{name}": False for name in blank})
+        remarks = tuple(
+            f"The optional series {name} is left out: the data have no values of {' + '.join(entry.column)} to fit."
+            for name, entry in self.file.observe.items()
+            if name not in document["observe"]
+        )
+        return Draft(document | {"data": document.get("data", {}) | dict(self.used)}, records, self.origin, remarks)
+
+
+def read_file(document: Document, origin: str) -> StudyFile:
+    """A study with a [window] has no start until its data are read, so the earliest date stands in."""
+    if "window" not in document:
+        return validate(StudyFile, document, origin)
+    for key in {"start", "synthetic"} & document.keys():
+        raise InputError(f"{origin}: [window] takes its dates from the data, so it cannot go with {key}. Keep one.")
+    return validate(StudyFile, document | {"start": str(dt.date.min)}, origin)
+
+
+def open_source(document: Document, origin: str, data: Data | None, settings: Mapping[str, Any]) -> Source:
+    """`data` takes the place of the study's own."""
+    # Settings change the analysis, not the synthetic outbreak it is tried on, unless they name that.
+    outbreak_settings = {key: value for key, value in settings.items() if key.split(".")[0] == "synthetic"}
+    document = apply_settings(document, outbreak_settings)
+    outbreak = None
+    if data is not None or {"data.file", "data.source"} & settings.keys():
+        document = {key: value for key, value in document.items() if key != "synthetic"}
+    elif "synthetic" in document:
+        read_file(document, origin)
+        document = (outbreak := simulate_outbreak(document, origin)).document
+    document = apply_settings(document, {k: v for k, v in settings.items() if k not in outbreak_settings})
+    file = read_file(document, origin)
+    if outbreak:
+        return Source(document, origin, outbreak.records, {"source": None, "file": None}, outbreak.truth)
+    table, name, credit = _table(file, data, f"{origin}, [data]")
+    return Source(document, origin, table, {"source": None, "file": name, "credit": credit})
+
+
+def _table(file: StudyFile, data: Data | None, place: str) -> tuple[Table, str | None, str]:
+    """The table to read, the name of its file, and its credit."""
+    entry, credit = file.data, file.data.credit
+    if data is None and entry.source:
+        data = fetch(entry.source)
+    if entry.source in SOURCES and isinstance(data, str | os.PathLike):
+        credit = credit or SOURCES[entry.source].credit_for(Path(data))
+    if (data := entry.file if data is None else data) is None:
+        raise InputError(f"{place}: this study needs data. Pass a file with --data FILE (in Python, data=...).")
+    if isinstance(data, pd.DataFrame):
+        return Table(data), None, credit
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(f"data should be a pandas DataFrame or a path, not a {type(data).__name__}.")
+    return (source := Table(Path(data).expanduser())), source.name, credit
