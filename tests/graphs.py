@@ -18,6 +18,10 @@ STUDIES = {
         "cases": {"kind": "occupancy", "of": "I", "offset": 1},
         "schedules": {"beta": be.RandomWalk(0.2, every=5, nu=4)},
     },
+    "walk with momentum and memory": {
+        "schedules": {"beta": be.RandomWalk(0.2, every=3, momentum="m", memory=0.8, towards="home")},
+        "priors": {"m": {"dist": "Beta", "alpha": 2, "beta": 3}, "home": WIDE},
+    },
     "strata that mix": {
         "model": {
             "extends": "seir",

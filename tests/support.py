@@ -51,6 +51,30 @@ def sir_study(data=None, cases=None, **keys):
     return be.Study(data=data, **study | keys)
 
 
+@cache
+def _outbreak():
+    mean = np.diff(solved(sir_study(population=1e6), days=70, beta=0.3).states["cum_infected"][0])
+    return np.random.default_rng(0).negative_binomial(50, 50 / (50 + mean))
+
+
+def outbreak():
+    """Ten weeks of synthetic daily cases, from `SMALL` with beta = 0.3."""
+    return frame(cases=_outbreak().copy())
+
+
+SMALL = {
+    "model": "sir",
+    "population": 1e6,
+    "start": "2021-03-01",
+    "initial": {"I": 10},
+    "priors": {"beta": {"between": [0.2, 0.5]}},
+    "observe": {"cases": {"column": "cases", "kind": "period", "of": "cum_infected"}},
+    "sampler": {"starts": 4, "tune": 300, "draws": 600},
+}
+"""A study that is fitted in a moment."""
+QUIETLY = {"seed": 1, "cores": 1, "progress": False}
+
+
 def plan_of(study):
     return study._loaded.plan
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import arviz as az
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,12 +130,40 @@ def test_the_files_keep_the_contract(folder):
     idata = az.from_netcdf(folder / "fit.nc")
     theirs = az.summary(idata, var_names=["phi", "R0"], round_to="none")
     np.testing.assert_allclose(ours[["mean", "ess_bulk", "r_hat"]], theirs[["mean", "ess_bulk", "r_hat"]], rtol=1e-6)
+
+
+def test_arviz_works_on_the_file_untouched(folder):
+    idata = az.from_netcdf(folder / "fit.nc")
     assert np.isfinite(az.loo(idata, var_name="cases").elpd)
+    assert len(az.compare({"one": idata, "same": idata}, var_name="deaths")) == 2
+    plots = [
+        az.plot_ppc_dist(idata, var_names=["cases"]),
+        az.plot_ppc_dist(idata, var_names=["cases"], group="prior_predictive"),
+        az.plot_ppc_pit(idata, var_names=["cases"]),
+        az.plot_loo_pit(idata, var_names=["deaths"]),
+        az.plot_prior_posterior(idata, var_names=["phi"]),
+    ]
+    assert all(plot.viz["figure"].item().axes[0].has_data() for plot in plots)
+    plt.close("all")
+
+
+def test_the_true_model_passes_its_checks(fit):
+    assert fit.diagnostics["follows_data"]
+    assert fit.checks["series"].tolist() == ["cases", "deaths"]
+    assert fit.checks["inside_90"].between(0.8, 1).all()
 
 
 def test_the_report_is_whole_and_self_contained(folder):
     page = (folder / "report.html").read_text()
-    assert re.findall(r'<section id="(\w+)"', page) == ["verdict", "hidden", "fit", "priors", "scenarios", "theory"]
+    assert re.findall(r'<section id="(\w+)"', page) == [
+        "verdict",
+        "hidden",
+        "fit",
+        "checks",
+        "priors",
+        "scenarios",
+        "theory",
+    ]
     assert "Synthetic truth" in page
     assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
 

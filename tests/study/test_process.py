@@ -51,6 +51,21 @@ def test_a_walk_moves_on_the_log_scale():
     np.testing.assert_allclose(path, 0.4 * np.exp(np.interp(np.arange(13), [4, 8, 12], [0, 0.5, -0.5])))
 
 
+@pytest.mark.parametrize(
+    ("keys", "logs"),
+    [
+        ({"momentum": 0.5}, [0, 1, 1.5, 1.75]),
+        ({"memory": 0.5}, [0, 1, 0.5, 0.25]),
+        ({"memory": 0.5, "towards": 0.4 * np.exp(-2)}, [0, 0, -1, -1.5]),
+        ({"momentum": 0.5, "memory": 0.5}, [0, 1, 1, 0.75]),
+    ],
+)
+def test_a_walk_keeps_its_trend_or_is_pulled_back(keys, logs):
+    study = sir_study(schedules={"beta": be.RandomWalk(0.5, every=4, **keys)})
+    path = solved(study, beta=0.4, beta_innovations=[2, 0, 0]).lookup("beta")[0]
+    np.testing.assert_allclose(path[::4], 0.4 * np.exp(logs))
+
+
 def test_a_forecast_adds_fresh_innovations_and_keeps_the_fitted_ones():
     plan = plan_of(sir_study(schedules={"beta": be.RandomWalk(0.5, every=4)}))
     draws = {"beta_innovations": np.full((5000, 3), 7.0)}
