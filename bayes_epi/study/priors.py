@@ -2,8 +2,10 @@
 
 import inspect
 import math
+import threading
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -16,6 +18,9 @@ from bayes_epi.study.schema import PriorEntry
 
 Z95 = 1.959963984540054
 _SHIFTED = {"Pareto": "m", "Wald": "alpha"}  # the argument at which the support begins
+_ONE_CALL = threading.Lock()  # a PyTensor function keeps its values in itself
+
+type Arguments = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
@@ -76,15 +81,36 @@ class Prior:
         return family(name, **arguments, default_transform=transform, **options)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        import pymc as pm
+        from pymc.pytensorf import reseed_rngs
 
-        return pm.draw(self.build(size=(count, *self.shape)), random_seed=rng, mode="FAST_COMPILE")
+        function, generators = _drawing(self.dist, tuple(self.arguments.items()), (count, *self.shape))
+        with _ONE_CALL:
+            reseed_rngs(generators, int(rng.integers(2**30, dtype=np.int64)))
+            return function()
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
-        import pymc as pm
+        function = _weighing(self.dist, tuple(self.arguments.items()))
+        with _ONE_CALL, np.errstate(all="ignore"):
+            return function(np.ravel(values)).reshape(np.shape(values))
 
-        with np.errstate(all="ignore"):
-            return np.asarray(pm.logp(self.build(), values).eval(mode="FAST_COMPILE"))
+
+# Building these takes far longer than calling them, and a job of many fits asks for the same ones in each.
+@lru_cache(maxsize=512)
+def _drawing(dist: str, arguments: Arguments, size: tuple[int, ...]) -> tuple[Any, list[Any]]:
+    from pymc import pytensorf
+
+    variable = Prior(dist, dict(arguments)).build(size=size)
+    function, updates = pytensorf.compile([], variable, mode="FAST_COMPILE", return_updates=True)
+    return function, list(updates)
+
+
+@lru_cache(maxsize=512)
+def _weighing(dist: str, arguments: Arguments) -> Any:
+    import pymc as pm
+    import pytensor
+
+    values = pytensor.tensor.dvector()
+    return pytensor.function([values], pm.logp(Prior(dist, dict(arguments)).build(), values), mode="FAST_COMPILE")
 
 
 def element_labels(name: str, axes: Sequence[Iterable[Any]]) -> list[str]:

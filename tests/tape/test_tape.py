@@ -5,8 +5,9 @@ import pickle
 import numpy as np
 import pytest
 from graphs import STUDIES, TWO, compiled
-from support import plan_of, sir_study, slopes
+from support import frame, plan_of, sir_study, slopes
 
+from bayes_epi.inference import density
 from bayes_epi.inference.density import density_for
 from bayes_epi.inference.frames import frame_at
 from bayes_epi.inference.modes import climb
@@ -39,6 +40,20 @@ def agree(study):
     value, gradient = ours(point)
     assert value == pytest.approx(theirs(point), rel=1e-10)
     np.testing.assert_allclose(gradient, slopes(lambda x: ours(x)[0], point), rtol=1e-5, atol=1e-5)
+
+
+def test_other_data_share_a_derivation_and_other_studies_do_not(monkeypatch):
+    derive, calls = density._derive, []
+    monkeypatch.setattr(density, "_DERIVED", {})
+    monkeypatch.setattr(density, "_derive", lambda *arguments: calls.append(1) or derive(*arguments))
+    errors = {"error": "student_t", "offset": 1}
+    for cases in ([4, 6, 7, 9, 14], [3, 8, 5, 12, 11, 20, 26]):
+        agree(sir_study(frame(cases=cases), errors))
+    assert len(calls) == 1
+    agree(sir_study(cases=errors | {"offset": 2}))
+    agree(sir_study(cases=errors | {"nu": 9}))
+    agree(sir_study(cases=errors, priors={"beta": {"between": [0.3, 0.8]}}))
+    assert len(calls) == 4
 
 
 @pytest.mark.parametrize("name", STUDIES)
