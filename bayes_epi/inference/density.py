@@ -88,7 +88,7 @@ def density_for(plan: Plan, steps_per_day: int) -> Density:
     form, data = form_of([*model.basic_RVs, *(model.rvs_to_values[each] for each in model.observed_RVs)])
     key = form, repr([(prior.dist, prior.arguments, prior.shape) for prior in plan.priors.values()])
     with _SWAPPING:
-        derived = _DERIVED[key] = _DERIVED.pop(key, None) or _derive(plan, graph, [], data)
+        derived = _DERIVED[key] = _DERIVED.pop(key) if key in _DERIVED else _derive(plan, graph, [], data)
         if len(_DERIVED) > _MOST_DERIVED:
             del _DERIVED[next(iter(_DERIVED))]
         for old, new in zip(derived.data, data, strict=True):
