@@ -132,6 +132,7 @@ def test_the_files_keep_the_contract(folder):
     np.testing.assert_allclose(ours[["mean", "ess_bulk", "r_hat"]], theirs[["mean", "ess_bulk", "r_hat"]], rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*look discrete", "ignore:DataTree.ds is deprecated")
 def test_arviz_works_on_the_file_untouched(folder):
     idata = az.from_netcdf(folder / "fit.nc")
     assert np.isfinite(az.loo(idata, var_name="cases").elpd)

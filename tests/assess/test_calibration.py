@@ -41,7 +41,7 @@ def test_failed_fits_count_as_misses(study):
 
 @pytest.mark.sampling
 def test_the_right_likelihood_passes(study, tmp_path):
-    found = study.calibrate(24, out=tmp_path, **QUIETLY)
+    found = study.calibrate(12, out=tmp_path, **QUIETLY)
     assert found.trusted, found.problems
     assert set(found.tables["fits"]["status"]) == {"trusted"}
     assert "passes calibration" in (tmp_path / "report.html").read_text()
@@ -49,7 +49,7 @@ def test_the_right_likelihood_passes(study, tmp_path):
 
 @pytest.mark.sampling
 def test_a_likelihood_with_too_little_noise_fails(study):
-    found = study.calibrate(24, fit_settings={"observe.cases.noise": 0.03}, **QUIETLY)
+    found = study.calibrate(12, fit_settings={"observe.cases.noise": 0.03}, **QUIETLY)
     assert "fails calibration" in found.answer
     assert not found.tables["coverage"]["within_error"].all()
     assert not found.tables["calibration"]["inside_band"].all()

@@ -62,7 +62,7 @@ def test_fits_to_different_data_are_refused_with_the_reason(fits):
 
 def test_the_command_compares_saved_fits(fits, command, tmp_path):
     for name, fit in fits.items():
-        fit.save(tmp_path / name)
+        fit.save(tmp_path / name / "fit.nc")
     status, told, _ = command("compare", "right", "wrong", "--origins", 0, "--out", "both", "--quiet")
     assert status == 0
     assert "right" in told.splitlines()[0]

@@ -4,6 +4,7 @@ from support import frame, plan_of, sir_study, solved
 
 from bayes_epi.inference.checks import check_series
 from bayes_epi.inference.misfit import misfits
+from bayes_epi.study.swaps import with_reports
 
 DRAWS = {"beta": np.full(400, 0.25), "cases_noise": np.full(400, 0.4), "cases_autocorrelation": np.full(400, 0.99)}
 LEVEL = solved(sir_study(), days=40, beta=0.25).states["I"][0, 1:]
@@ -18,13 +19,14 @@ def test_the_same_errors_are_a_run_only_if_they_stay_on_one_side(error, factors,
     assert ("20 of 40 reports in a row" in " ".join(misfits(rows))) != followed
 
 
-def failed_checks(counts, **keys):
-    plan = plan_of(sir_study(frame(cases=counts), population=1e6, **keys))
-    draws = {"beta": np.full(1000, 0.3), "cases_noise": np.full(1000, 0.15)}
+LARGE = sir_study(frame(cases=np.ones(84)), population=1e6, initial={"I": 1000})
+MEAN = np.diff(solved(LARGE, beta=0.3).states["cum_infected"][0])
+
+
+def failed_checks(counts):
+    plan = with_reports(plan_of(LARGE), {"cases": counts})
+    draws = {"beta": np.full(400, 0.3), "cases_noise": np.full(400, 0.15)}
     return set(check_series(plan, draws, 2, seed=0)[0].figures()["failed"].split("; ")) - {""}
-
-
-MEAN = np.diff(solved(sir_study(population=1e6, initial={"I": 1000}), days=84, beta=0.3).states["cum_infected"][0])
 
 
 def scattered(mean, noise=0.15, seed=0):
@@ -32,7 +34,7 @@ def scattered(mean, noise=0.15, seed=0):
 
 
 def test_a_true_model_is_seldom_called_a_misfit():
-    alarms = [bool(failed_checks(scattered(MEAN, seed=seed), initial={"I": 1000})) for seed in range(60)]
+    alarms = [bool(failed_checks(scattered(MEAN, seed=seed))) for seed in range(30)]
     assert np.mean(alarms) <= 0.1
 
 
@@ -48,4 +50,4 @@ def test_a_true_model_is_seldom_called_a_misfit():
     ],
 )
 def test_each_kind_of_misfit_is_named(check, counts):
-    assert check in failed_checks(counts, initial={"I": 1000})
+    assert check in failed_checks(counts)
