@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         load_fit,
         load_model,
         load_study,
+        read_data,
         run_batch,
     )
 
@@ -38,6 +39,7 @@ __all__ = [
     "load_fit",
     "load_model",
     "load_study",
+    "read_data",
     "run_batch",
 ]
 

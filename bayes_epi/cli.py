@@ -1,6 +1,8 @@
 """The bayes-epi command. Exit status: 0 done, 2 bad input, 3 results written but not to be trusted."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,7 +25,7 @@ app = typer.Typer(
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace results that are already there.")]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A bundled study's name, or a study file.")]
-Data = Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file, in place of the study's data.")]
+Data = Annotated[Path | None, typer.Option(metavar="FILE", help="A file of data, in place of the study's data.")]
 Until = Annotated[str | None, typer.Option(metavar="DATE", help="The last date of reports to fit.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="By default one is chosen and recorded.")]
 Cores = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")]
@@ -37,6 +39,11 @@ def _pairs(flag: str, text: str) -> Any:
 
 
 Settings = Annotated[list[str] | None, _pairs("--set", "Change a key of the study, or fix a parameter.")]
+DataSettings = Annotated[list[str] | None, _pairs("--set", "A key of [data], such as date_format=day-first.")]
+DateColumn = Annotated[str | None, typer.Option(metavar="NAME", help="The column of dates, if it is not plain which.")]
+Where = Annotated[list[str] | None, _pairs("--where", "Keep the rows with this label in this column.")]
+Without = Annotated[list[str] | None, _pairs("--without", "Leave out the rows with this label in this column.")]
+Sum = Annotated[bool, typer.Option("--sum", help="Add up the rows of each date.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -67,7 +74,7 @@ def run(
 ) -> None:
     """Fit a study, forecast its scenarios, and write the report."""
     from bayes_epi.inference.verdict import describe
-    from bayes_epi.report.folder import check_free
+    from bayes_epi.report.folder import check_free, staged
 
     loaded = be.load_study(study, data, until=until, settings=_settings(settings))
     check_free(out, force=force)
@@ -75,8 +82,9 @@ def run(
     if quiet:
         print(describe(fit.diagnostics), file=sys.stderr)
     # The fit is saved first, so that nothing that goes wrong later can lose it.
-    fit._save_in(out)
-    fit.forecast().save(out)
+    with staged(out) as into:
+        fit._save_in(into)
+        fit.forecast().save(into)
     _finish(fit, out)
 
 
@@ -126,16 +134,21 @@ def forecast(
 ) -> None:
     """Forecast from a saved fit, without refitting."""
     from bayes_epi.inference.verdict import describe
-    from bayes_epi.report.folder import check_free
+    from bayes_epi.report.folder import UNFINISHED, check_free, staged
 
     loaded = be.load_fit(fit)
     ahead = loaded.forecast(days, settings=_settings(settings))
     check_free(out, force=force)
     print(describe(loaded.diagnostics), file=sys.stderr)
     # A folder always holds the fit that its bands came from.
-    if (out / "fit.nc").resolve() != (fit / "fit.nc" if fit.is_dir() else fit).resolve():
-        loaded.save(out / "fit.nc")
-    ahead.save(out)
+    if (out / "fit.nc").resolve() == (source := fit / "fit.nc" if fit.is_dir() else fit).resolve():
+        ahead.save(out)
+    elif source.resolve().parent == (out / UNFINISHED).resolve():
+        raise InputError(f"{fit} is where {out} puts new results. Choose another --out.")
+    else:
+        with staged(out) as into:
+            loaded.save(into / "fit.nc")
+            ahead.save(into)
     _finish(loaded, out)
 
 
@@ -286,15 +299,81 @@ def list_bundled() -> None:
 
 
 @app.command()
+def data(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, JSON or Parquet; it may be gzipped.")],
+    column: Annotated[str, typer.Option(metavar="NAME", help="The counts. In a wide file, a row's label or any name.")],
+    date: DateColumn = None,
+    where: Where = None,
+    without: Without = None,
+    add: Sum = False,
+    settings: DataSettings = None,
+) -> None:
+    """Print a column as date,value lines, as a study would read it."""
+    with _keys_as_flags():
+        values = be.read_data(file, column, **_data_keys(date, where, without, add, settings))
+    for remark in values.attrs["remarks"]:
+        print(f"Note: {remark}", file=sys.stderr)
+    sys.stdout.writelines(f"{day.date()},{value:.15g}\n" for day, value in (values + 0.0).items())
+
+
+@app.command()
 def init(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Your data, to write a study of.")] = None,
     out: Out = Path(),
     study: Annotated[str | None, typer.Option("--from", metavar="STUDY", help="Copy this bundled study.")] = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of cases.")] = None,
+    kind: Annotated[str | None, typer.Option(metavar="NAME", help="period, cumulative or occupancy.")] = None,
+    population: Annotated[float | None, typer.Option(metavar="N", help="Persons whom the counts are of.")] = None,
+    date: DateColumn = None,
+    where: Where = None,
+    without: Without = None,
+    add: Sum = False,
+    until: Until = None,
+    settings: DataSettings = None,
 ) -> None:
-    """Write study, model and prior files to edit. As they stand, they run."""
-    from bayes_epi.study.starter import write_starter
+    """Write a commented study to edit: of FILE, or else of synthetic data. As it stands, it runs."""
+    from bayes_epi.study.starter import write_sketch, write_starter
 
-    paths = write_starter(out, study)
+    keys = _data_keys(date, where, without, add, settings) | ({"until": until} if until else {})
+    if file is None:
+        if keys or column or kind or population is not None:
+            raise InputError("These options describe a file of data. Name it: bayes-epi init FILE.")
+        paths = write_starter(out, study)
+    elif study is not None:
+        raise InputError("Give FILE or --from, not both. A copied study takes your file as --data FILE.")
+    else:
+        with _keys_as_flags():
+            paths, notes = write_sketch(out, file, keys, column, kind, population)
+        print(*(f"Note: {note}" for note in notes), sep="\n", file=sys.stderr)
     print(f"Wrote {', '.join(map(str, paths))}.\nNext: bayes-epi run {paths[0]} --out {out / 'results'}")
+
+
+def _data_keys(
+    date: str | None, where: list[str] | None, without: list[str] | None, add: bool, settings: list[str] | None
+) -> dict[str, Any]:
+    keys = {key.removeprefix("data."): value for key, value in _settings(settings).items()}
+    for key in keys.keys() & {"data", "column", "file", "source"}:
+        raise InputError(f"--set {key} cannot be used here. --set takes keys of [data] that say how to read the file.")
+    for key, pairs in (("where", where), ("without", without)):
+        labels: dict[str, list[str]] = {}
+        for name, equals, label in (pair.partition("=") for pair in pairs or ()):
+            if not equals:
+                raise InputError(f'--{key} "{name}" should be COLUMN=VALUE.')
+            labels.setdefault(name.strip(), []).append(label.strip())
+        keys |= {key: {name: some if len(some) > 1 else some[0] for name, some in labels.items()}} if labels else {}
+    return keys | ({"date": date} if date else {}) | ({"sum": True} if add else {})
+
+
+@contextmanager
+def _keys_as_flags() -> Iterator[None]:
+    """For commands that read data without a study."""
+    try:
+        yield
+    except InputError as error:
+        if "[data]" not in str(error):
+            raise
+        flags = "--date NAME, --where COLUMN=VALUE, --without COLUMN=VALUE, --sum or --set KEY=VALUE"
+        raise InputError(f"{error} Here, keys of [data] are given as {flags}.") from error
 
 
 def _settings(pairs: list[str] | None) -> dict[str, Any]:

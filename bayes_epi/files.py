@@ -10,6 +10,8 @@ from platformdirs import user_cache_path
 
 from bayes_epi.errors import InputError
 
+MAX_TEXT = 20_000_000
+
 
 def cache_folder(purpose: str) -> Path:
     """The cache for `purpose`, under $BAYES_EPI_CACHE or the user's cache folder. It may not exist yet."""
@@ -24,6 +26,9 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
+            # Or a power cut could leave the new name on no content.
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
@@ -39,9 +44,12 @@ def write_text(path: Path, text: str) -> None:
 def read_text(path: Path) -> str:
     """The text of a UTF-8 file, or of a UTF-16 one that carries its byte-order mark."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(MAX_TEXT + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or error}).") from error
+    if len(raw) > MAX_TEXT:
+        raise InputError(f"{path.name}: a model, prior or study file may have at most {MAX_TEXT:,} bytes.")
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError as error:

@@ -95,10 +95,12 @@ def seed_for(folder: Path | None, seed: int | None) -> int:
     path = folder and folder / KEPT / "seed.txt"
     if seed is None and path and path.is_file() and (text := path.read_bytes().strip()).isdigit():
         return int(text)
-    seed = secrets.randbelow(2**31) if seed is None else seed
-    if path:
-        write_text(path, f"{seed}\n")
-    return seed
+    return secrets.randbelow(2**31) if seed is None else seed
+
+
+def keep_seed(folder: Path | None, seed: int | None) -> None:
+    if folder and seed is not None:
+        write_text(folder / KEPT / "seed.txt", f"{seed}\n")
 
 
 def digest(*things: object) -> str:

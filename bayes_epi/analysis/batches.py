@@ -2,7 +2,6 @@
 
 import io
 import re
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -14,6 +13,7 @@ import pandas as pd
 
 from bayes_epi.analysis.forecast import tabulate
 from bayes_epi.analysis.projection import project
+from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.table import Table
 from bayes_epi.documents import plain
 from bayes_epi.errors import InputError
@@ -85,7 +85,7 @@ def prepare(source: Source, by: str | None, each: Mapping[str, Sequence[Any]], l
     for chosen in product(*(choice.items() for choice in choices)):
         name, settings = ", ".join(label for label, _ in chosen), [pair for _, s in chosen for pair in s.items()]
         _once(settings, "the settings of a part")
-        for key in {"data.file", "data.source"} & dict(settings).keys():
+        for key in {f"data.{key}" for key in ("file", "source", "sheet", "encoding", "header")} & dict(settings).keys():
             raise InputError(f"{key} cannot vary: a batch reads one table. Join the files, and use --by COLUMN.")
         for key in (key for key, _ in settings if key.split(".")[0] == "synthetic"):
             raise InputError(f"{key} cannot vary: a batch has one synthetic outbreak. For many, use calibrate.")
@@ -101,9 +101,7 @@ def run_part(draft: Draft, sampler: str, seed: int) -> Values:
     result = fit_unattended(plan := checked_plan(draft), sampler, seed, short=False)
     summary = summarise(result.idata["posterior"].to_dataset(), set(plan.priors))[SUMMARY_COLUMNS].reset_index()
     bands = tabulate(project(result, plan, plan.file.forecast.days)).bands
-    with tempfile.TemporaryDirectory() as scratch:
-        storage.save(result, path := Path(scratch) / "fit.nc")
-        files = {"fit": path.read_bytes()}
+    files = {"fit": bytes(storage.as_bytes(result))}
     files |= {name: table.to_csv(index=False).encode() for name, table in (("summary", summary), ("bands", bands))}
     return account(result) | {name: np.frombuffer(content, np.uint8) for name, content in files.items()}
 
@@ -112,10 +110,10 @@ def _labels(source: Source, column: str) -> dict[str, Settings]:
     if not isinstance(table := source.data, Table):
         raise InputError("--by needs a column of labels, which synthetic data do not have. Add --data FILE.")
     labels, where = table.column(column, "--by")[table.rows(source.file.data.where, "--by")], source.file.data.where
-    labels = labels.map(lambda cell: str(cell).strip())
+    labels = labels.map(text_of)
     if (labels == "").any():
-        raise InputError(f"{table.name}, {(labels == '').idxmax()}: {column} is blank, so the row belongs to no part.")
-    return {label: {"data.where": where | {column: label}} for label in labels.unique()}
+        raise InputError(f"{table.at((labels == '').idxmax())}: {column} is blank, so the row belongs to no part.")
+    return {label: {"data.where": where | {column: label}} for label in labels[~labels.map(fold).duplicated()]}
 
 
 def _listed(parts: Any) -> dict[str, Settings]:
@@ -124,13 +122,13 @@ def _listed(parts: Any) -> dict[str, Settings]:
         if not parts or not all(isinstance(settings, Mapping) for settings in parts.values()):
             raise InputError('parts should give settings for each name: {"Veneto": {"population": 4.9e6}}.')
         return plain(parts)
-    table, rows = Table(parts if isinstance(parts, pd.DataFrame) else Path(parts)), []
-    keys = [key for key in table.cells.columns if key != "part"]
+    table, rows = Table(parts if isinstance(parts, pd.DataFrame) else Path(parts), names="part"), []
+    keys = [key for key in table.cells.columns if key and fold(key) != "part"]
     for line, name in table.column("part", "--parts").items():
         cells = {key: table.column(key, "--parts")[line] for key in keys}
-        if not str(name).strip():
-            raise InputError(f"{table.name}, {line}: the part has no name.")
-        cells = {key: cell for key, cell in cells.items() if np.any(pd.notna(cell)) and str(cell).strip()}
+        if not text_of(name):
+            raise InputError(f"{table.at(line)}: the part has no name.")
+        cells = {key: cell for key, cell in cells.items() if text_of(cell)}
         rows.append((str(name).strip(), {key: _value(key, cell) for key, cell in cells.items()}))
     return _once(rows, table.name)
 

@@ -63,7 +63,7 @@ class Calibration:
         )
 
     def parts(self, replicates: int, sampler: str, seed: int) -> dict[int, Part | str]:
-        identity = Draft.of(self.plan).identity(), self.settings, sampler, seed
+        identity = Draft.of(self.plan).identity(), Draft.of(self.fitted).identity(), sampler, seed
         return {n: Part((*identity, n), run_replicate, (self, sampler, seed, n)) for n in range(1, replicates + 1)}
 
     def tables(self, outcomes: Mapping[int, Outcome]) -> dict[str, pd.DataFrame]:
@@ -141,8 +141,10 @@ def run_replicate(asked: Calibration, sampler: str, seed: int, number: int) -> V
     many = spread_sample(result.draws, 1000)
     true_curves, curves = _curves(plan, truth, _FINE, asked.hidden), _curves(fitted, many, steps, asked.hidden)
     places = (_rank(true_curves, curves, rng) + 0.5) / (count_of(many) + 1)
-    # A band of no width, as on a day whose state is given, claims nothing.
-    claims = np.isfinite(true_curves[0]) & (np.ptp(curves, axis=0) > 1e-9 * np.abs(curves).max(axis=0))
+    # A band of no width that is right, as on a day whose state is given, tests nothing. An undefined one misses.
+    no_width = np.ptp(curves, axis=0) <= 1e-9 * np.abs(curves).max(axis=0)
+    claims = np.isfinite(true_curves[0]) & ~(no_width & np.isclose(curves[0], true_curves[0], rtol=1e-3))
+    places = np.where(np.isnan(curves).any(axis=0), 0.0, places)
     ranks = (_rank(true, drawn, rng) + rng.random(true.shape[1])) * RANKS // (count_of(few) + 1)
     return account(result) | {"ranks": ranks.astype(int), "places": np.where(claims, places, np.nan)}
 

@@ -27,7 +27,7 @@ from bayes_epi.study.timetable import BASELINE
 
 HIGH_K = 0.7
 """Above this Pareto shape, a report's term in LOO is not to be relied on."""
-_STACKED_DRAWS = 4000
+_STACKED_DRAWS, _LARGE = 4000, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +109,13 @@ def prepare(results: Mapping[str, Result], origins: int) -> Comparison:
                     f"{lead} and {name} were fitted to different data, so their scores cannot be compared: {cause}."
                 )
         series[name] = [theirs[content] for content in ours]
+        errors = {each.name: each.noise for each in result.plan.observations}
+        for each, own_name in zip(first.plan.observations, series[name], strict=False):
+            if each.noise.counts != errors[own_name].counts and each.reports.value.min() < _LARGE:
+                raise InputError(
+                    f"{lead} and {name} cannot be compared: one gives {each.name} the chances of counts, and the other "
+                    f"densities, which are alike only for reports of {_LARGE} or more. Fit both with errors for counts."
+                )
     ends = np.unique(np.concatenate([each.reports.end for each in first.plan.observations]))
     # The earlier half of the dates is always known, or the first refits would measure the priors.
     places = np.unique(np.linspace((len(ends) - 1) // 2, len(ends) - 1, origins + 1).round().astype(int))

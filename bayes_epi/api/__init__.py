@@ -1,6 +1,7 @@
 """Thin handles on the packages that do the work."""
 
 from bayes_epi.api.assessment import Assessment, compare, run_batch
+from bayes_epi.api.data import read_data
 from bayes_epi.api.fit import Fit, Forecast, Identification, load_fit
 from bayes_epi.api.model import Model, load_model
 from bayes_epi.api.study import Study, load_study
@@ -16,5 +17,6 @@ __all__ = [
     "load_fit",
     "load_model",
     "load_study",
+    "read_data",
     "run_batch",
 ]

@@ -15,7 +15,7 @@ from bayes_epi.documents import origin_of
 from bayes_epi.errors import InputError
 from bayes_epi.files import write_text
 from bayes_epi.inference.progress import Tracker
-from bayes_epi.jobs import KEPT, Job, Outcome, Part, digest
+from bayes_epi.jobs import KEPT, Job, Outcome, Part, digest, keep_seed
 from bayes_epi.study import layers
 from bayes_epi.study.schema import MAX_DAYS, StudyFile
 from bayes_epi.study.source import Data, open_source
@@ -73,6 +73,7 @@ class Workers:
     out: Reference | None
     force: bool
     _job: str = ""
+    _seed: int | None = None
 
     def __post_init__(self) -> None:
         from bayes_epi.report.digests.digest import refuse_a_fit
@@ -87,7 +88,8 @@ class Workers:
     def seed(self, sampler: str, seed: int | None) -> int:
         check_sampler(sampler)
         need_posterior(sampler)
-        return seed_of(seed, self.folder)
+        self._seed = seed_of(seed, self.folder)
+        return self._seed
 
     def run[K](
         self, parts: Mapping[K, Part | str], label: str, keep: Callable[[K, Outcome], Outcome] | None = None
@@ -102,6 +104,7 @@ class Workers:
             mark = folder / KEPT / _JOB
             if not mark.is_file() or mark.read_bytes() != self._job.encode():
                 raise InputError(f"{folder} holds the results of another run. Choose another --out, or add --force.")
+        keep_seed(folder, self._seed)
         tracker, cores = Tracker(self.progress), min(cores_of(self.cores), max(len(ready), 1))
         with executor(cores, self.scheduler) as pool, tracker.bars:
             job = Job(pool, folder)

@@ -193,13 +193,14 @@ class Forecast:
 
     def save(self, folder: Reference) -> None:
         """Write the tables, diagnostics.json and report.html into `folder`, replacing any there."""
-        from bayes_epi.report.folder import write_fit_files, write_forecast_files
+        from bayes_epi.report.folder import FILES, staged, write_fit_files, write_forecast_files
         from bayes_epi.report.material import Material
 
-        write_fit_files(Path(folder), self._fit.summary(), self._fit.diagnostics)
         further = {"theory": self.theory, "readings": self.readings, "comparisons": self.comparisons}
         tables = vars(self._tables) | further | {"sweeps": (fit := self._fit).sweeps, "checks": fit.checks}
-        write_forecast_files(Path(folder), Material(fit._result, fit.summary(), self._projection, tables, fit._checked))
+        with staged(Path(folder), FILES[1:]) as into:
+            write_fit_files(into, fit.summary(), fit.diagnostics)
+            write_forecast_files(into, Material(fit._result, fit.summary(), self._projection, tables, fit._checked))
 
     def __repr__(self) -> str:
         plan = self._projection.plan
@@ -235,10 +236,12 @@ class Identification:
 
     def save(self, folder: Reference) -> None:
         """Write the fit, the tables, the figures and report.html into `folder`, replacing any results there."""
+        from bayes_epi.report.folder import staged
         from bayes_epi.report.identify.page import write_findings
 
-        self._fit._save_in(Path(folder))
-        write_findings(Path(folder), self._findings)
+        with staged(Path(folder)) as into:
+            self._fit._save_in(into)
+            write_findings(into, self._findings)
 
     def __repr__(self) -> str:
         return f"<Identification of {self._fit._result.plan.origin}>\n{self.answer}"

@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import sys
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -30,7 +31,7 @@ from bayes_epi.inference import least_squares
 from bayes_epi.inference.accuracy import search_steps
 from bayes_epi.inference.groups import prior_groups
 from bayes_epi.inference.verdict import describe
-from bayes_epi.jobs import Job
+from bayes_epi.jobs import Job, keep_seed
 from bayes_epi.study import layers
 from bayes_epi.study.columns import Columns
 from bayes_epi.study.load import Loaded, least_squares_plan, load
@@ -138,18 +139,21 @@ class Study:
         """
         from bayes_epi.analysis.identify.inquiry import inquire, investigate
         from bayes_epi.inference.fitting import fit
+        from bayes_epi.report.folder import staged
 
         need_posterior(sampler)
         folder, cores, plan = None if out is None else Path(out), cores_of(cores), self._loaded.plan
         seed = self._check(sampler, seed, folder)
         inquiry = inquire(plan, names_of(focus), seed)
-        with executor(cores, scheduler) as pool:
-            fitted = Fit(fit(plan, self._loaded.source.truth, sampler, seed, cores, progress))
-            if out is not None:
-                fitted._save_in(Path(out))
-            found = Identification(fitted, investigate(fitted._result, inquiry, Job(pool, folder), progress))
-        if out is not None:
-            found.save(out)
+        keep_seed(folder, seed)
+        with staged(folder) if folder else nullcontext() as into:
+            with executor(cores, scheduler) as pool:
+                fitted = Fit(fit(plan, self._loaded.source.truth, sampler, seed, cores, progress))
+                if into:
+                    fitted._save_in(into)
+                found = Identification(fitted, investigate(fitted._result, inquiry, Job(pool, folder), progress))
+            if into:
+                found.save(into)
         return found
 
     def backtest(

@@ -1,12 +1,15 @@
 """A column of counts as independent reports: what happened between two dates, or the level on one."""
 
 import datetime as dt
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data.oddities import backlogs
+from bayes_epi.data.sums import some_dates
 from bayes_epi.errors import InputError
 
 type Kind = Literal["cumulative", "period", "occupancy"]
@@ -24,6 +27,18 @@ class Reports:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Edits:
+    exclude: Sequence[dt.date] = ()
+    merge: Sequence[Sequence[dt.date]] = ()
+    """The first and last dates of reports to be fitted as one."""
+    falls: bool = True
+    """Whether a fall is merged with its neighbours, or refused."""
+
+
+_NO_EDITS = Edits()
+
+
 def read_reports(
     column: pd.Series,
     kind: Kind,
@@ -32,7 +47,7 @@ def read_reports(
     *,
     period: int | None = None,
     every: int | None = None,
-    merge: bool = True,
+    edits: Edits = _NO_EDITS,
 ) -> Reports:
     """The reports in a dated column, in days since `start`. A blank is a missing report, never zero."""
     column = column.dropna()
@@ -59,35 +74,60 @@ def read_reports(
         if (gaps < cadence).any():
             day = date(days[1:][gaps < cadence][0])
             raise InputError(f"{place}: with period = {cadence}, the report of {day} overlaps the one before.")
-    late = [str(date(day)) for day in days[1:][gaps > cadence]]
-    notes = [f"{column.name}: reports are missing before {', '.join(late)}."] if late else []
-    if kind == "occupancy":
-        return Reports(days, days, values, cadence, tuple(notes))
+    late, name = some_dates(map(date, days[1:][gaps > cadence]), 1000), str(column.name)
+    done = "the next report counts those days too" if kind == "cumulative" else "nothing is assumed of those days"
+    notes = [f"{name}: reports are missing before {late}; {done}."] * bool(late)
+    if kind == "cumulative":
+        spans = np.column_stack([days[:-1], days[1:], np.diff(values)])
+    else:
+        spans = np.column_stack([days - cadence * (kind == "period"), days, values])
 
-    spans = np.column_stack(
-        [days[:-1], days[1:], np.diff(values)] if kind == "cumulative" else [days - cadence, days, values]
-    )
-    falls = {end: f"{column.name} falls by {-n:,.10g} on {date(end)}" for _, end, n in spans if n < 0}
+    if (out := np.isin(spans[:, 1], [(day - start).days for day in edits.exclude])).any():
+        notes.append(f"{name}: the study leaves out the reports of {some_dates(map(date, spans[out, 1]), 1000)}.")
+        if not len(spans := spans[~out]):
+            raise InputError(f"{place}: exclude leaves no report.")
+    for first, last in edits.merge:
+        inside = np.flatnonzero(((first - start).days <= spans[:, 1]) & (spans[:, 1] <= (last - start).days))
+        if len(inside) > 1:
+            if (spans[inside[1:], 0] != spans[inside[:-1], 1]).any():
+                raise InputError(f"{place}: {first} to {last} cannot be merged, as a report in between is missing.")
+            spans = _joined(spans, inside[0], inside[-1])
+            notes.append(f"{name}: as the study asks, {_as_one(spans[inside[0]], date)}")
+
+    falls = {end: f"{name} falls by {-n:,.10g} on {date(end)}" for _, end, n in spans[spans[:, 2] < 0]}
     for day, fall in falls.items():
-        if not merge:
+        if not edits.falls:
             raise InputError(f'{place}: {fall}. Correct the data, or set falls = "merge".')
         spans = _merge(spans, int(np.searchsorted(spans[:, 1], day)), f"{place}: {fall}")
-    for day, fall in falls.items():
-        begin, end, total = spans[np.searchsorted(spans[:, 1], day)]
-        notes.append(f"{fall}: {date(begin + 1)} to {date(end)} is fitted as one report of {total:,.10g}.")
+    notes += [f"{fall}: {_as_one(spans[np.searchsorted(spans[:, 1], day)], date)}" for day, fall in falls.items()]
+    for _, end, count in spans[backlogs(spans[:, 2] / (spans[:, 1] - spans[:, 0]))] if kind != "occupancy" else ():
+        notes.append(
+            f"{name}: {count:,.10g} on {date(end)} looks like a backlog, and is fitted as it stands. The series can "
+            f"exclude = [{date(end)}], or merge it with the days that it belongs to."
+        )
     return Reports(spans[:, 0].astype(np.int64), spans[:, 1].astype(np.int64), spans[:, 2], cadence, tuple(notes))
+
+
+def _as_one(span: np.ndarray, date: Callable[[int], dt.date]) -> str:
+    return f"{date(span[0] + 1)} to {date(span[1])} is fitted as one report of {span[2]:,.10g}."
+
+
+def _joined(spans: np.ndarray, low: int, high: int) -> np.ndarray:
+    return np.vstack([spans[:low], [spans[low, 0], spans[high, 1], spans[low : high + 1, 2].sum()], spans[high + 1 :]])
 
 
 def _merge(spans: np.ndarray, at: int, fall: str) -> np.ndarray:
     """Join span `at` with its neighbours on both sides until the sum is not negative. The total is kept."""
     low = high = at
-    while (total := spans[low : high + 1, 2].sum()) < 0:
+    while spans[low : high + 1, 2].sum() < 0:
         earlier = low > 0 and spans[low - 1, 1] == spans[low, 0]
         later = high + 1 < len(spans) and spans[high + 1, 0] == spans[high, 1]
         if not (earlier or later):
-            raise InputError(f"{fall}, by more than the reports next to it add. Check the column and its kind.")
+            raise InputError(
+                f"{fall}, by more than the reports next to it add. Check the column and its kind, or exclude that date."
+            )
         low, high = low - int(earlier), high + int(later)
-    return np.vstack([spans[:low], [spans[low, 0], spans[high, 1], total], spans[high + 1 :]])
+    return _joined(spans, low, high)
 
 
 def check_independent(table: pd.DataFrame, place: str) -> None:

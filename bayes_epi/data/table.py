@@ -1,157 +1,126 @@
-"""Dated columns of numbers from a CSV file or a DataFrame. What could be misread is refused."""
+"""The cells of a file or a DataFrame, and its columns as labels, dates or numbers."""
 
-import csv
 import datetime as dt
-import io
-import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.documents import is_number
+from bayes_epi.data.dates import read_dates
+from bayes_epi.data.formats import Grid, read_file
+from bayes_epi.data.labels import spellings, text_of
+from bayes_epi.data.layout import cells_of, name_of
+from bayes_epi.data.numerals import marks_of, read_numbers
 from bayes_epi.errors import InputError, suggest
-from bayes_epi.files import read_text
 
-_BLANK = {"", "na", "n/a", "nan", "null"}
-_ISO_DATE = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})(?:[T ][0-9]{2}:[0-9]{2}[0-9:.+Z-]*)?")
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
+type Where = Mapping[str, str | Sequence[str]]
 
 
 class Table:
-    """Cells as they were given, with the names that messages use for the table and its rows."""
+    """Cells as they were given, by the number of their row. Nothing here changes after reading."""
 
-    def __init__(self, data: pd.DataFrame | Path) -> None:
-        if isinstance(data, Path):
-            self.name, self.cells = data.name, _read_csv(data)
+    def __init__(
+        self,
+        data: pd.DataFrame | Path,
+        *,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        header: int | None = None,
+        names: str | None = None,
+    ) -> None:
+        """A table of words alone does not show where its header is, so it is the first row that `names` a column."""
+        self.name = data.name if isinstance(data, Path) else "the DataFrame"
+        found = read_file(data, sheet, encoding) if isinstance(data, Path) else data
+        if isinstance(found, Grid):
+            if names:
+                header = next((number for number, row in found.rows.items() if spellings(names, row)), None)
+            self.cells = cells_of(found, self.name, header)
+            self.unit, self.delimiter, self.remarks = found.unit, found.delimiter, tuple(found.remarks)
         else:
-            self.name = "the DataFrame"
-            keep_index = data.index.name not in data.columns and not pd.api.types.is_integer_dtype(data.index)
-            self.cells = data.reset_index(drop=not keep_index).rename(columns=lambda name: str(name).strip())
-            self.cells.index = [f"row {number}" for number in range(1, len(data) + 1)]
+            self.cells, self.unit, self.delimiter, self.remarks = _flat(found), "row", None, ()
         if self.cells.empty:
             raise InputError(f"{self.name}: there are no rows of data.")
 
-    def column(self, name: str, place: str) -> pd.Series:
-        count = list(self.cells.columns).count(name)
-        if count == 0:
-            raise InputError(f'{place}: no column "{name}" in {self.name}. {suggest(name, self.cells.columns)}')
-        if count > 1:
-            raise InputError(f'{place}: {count} columns of {self.name} are called "{name}". Rename one.')
-        return self.cells[name]
+    def at(self, *rows: Any) -> str:
+        """What messages call these rows."""
+        return f"{self.name}, " + " and ".join(f"{self.unit} {row}" for row in rows)
 
-    def rows(self, where: Mapping[str, str], place: str) -> pd.Series:
+    def find(self, name: str) -> list[str]:
+        """The columns of exactly this name; or else those that spell it otherwise."""
+        return [each for each in self.cells.columns if each == name] or spellings(name, self.cells.columns)
+
+    def column(self, name: str, place: str) -> pd.Series:
+        if not (found := self.find(name)):
+            raise InputError(f'{place}: no column "{name}" in {self.name}. {suggest(name, self.cells.columns)}')
+        if len(found) > 1:
+            raise InputError(f'{place}: {len(found)} columns of {self.name} are called "{name}". Rename one.')
+        return self.cells[found[0]]
+
+    def having(self, name: str, wanted: str | Sequence[str], place: str, *, exact: bool = False) -> pd.Series:
+        """Whether each row has one of these labels in that column."""
+        cells, found = self.column(name, place), []
+        known = cells.unique()
+        for label in [wanted] if isinstance(wanted, str) else wanted:
+            same = [cell for cell in known if text_of(cell) == label] if exact else []
+            if not (same := same or spellings(label, known)):
+                raise InputError(f'{place}: no row has {name} = "{label}". {suggest(label, map(text_of, known))}')
+            found += same
+        return cells.isin(found)
+
+    def rows(self, where: Where, place: str, *, exact: bool = False) -> pd.Series:
         """Whether each row has all these labels."""
         rows = pd.Series(True, index=self.cells.index)
-        for name, label in where.items():
-            labels = self.column(name, place).map(lambda cell: str(cell).strip())
-            rows &= labels == label
-            if not rows.any():
-                raise InputError(f'{place}: no row has {name} = "{label}". {suggest(label, labels.unique())}')
+        for name, wanted in where.items():
+            if not (narrower := rows & self.having(name, wanted, place, exact=exact)).any():
+                others = map(text_of, self.column(name, place)[rows].unique())
+                raise InputError(
+                    f'{place}: no row with the other labels has {name} = "{wanted}". {suggest("", others)}'
+                )
+            rows = narrower
         return rows
 
-    def select(
-        self,
-        columns: Mapping[str, str],
-        place: str,
-        *,
-        date: str | None = None,
-        where: Mapping[str, str] | None = None,
-        first: dt.date | None = None,
-        last: dt.date | None = None,
-    ) -> pd.DataFrame:
-        """Numbers by ascending date, NaN where blank. `columns` maps each name to the place that asks for it."""
-        wanted = {name: self.column(name, asker) for name, asker in columns.items()}
-        dates = self.dates(self.column(date or self._date_column(place), place)[self.rows(where or {}, place)])
-        inside = dates[(dates >= (first or dt.date.min)) & (dates <= (last or dt.date.max))]
-        if inside.empty:
-            raise InputError(
-                f"{place}: no data lie between from and until. {self.name} runs from {dates.min()} to {dates.max()}."
-            )
-        if inside.duplicated().any():
-            day = inside[inside.duplicated()].iloc[0]
-            one, two = inside.index[inside == day][:2]
-            raise InputError(
-                f"{self.name}, {one} and {two}: both are dated {day}. Keep one row a date, or pick rows in "
-                '[data] with where = { column = "value" }.'
-            )
-        numbers = {name: self.numbers(cells[inside.index]) for name, cells in wanted.items()}
-        return pd.DataFrame(numbers, index=pd.DatetimeIndex(list(inside), name="date")).sort_index()
+    def dates(self, cells: pd.Series, form: str | None = None, zero: dt.date | None = None) -> pd.Series:
+        return read_dates(cells, self.at, form, zero)[0]
 
-    def _date_column(self, place: str) -> str:
-        found = [name for name, cells in self.cells.items() if any(map(_as_date, cells.iloc[:20]))]
-        if len(found) != 1:
-            cause = f"{' and '.join(found)} all hold" if found else "no column holds"
-            raise InputError(
-                f'{place}: in {self.name}, {cause} dates written as 2020-03-09. Name the column with date = "...".'
-            )
-        return found[0]
+    def numbers(self, cells: pd.Series, decimal: str | None = None, remarks: list[str] | None = None) -> np.ndarray:
+        """Of any part of a column. NaN where blank."""
 
-    def dates(self, cells: pd.Series) -> pd.Series:
-        dates = cells.astype(object).map(_as_date)
-        for row in dates.index[dates.isna()]:
-            raise InputError(
-                f'{self.name}, {row}: "{cells[row]}" in column {cells.name} is not a date written as 2020-03-09.'
-            )
-        return dates
+        def settle(seen: str) -> str | None:
+            """The decimal mark, where a cell such as 1.234 leaves it open and the rest of the table does not."""
+            if (
+                self.find(str(cells.name)) == [cells.name]
+                and len(own := marks_of(self.cells[cells.name].unique())) == 1
+            ):
+                return next(iter(own))
+            # Decimals in another column do not make these decimals: counts are often formatted apart from rates.
+            other = "," if seen == "." else "."
+            if self._marks != {other} and not (seen == self.delimiter == "," and not self._marks):
+                return None
+            if remarks is not None:
+                remarks.append(f'{self.name}: "{seen}" is read as marking thousands. If not, set decimal = "{seen}".')
+            return other
 
-    def numbers(self, cells: pd.Series) -> list[float]:
-        numbers = []
-        for row, cell in cells.items():
-            if pd.isna(cell) or (isinstance(cell, str) and cell.lower().strip() in _BLANK):
-                numbers.append(np.nan)
-            elif is_number(cell) or (isinstance(cell, str) and _is_numeral(cell.strip())):
-                numbers.append(float(cell))
-            else:
-                raise InputError(
-                    f'{self.name}, {row}: "{cell}" in column {cells.name} is not a plain number. Write it '
-                    "without separators or units, or leave the cell blank if it is unknown."
-                )
-        dotted = {row: cell for row, cell in cells.items() if isinstance(cell, str) and "." in cell}
-        if dotted and all(_MAYBE_THOUSANDS.fullmatch(cell.strip()) for cell in dotted.values()):
-            row, cell = next(iter(dotted.items()))
-            raise InputError(
-                f'{self.name}, {row}: the point in "{cell}" in column {cells.name} may mark thousands or '
-                "decimals. Write thousands without it, or decimals with a fourth digit."
-            )
-        return numbers
+        return read_numbers(cells, decimal, self.at, settle)
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """Those that some column needs."""
+        found = (marks_of(cells.iloc[:20_000].unique()) for _, cells in self.cells.items())
+        return {mark for marks in found if len(marks) == 1 for mark in marks}
 
 
-def _is_numeral(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text)) and np.isfinite(float(text))
-
-
-def _as_date(cell: Any) -> dt.date | None:
-    if isinstance(cell, dt.date):
-        return None if pd.isna(cell) else dt.date(cell.year, cell.month, cell.day)
-    match = _ISO_DATE.fullmatch(cell.strip()) if isinstance(cell, str) else None
-    try:
-        return dt.date.fromisoformat(match[1]) if match else None
-    except ValueError:
-        return None
-
-
-def _read_csv(path: Path) -> pd.DataFrame:
-    text = read_text(path)
-    heading = text.lstrip().partition("\n")[0]
-    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=heading.count), strict=True)
-    rows: dict[str, Sequence[str]] = {}
-    try:
-        for row in reader:
-            if any(cell.strip() for cell in row):
-                rows[f"line {reader.line_num}"] = row
-    except csv.Error as error:
-        raise InputError(f"{path.name}, line {reader.line_num}: not valid CSV ({error}).") from error
-    if not rows:
-        raise InputError(f"{path.name}: the file is empty.")
-    header = [name.strip() for name in rows.pop(next(iter(rows)))]
-    for line, cells in rows.items():
-        if len(cells) != len(header):
-            raise InputError(
-                f"{path.name}, {line}: {len(cells)} cells, but the first line names {len(header)} columns. "
-                "The file must be one header line followed by rows of data."
-            )
-    return pd.DataFrame(list(rows.values()), index=list(rows), columns=header, dtype=object)
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    index = frame.index
+    counted = index.name is None and pd.api.types.is_integer_dtype(index)
+    frame = frame.set_axis([" ".join(map(name_of, c)) if isinstance(c, tuple) else name_of(c) for c in frame], axis=1)
+    cells = frame.reset_index(drop=counted or any(name in frame.columns for name in index.names), allow_duplicates=True)
+    cells = cells.rename(columns=name_of).set_axis(range(1, len(frame) + 1))
+    for place, (_, column) in enumerate(cells.items()):
+        if isinstance(column.dtype, pd.PeriodDtype):
+            cells.isetitem(place, column.dt.end_time)
+        elif column.dtype == object:
+            cells.isetitem(place, column.map(lambda c: str(c) if isinstance(c, list | dict | set | np.ndarray) else c))
+    return cells

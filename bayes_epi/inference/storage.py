@@ -87,8 +87,14 @@ def versions() -> dict[str, str]:
 
 
 def save(result: Result, path: Path) -> None:
+    # HDF5 can crash when the disk fills under it, so it writes to memory.
+    content = as_bytes(result)
     with replacing(path) as scratch:
-        result.idata.to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(content)
+
+
+def as_bytes(result: Result) -> memoryview:
+    return result.idata.to_netcdf(engine="h5netcdf")
 
 
 def load(path: Path) -> Result:

@@ -2,7 +2,10 @@
 
 import json
 import os
-from collections.abc import Mapping
+import shutil
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +27,7 @@ _FROM_A_FIT = (
     "report.html",
 )
 FILES = ("fit.nc", "summary.csv", "diagnostics.json", *_FROM_A_FIT)
+UNFINISHED = ".unfinished"
 
 
 def check_free(folder: Path, *, force: bool) -> None:
@@ -35,10 +39,37 @@ def check_free(folder: Path, *, force: bool) -> None:
         raise InputError(f"{folder}: cannot be written, as {nearest} is not a writable folder.")
 
 
-def write_fit_files(folder: Path, summary: pd.DataFrame, diagnostics: Mapping[str, Any]) -> None:
-    # An earlier run's bands must not be left standing beside this run's verdict.
-    for path in (*(folder / name for name in _FROM_A_FIT), *(folder / DETAILS).glob("*-[0-9][0-9]*.png")):
+@contextmanager
+def staged(folder: Path, names: Sequence[str] = FILES) -> Iterator[Path]:
+    """Where to write results for `folder`. Earlier ones, of these names, stay whole until the new ones are."""
+    if not any((folder / name).exists() for name in names):
+        yield folder
+        return
+    shutil.rmtree(scratch := folder / UNFINISHED, ignore_errors=True)
+    try:
+        yield scratch
+    except BaseException:
+        if (scratch / "fit.nc").exists():
+            print(f"The earlier results are as they were. The new fit is kept in {scratch}.", file=sys.stderr)
+        raise
+    new = sorted((path for path in scratch.rglob("*") if path.is_file()), key=lambda path: path.name != "fit.nc")
+    try:
+        # Old tables go first, so that they never stand beside a new fit.
+        _remove(folder, [name for name in reversed(names) if name != "fit.nc"])
+        for path in new:
+            (target := folder / path.relative_to(scratch)).parent.mkdir(exist_ok=True)
+            path.replace(target)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}). New results are in {scratch}.") from error
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _remove(folder: Path, names: Iterable[str]) -> None:
+    for path in (*(folder / name for name in names), *(folder / DETAILS).glob("*-[0-9][0-9]*.png")):
         path.unlink(missing_ok=True)
+
+
+def write_fit_files(folder: Path, summary: pd.DataFrame, diagnostics: Mapping[str, Any]) -> None:
     write_csv(folder / "summary.csv", summary.reset_index())
     write_text(folder / "diagnostics.json", json.dumps(diagnostics, indent=2) + "\n")
 
@@ -52,9 +83,20 @@ def write_forecast_files(folder: Path, material: Material) -> None:
     write_text(folder / "report.html", render(material))
 
 
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets an apostrophe."""
+    return (
+        f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    )
+
+
 def write_csv(path: Path | None, table: pd.DataFrame) -> None:
     """To `path`, or to standard output."""
-    text = table.to_csv(index=False, float_format="%.10g", date_format="%Y-%m-%d", lineterminator="\n")
+    words = table.select_dtypes(["object", "string"]).columns
+    table = table.assign(**{name: table[name].map({v: _inert(v) for v in table[name].unique()}) for name in words})
+    text = table.rename(columns=_inert).to_csv(
+        index=False, float_format="%.10g", date_format="%Y-%m-%d", lineterminator="\n"
+    )
     if path is None:
         print(text, end="")
     else:

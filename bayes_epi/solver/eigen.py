@@ -6,11 +6,11 @@ are the compartments that spread infection; the others only receive from them.
 """
 
 import numpy as np
-from numba import njit
 
 from bayes_epi.arrays import Array, is_symbolic
+from bayes_epi.solver.compiled import cached_jit
 
-_jit = njit(cache=True, nogil=True, error_model="numpy")
+_jit = cached_jit(error_model="numpy")
 
 
 def growing_mode(a: Array, b: Array, core: int) -> Array:

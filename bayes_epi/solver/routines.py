@@ -5,8 +5,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import carray, cfunc, types
+from numba import carray, types
 
+from bayes_epi.solver.compiled import cached_cfunc
 from bayes_epi.solver.eigen import find_mode, mode_adjoint
 from bayes_epi.solver.kernel import Kernel
 
@@ -54,7 +55,7 @@ def growing(size: int, core: int) -> Routine:
 @cache
 def _compiled(kernel: Kernel | None) -> Any:
     function, on_disk = (_grow, True) if kernel is None else (kernel.module.routine, kernel.module.ON_DISK)
-    return cfunc(SIGNATURE, cache=on_disk, error_model="numpy")(function)
+    return cached_cfunc(SIGNATURE, function, on_disk=on_disk)
 
 
 def _grow(backwards: int, integers: Any, inputs: Any, outputs: Any, bars: Any, scratch: Any) -> int:

@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations
 from operator import add
 
 import pandas as pd
 
+from bayes_epi.data.selection import Selection, select
 from bayes_epi.data.table import Table
 from bayes_epi.errors import InputError, suggest
 from bayes_epi.model.strata import OTHERS, TOTAL, Strata
@@ -83,8 +84,13 @@ class Columns:
                     f'{place}: column "{column}"{f" of {area}" if area else ""} is already fitted. Fit it once.'
                 )
 
-    def read(self, source: Table, origin: str) -> pd.DataFrame:
-        """Every labelled column, over the dates fitted and those that it is only compared on."""
+    def selection(self) -> Selection:
+        """Days that are only numbered count from the study's start, unless it says otherwise."""
+        asked = self.file.data.selection()
+        return asked if asked.day_zero or self.file.window else replace(asked, day_zero=self.file.start)
+
+    def read(self, source: Table, origin: str) -> tuple[pd.DataFrame, list[str]]:
+        """Every labelled column, over the dates fitted and those that it is only compared on; and remarks."""
         entry, place = self.file.data, f"{origin}, [data]"
         wanted = [item for table in ("observe", "compare", "data.at_start") for item in self.wanted(table, origin)]
         first = min(entry.first, self.file.start) if entry.first and entry.at_start else entry.first
@@ -93,23 +99,17 @@ class Columns:
         for _, columns, view, asker in wanted:
             for area in self._areas(view):
                 askers[area] = dict.fromkeys(columns, asker) | askers.get(area, {})
-        rows = {
-            area: source.select(
-                columns,
-                place,
-                date=entry.date,
-                where=entry.where | ({self.key: area} if self.key and area else {}),
-                first=first,
-                last=last,
-            )
-            for area, columns in askers.items()
-        }
+        asked, rows, remarks = replace(self.selection(), first=first, last=last), {}, []
+        for area, names in askers.items():
+            where = entry.where | ({self.key: area} if self.key and area else {})
+            rows[area], said = select(source, names, replace(asked, where=where), place)
+            remarks += said
         # A sum with a missing part is missing.
         sums = {
             label: reduce(add, (rows[area][column] for column in columns for area in self._areas(view)))
             for label, columns, view, _ in wanted
         }
-        return pd.DataFrame(sums).rename_axis("date")
+        return pd.DataFrame(sums).rename_axis("date"), list(dict.fromkeys(remarks))
 
     def at_start(self, records: pd.DataFrame, origin: str) -> dict[str, float | list[float]]:
         """The values of the names in [data.at_start]."""

@@ -16,7 +16,7 @@ _VALUE_TABLES = ("priors", "parameters", "schedules")
 _PROSE = ("title", "description", "reason", "source", "credit", "column", "model", "data", "synthetic")
 _ASIDE = ("least_squares", "sweeps", "readings", "identify", "backtest")
 """Tables that mention names without keeping them in use."""
-_SWITCHES = ("weekday", "infection", "optional")
+_SWITCHES = ("weekday", "infection", "optional", "check_kind")
 
 
 def read(kind: Kind, reference: Any, folder: Path = Path(), within: tuple[Path, ...] = ()) -> Document:
@@ -145,7 +145,7 @@ def _mentions(entry: Any) -> set[str]:
 
 def _uses_own_value(name: str, schedule: Any) -> bool:
     if not isinstance(schedule, dict) or "constant" in schedule:
-        return False
+        return name in _mentions(schedule)
     if "strata" in schedule:
         parts = _table(schedule, "strata")
         return "others" not in parts or any(_uses_own_value(name, part) for part in parts.values())

@@ -72,7 +72,8 @@ def variant_plan(plan: Plan, settings: Mapping[str, Any], what: str) -> Plan:
     file = validate(StudyFile, document, origin)
     first, until = file.data.first or dt.date.min, file.data.until or dt.date.max
     narrower = first >= (window.first or dt.date.min) and until <= (window.until or dt.date.max)
-    same = all(getattr(file.data, key) == getattr(window, key) for key in ("source", "file", "date", "where"))
+    aside = {"first", "until", "credit", "at_start"}
+    same = file.data.model_dump(exclude=aside, warnings=False) == window.model_dump(exclude=aside, warnings=False)
     labels = [label for label, *_ in Columns(file, read_strata(file, origin)).wanted("observe", origin)]
     if not (narrower and same and file.strata == plan.file.strata and set(labels) <= set(plan.records)):
         raise InputError(f"{origin}: a refit can leave data out, but not read others. Make that a study of its own.")

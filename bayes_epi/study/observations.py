@@ -12,7 +12,7 @@ from scipy.linalg import helmert
 from sympy import Expr
 
 from bayes_epi.arrays import Array, namespace, normal_cdf, over_time, prepend_zero
-from bayes_epi.data.series import Reports, read_reports
+from bayes_epi.data.series import Edits, Reports, read_reports
 from bayes_epi.errors import InputError
 from bayes_epi.model.evaluate import Lookup, evaluate, is_layered
 from bayes_epi.model.expressions import names_in, substitute, symbol
@@ -170,7 +170,8 @@ def read_observation(name: str, entry: ObserveEntry, table: pd.DataFrame, names:
 
 def _series(entry: ObserveEntry, column: pd.Series, names: Names, place: str) -> Reports:
     start, merge = names.file.start, entry.falls == "merge"
-    reports = read_reports(column, entry.kind, start, place, period=entry.period, every=entry.every, merge=merge)
+    edits = Edits(entry.exclude, entry.merge, merge)
+    reports = read_reports(column, entry.kind, start, place, period=entry.period, every=entry.every, edits=edits)
     if reports.begin[0] < 0:
         raise InputError(
             f"{place}: the first report needs the model from {start + dt.timedelta(int(reports.begin[0]))}, but "

@@ -1,9 +1,12 @@
 """The keys of prior and study files."""
 
+from dataclasses import fields
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
+from bayes_epi.data.dates import FORMS
+from bayes_epi.data.selection import Selection
 from bayes_epi.documents import Date, Formula, Layered, Schema, is_number
 from bayes_epi.model.schema import shorthand
 
@@ -54,12 +57,29 @@ class StrataEntry(Schema):
     groups: dict[str, Labels] = {}
 
 
+def _labels(value: Any) -> str | list[str]:
+    listed = value if isinstance(value, list) else [value]
+    if not listed or not all(isinstance(each, str) or type(each) is int for each in listed):
+        raise ValueError("should be a label in quotes, or a list of them")
+    return list(map(str, value)) if isinstance(value, list) else str(value)
+
+
 class DataEntry(Schema):
     source: str | None = None
     file: str | None = None
     credit: str = ""
-    date: str | None = None
-    where: dict[str, str] = {}
+    sheet: Label | None = None
+    encoding: str | None = None
+    header: int | None = Field(None, ge=1)
+    date: Label | Annotated[list[Label], Field(min_length=2, max_length=3)] | None = None
+    date_format: str | None = None
+    day_zero: Date | None = None
+    decimal: Literal[".", ","] | None = None
+    where: dict[str, Annotated[Any, PlainValidator(_labels)]] = {}
+    without: dict[str, Annotated[Any, PlainValidator(_labels)]] = {}
+    sum: bool = False
+    absent: Literal["missing", "zero"] = "missing"
+    duplicates: Literal["error", "first", "last", "add"] = "error"
     first: Date | None = Field(None, alias="from")
     until: Date | None = None
     at_start: dict[str, Labels] = {}
@@ -67,7 +87,14 @@ class DataEntry(Schema):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _only_with(self, self.source is None, "no source", "file")
+        if self.date_format is not None and self.date_format not in FORMS and "%" not in self.date_format:
+            raise ValueError(f'date_format is {", ".join(FORMS)}, or a pattern such as "%d.%m.%Y"')
         return self
+
+    def selection(self) -> Selection:
+        keys = {each.name: getattr(self, each.name) for each in fields(Selection) if each.name not in ("date", "last")}
+        date = (self.date,) if isinstance(self.date, str) else self.date and tuple(self.date)
+        return Selection(date=date or None, last=self.until, **keys)
 
 
 class WindowEntry(Schema):
@@ -144,6 +171,9 @@ class ObserveEntry(Schema):
     every: int | None = Field(None, ge=1, le=MAX_DAYS)
     period: int | None = Field(None, ge=1, le=MAX_DAYS)
     falls: Literal["merge", "error"] = "merge"
+    exclude: Annotated[list[Date], _listed] = []
+    merge: list[Annotated[list[Date], Field(min_length=2, max_length=2)]] = []
+    check_kind: bool = True
     error: Literal["negative_binomial", "poisson", "lognormal", "student_t"] | None = None
     noise: Layered = None
     shape: Layered = None
@@ -171,6 +201,8 @@ class ObserveEntry(Schema):
         alone = self.family == "negative_binomial" and self.noise is None
         _only_with(self, alone, 'error = "negative_binomial", in place of noise', "shape")
         _only_with(self, self.weekday, "weekday = true", "weekday_sd")
+        if self.merge and (self.kind == "occupancy" or any(first >= last for first, last in self.merge)):
+            raise ValueError("merge takes pairs of rising dates, and goes with counts, not occupancy")
         return self
 
 

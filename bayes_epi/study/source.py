@@ -11,6 +11,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from bayes_epi.data.oddities import check_kind
+from bayes_epi.data.selection import holds
 from bayes_epi.data.series import check_independent
 from bayes_epi.data.sources import SOURCES, fetch
 from bayes_epi.data.table import Table
@@ -19,7 +21,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.study.columns import Columns, read_strata
 from bayes_epi.study.layers import apply_settings
 from bayes_epi.study.plan import Plan, make_plan
-from bayes_epi.study.schema import StudyFile
+from bayes_epi.study.schema import DataEntry, StudyFile
 from bayes_epi.study.synthetic import simulate_outbreak
 
 type Data = pd.DataFrame | str | os.PathLike[str]
@@ -64,8 +66,8 @@ class Source:
     def changed(self, settings: Mapping[str, Any], origin: str | None = None) -> "Source":
         return replace(self, document=apply_settings(self.document, settings), origin=origin or self.origin)
 
-    def records(self) -> pd.DataFrame:
-        """The columns that the study reads, between its `from` and `until`."""
+    def records(self) -> tuple[pd.DataFrame, list[str]]:
+        """The columns that the study reads, between its `from` and `until`; and remarks on how."""
         file = self.file
         columns = Columns(file, read_strata(file, self.origin))
         if isinstance(self.data, Table):
@@ -73,21 +75,28 @@ class Source:
         for label, _, _, place in columns.wanted("observe", self.origin):
             if label not in self.data or file.compare or file.data.at_start:
                 raise InputError(f"{place}: --set cannot add columns to synthetic data. Edit the study instead.")
-        return self.data
+        return self.data, []
 
     def with_columns_present(self) -> "Source":
         """Without the optional series whose columns the data lack."""
         file, table = self.file, self.data
         if not isinstance(table, Table):
             return self
-        wanted = Columns(file, read_strata(file, self.origin)).wanted("observe", self.origin)
-        absent = {place for _, columns, _, place in wanted if not set(columns) <= set(table.cells.columns)}
-        optional = [f"observe.{name}" for name, entry in file.observe.items() if entry.optional]
-        return self.changed({key: False for key in optional if f"{self.origin}, [{key}]" in absent})
+        columns = Columns(file, read_strata(file, self.origin))
+        optional = {
+            f"{self.origin}, [observe.{n}]": f"observe.{n}" for n, each in file.observe.items() if each.optional
+        }
+        return self.changed(
+            {
+                optional[place]: False
+                for _, names, _, place in columns.wanted("observe", self.origin)
+                if place in optional and not all(holds(table, name, columns.selection(), place) for name in names)
+            }
+        )
 
     def draft(self) -> Draft:
         present, place = self.with_columns_present(), f"{self.origin}, [window]"
-        file, records, document = present.file, present.records(), dict(present.document)
+        file, (records, said), document = present.file, present.records(), dict(present.document)
         columns, first = Columns(file, read_strata(file, self.origin)), file.data.first
         labels = {n: list(columns.labels(e.column, e.strata, place).values()) for n, e in file.observe.items()}
         last = file.data.until and pd.Timestamp(file.data.until)
@@ -103,7 +112,10 @@ class Source:
         fitted = records.loc[first and pd.Timestamp(first) : last]
         blank = [n for n, entry in file.observe.items() if entry.optional and fitted[labels[n]].count().min() < 2]
         document = apply_settings(document, {f"observe.{name}": False for name in blank})
-        remarks = tuple(
+        for name, entry in file.observe.items():
+            for label in labels[name] if entry.check_kind and isinstance(self.data, Table) else ():
+                check_kind(fitted[label], entry.kind, f"{self.origin}, [observe.{name}]")
+        remarks = tuple(said) + tuple(
             f"The optional series {name} is left out: the data have no values of {' + '.join(entry.column)} to fit."
             for name, entry in self.file.observe.items()
             if name not in document["observe"]
@@ -148,8 +160,13 @@ def _table(file: StudyFile, data: Data | None, place: str) -> tuple[Table, str |
         credit = credit or SOURCES[entry.source].credit_for(Path(data))
     if (data := entry.file if data is None else data) is None:
         raise InputError(f"{place}: this study needs data. Pass a file with --data FILE (in Python, data=...).")
+    table = open_table(entry, data)
+    return table, None if isinstance(data, pd.DataFrame) else table.name, credit
+
+
+def open_table(entry: DataEntry, data: Data) -> Table:
     if isinstance(data, pd.DataFrame):
-        return Table(data), None, credit
+        return Table(data)
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"data should be a pandas DataFrame or a path, not a {type(data).__name__}.")
-    return (source := Table(Path(data).expanduser())), source.name, credit
+    return Table(Path(data).expanduser(), sheet=entry.sheet, encoding=entry.encoding, header=entry.header)

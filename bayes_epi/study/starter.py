@@ -1,11 +1,22 @@
-"""Files for a user to edit: a small commented example, or a bundled study written out."""
+"""Files for a user to edit: a small commented example, a study of their data, or a bundled study written out."""
 
+import os
+import tomllib
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
-from bayes_epi.documents import Kind, bundled, locate, read_document
+from bayes_epi.documents import Kind, bundled, locate, plain, read_document, validate
 from bayes_epi.errors import InputError, suggest
 from bayes_epi.files import read_text, write_text
+from bayes_epi.study import layers
+from bayes_epi.study.load import load
+from bayes_epi.study.schema import DataEntry
+from bayes_epi.study.sketch import sketch
+from bayes_epi.study.source import open_table
+
+KINDS = ("period", "cumulative", "occupancy")
 
 
 def write_starter(folder: Path, study: str | None) -> list[Path]:
@@ -19,6 +30,27 @@ def write_starter(folder: Path, study: str | None) -> list[Path]:
         texts = _copies(bundled("studies")[study], "study.toml")
     else:
         raise InputError(f'No bundled study is called "{study}". {suggest(study, bundled("studies"))}')
+    return _write(folder, texts)
+
+
+def write_sketch(
+    folder: Path, file: Path, keys: Mapping[str, Any], column: str | None, kind: str | None, population: float | None
+) -> tuple[list[Path], list[str]]:
+    """Write a study of the data in `file`, and its model. Gives their paths, and what was assumed."""
+    keys = {"file": Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix(), **plain(keys)}
+    if kind not in (None, *KINDS):
+        raise InputError(f'--kind "{kind}" is unknown. {suggest(kind, KINDS)}')
+    if population is not None and not 1 <= population <= 1e12:
+        raise InputError(f"--population {population:g} should be a number of persons.")
+    text, assumed = sketch(open_table(validate(DataEntry, keys, "init"), file), keys, column, kind, population)
+    model = files("bayes_epi").joinpath("starter", "model.toml").read_text("utf-8")
+    # Only a study that loads is written.
+    document = plain(tomllib.loads(text)) | {"model": tomllib.loads(model)}
+    notes = load(layers.read("studies", document), "the new study", file, {}).plan.notes
+    return _write(folder, {"study.toml": text, "model.toml": model}), [*assumed, *notes]
+
+
+def _write(folder: Path, texts: Mapping[str, str]) -> list[Path]:
     for name in texts:
         if (folder / name).exists():
             raise InputError(f"{folder / name} already exists. Choose another --out.")

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import carray, cfunc, njit, types
+from numba import carray, njit, types
 from numba.extending import intrinsic
 
+from bayes_epi.solver.compiled import cached_cfunc, cached_jit
 from bayes_epi.solver.routines import SIGNATURE as ROUTINE
 from bayes_epi.tape.special import digamma, erfcx, log_gamma, scaled_bessel, sigmoid, softplus
 
@@ -352,10 +353,10 @@ def _entry(length: int, point: Any, gradient: Any, value: Any, user_data: Any) -
 @cache
 def entry() -> Any:
     """The machine as a C function."""
-    return cfunc(SIGNATURE, cache=True, error_model="numpy")(_entry)
+    return cached_cfunc(SIGNATURE, _entry)
 
 
-@njit(cache=True, nogil=True)
+@cached_jit()
 def run_many(
     address: int, header: np.ndarray, points: np.ndarray, values: np.ndarray, gradients: np.ndarray, outputs: np.ndarray
 ) -> None:

@@ -47,6 +47,14 @@ def test_nothing_dated_after_the_origin_reaches_the_fit(schedule, known):
     assert "late" not in draft.plan().priors
 
 
+def test_an_unknown_stays_unknown_when_the_steps_of_its_strata_are_removed():
+    steps = {"steps": {"2021-04-20": 0.1}}
+    keys = {"strata": {"names": ["u", "v"]}, "population": [1e6, 1e6]}
+    keys["schedules"] = {"beta": {"strata": {"u": steps, "others": steps}}}
+    source = be.Study(data=outbreak(), **SMALL | keys)._loaded.source
+    assert "beta" in as_of(source, dt.date(2021, 4, 4)).plan().priors
+
+
 @pytest.mark.sampling
 def test_forecasts_are_in_the_hubverse_layout(found, folder):
     lines = (folder / "forecasts.csv").read_text().splitlines()
@@ -82,6 +90,8 @@ def test_a_rerun_resumes_and_changed_data_are_fitted_again(found, folder, tmp_pa
         return again.tables["forecasts"], capsys.readouterr().err
 
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    with pytest.raises(be.InputError, match="another run"):
+        rerun(outbreak(), seed=2)
     forecasts, told = rerun(outbreak())
     assert "2 of 2 parts were kept" in told
     pd.testing.assert_frame_equal(forecasts, found.tables["forecasts"], check_exact=True)
@@ -108,9 +118,10 @@ def test_its_own_forecasts_score_the_same_as_a_rivals(found, folder, tmp_path):
         ({}, ("2021-04-11", "2021-04-04"), "should rise"),
         ({}, ("2021-04-04", "2022-04-04"), "within the data"),
         ({}, ("April", "2021-04-04"), "first"),
+        ({"observe": {"cases": SMALL["observe"]["cases"] | {"period": 7}}}, SUNDAYS, "no forecast could be scored"),
         ({"backtest": {"targets": {"inc case": "case"}}}, SUNDAYS, '"cases"'),
     ],
 )
 def test_bad_input_is_refused_before_any_fit(keys, dates, message):
     with pytest.raises(be.InputError, match=message):
-        be.Study(data=outbreak(), **SMALL | keys).backtest(*dates, **QUIETLY)
+        be.Study(data=outbreak()[6 :: 7 if "observe" in keys else 1], **SMALL | keys).backtest(*dates, **QUIETLY)

@@ -4,7 +4,7 @@ from scipy import stats
 from support import QUIETLY, SMALL, outbreak, plan_of
 
 import bayes_epi as be
-from bayes_epi.analysis.calibration import RANKS, prepare, rank_band, rank_chances
+from bayes_epi.analysis.calibration import RANKS, prepare, rank_band, rank_chances, run_replicate
 from bayes_epi.jobs import Outcome
 from bayes_epi.report.digests.calibration import digest
 
@@ -53,6 +53,22 @@ def test_a_likelihood_with_too_little_noise_fails(study):
     assert "fails calibration" in found.answer
     assert not found.tables["coverage"]["within_error"].all()
     assert not found.tables["calibration"]["inside_band"].all()
+
+
+def test_an_edited_file_of_the_wrong_model_is_not_served_stale_fits(study, tmp_path):
+    keys = []
+    for gamma in (0.1, 0.3):
+        (tmp_path / "wrong.toml").write_text(f'extends = "sir"\nparameters.gamma.default = {gamma}\n')
+        keys.append(prepare(plan_of(study), {"model": str(tmp_path / "wrong.toml")}).parts(1, "nuts", 1)[1].key)
+    assert keys[0] != keys[1]
+
+
+@pytest.mark.sampling
+def test_a_wrong_band_of_no_width_is_a_miss():
+    study = be.Study(data=outbreak()[:35], **SMALL)
+    places = run_replicate(prepare(plan_of(study), {"beta": 0.6}), "nuts", 1, 1)["places"]
+    assert np.isnan(places[:, 0]).all()
+    assert (np.abs(places[:, -1] - 0.5) > 0.49).all()
 
 
 def test_the_fits_must_be_to_the_dates_that_were_simulated(study):

@@ -56,6 +56,9 @@ def test_fits_to_different_data_are_refused_with_the_reason(fits):
         be.compare({"a": fits["right"], "b": fitted(changed)})
     with pytest.raises(be.InputError, match=r"70 reports .* in a, but 40 reports"):
         be.compare({"a": fits["right"], "b": fitted(outbreak()[:40])})
+    logged = {"cases": SMALL["observe"]["cases"] | {"error": "lognormal", "offset": 1}}
+    with pytest.raises(be.InputError, match="densities"):
+        be.compare([fits["right"], fitted(outbreak(), observe=logged)])
     with pytest.raises(be.InputError, match="at least two"):
         be.compare([fits["right"]])
 

@@ -72,6 +72,8 @@ def test_both_layouts_are_read_in_any_order_of_rows(tmp_path):
         (hubverse().assign(value=np.arange(23.0)[::-1]), "fall as the level rises"),
         (hubverse().assign(location="FR"), "It has inc case for FR"),
         (hubverse().assign(output_type="mean"), "only quantiles"),
+        (hubverse().assign(target="6 day ahead inc case"), "It has 6 day ahead"),
+        (hubverse().rename(columns={"origin_date": "reference_date"}), "none of its forecasts"),
         (hubverse().drop(columns="value"), "value"),
     ],
 )

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from support import frame, plan_of, sir_study
 
@@ -28,6 +29,30 @@ def test_a_fall_is_named_and_the_total_is_kept():
     assert "falls by 5 on 2021-03-04" in study.notes[0]
     with pytest.raises(InputError, match="falls by 5 on 2021-03-04"):
         sir_study(data, {"kind": "cumulative", "falls": "error"})
+
+
+def test_a_backlog_is_named_and_can_be_excluded_or_merged():
+    data = frame(cases=[5, 6, 4, 7, 5, 90, 6, 5, 7, 6])
+    assert "90 on 2021-03-07 looks like a backlog" in sir_study(data).notes[0]
+    without = sir_study(data.assign(cases=data["cases"].cumsum()), {"kind": "cumulative", "exclude": "2021-03-07"})
+    assert spans(without)[3:5] == [(4, 5, 5), (6, 7, 6)]
+    assert without.notes == ("cases: the study leaves out the reports of 2021-03-07.",)
+    assert spans(sir_study(data, {"merge": [["2021-03-03", "2021-03-07"]]}))[:3] == [(0, 1, 5), (1, 6, 112), (6, 7, 6)]
+
+
+def test_a_column_of_the_other_kind_is_refused():
+    new = frame(cases=np.random.default_rng(0).poisson(30, 40))
+    total = new.assign(cases=new["cases"].cumsum())
+    with pytest.raises(InputError, match=r'looks like a running total.*kind = "cumulative"'):
+        sir_study(total)
+    with pytest.raises(InputError, match=r'falls too often.*kind = "period"'):
+        sir_study(new, {"kind": "cumulative"})
+    assert len(spans(sir_study(total, {"check_kind": False}))) == 40
+    assert len(spans(sir_study(frame(cases=np.round(5 * 1.15 ** np.arange(40)))))) == 40
+
+
+def test_numbered_days_count_from_the_start():
+    assert spans(sir_study(pd.DataFrame({"day": [1, 2], "cases": [4, 6]}))) == [(0, 1, 4), (1, 2, 6)]
 
 
 def test_weekly_counts_must_say_so():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.analysis.backtest.targets import KEYS, LEVELS
+from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.table import Table
 from bayes_epi.errors import InputError
 
@@ -22,26 +23,32 @@ type Key = tuple[dt.date, str, int, dt.date, str]
 """In the order of KEYS."""
 
 
-def read_hub(path: Path, wanted: Sequence[Key], every: int) -> dict[str, dict[Key, np.ndarray]]:
+def read_hub(path: Path, wanted: Sequence[Key], every: int, period: int = 7) -> dict[str, dict[Key, np.ndarray]]:
     """For each model in the file, its quantiles of those `wanted` forecasts that it made.
 
     A forecast belongs to the last origin on or before its date, so it may have seen a few more days of data.
+    A reference_date lies after the forecast was made, so it belongs to the last origin before it.
     """
     table = Table(path)
     cells = {key: table.column(_named(table, names), "--against") for key, names in _ALIASES.items()}
-    rows = cells["kind"].str.strip().str.lower() == "quantile"
+    rows = cells["kind"].map(fold) == "quantile"
     if not rows.any():
         raise InputError(f'{table.name}: no row is of the type "quantile", and only quantiles can be scored.')
-    named = [name for name in ("model_id", "model") if name in table.cells]
+    # A day's count must not be taken for a week's, so the other unit stays in the name and matches nothing.
+    ahead = rf"^-?\d+ {'day' if period == 1 else 'wk'} ahead "
+    named = [name for name in ("model_id", "model") if table.find(name)]
+    # The levels are fractions, so they show the file's decimal mark.
+    decimal = "," if cells["level"][rows].map(text_of).str.contains(",").any() else "."
     found = pd.DataFrame(
         {
-            "model": table.column(named[0], "--against")[rows].str.strip() if named else path.stem,
-            "target": cells["target"][rows].str.strip().str.replace(r"^-?\d+ (wk|day) ahead ", "", regex=True),
-            "location": cells["location"][rows].str.strip(),
+            "model": table.column(named[0], "--against")[rows].map(text_of) if named else path.stem,
+            "target": cells["target"][rows].map(text_of).str.replace(ahead, "", regex=True),
+            "location": cells["location"][rows].map(text_of),
             **{key: table.dates(cells[key][rows]) for key in ("made", "target_end_date")},
-            **{key: table.numbers(cells[key][rows]) for key in ("level", "value")},
+            **{key: table.numbers(cells[key][rows], decimal) for key in ("level", "value")},
         }
     )
+    found["made"] -= dt.timedelta(fold(cells["made"].name) == "reference_date")
     by_end: dict[tuple[str, dt.date, str], list[Key]] = {}
     for key in wanted:
         by_end.setdefault((key[1], key[3], key[4]), []).append(key)
@@ -50,7 +57,7 @@ def read_hub(path: Path, wanted: Sequence[Key], every: int) -> dict[str, dict[Ke
     for (made, model, *what), part in found.groupby(["made", "model", KEYS[1], *KEYS[3:]]):
         for key in by_end.get(tuple(what), ()):
             if 0 <= (made - key[0]).days < min(every, 7) and key not in models.setdefault(model, {}):
-                models[model][key] = _quantiles(part, table.name)
+                models[model][key] = _quantiles(part, table)
     if not models:
         ours = pd.DataFrame(wanted, columns=KEYS).rename(columns={"origin_date": "made"})
         raise InputError(
@@ -61,13 +68,13 @@ def read_hub(path: Path, wanted: Sequence[Key], every: int) -> dict[str, dict[Ke
 
 
 def _named(table: Table, names: Sequence[str]) -> str:
-    return next((name for name in names if name in table.cells), names[0])
+    return next((name for name in names if table.find(name)), names[0])
 
 
-def _quantiles(part: pd.DataFrame, file: str) -> np.ndarray:
-    place, levels = f"{file}, {part.index[0]}", part["level"].round(6)
+def _quantiles(part: pd.DataFrame, table: Table) -> np.ndarray:
+    place, levels = table.at(part.index[0]), part["level"].round(6)
     if levels.duplicated().any():
-        raise InputError(f"{file}, {levels.index[levels.duplicated()][0]}: this quantile is given twice.")
+        raise InputError(f"{table.at(levels.index[levels.duplicated()][0])}: this quantile is given twice.")
     values = part["value"].set_axis(levels).reindex(LEVELS.round(6))
     if values.isna().any():
         raise InputError(f"{place}: this forecast lacks the level {values.isna().idxmax():g}. All 23 are needed.")

@@ -105,9 +105,16 @@ def prepare(source: Source, first: dt.date, last: dt.date, against: Sequence[Pat
         for target in targets
         for horizon, end in enumerate(ends_of(entry, origin), 1)
     ]
+    due = sorted({end for _, _, _, end, _ in wanted if end <= max(dates)})
+    if due and not any(np.isfinite(target.observed(end, entry.period)) for target in targets for end in due):
+        raise InputError(
+            f"{source.origin}, [backtest]: no forecast could be scored, because the reports give no period of "
+            f"{entry.period} days that ends as these do, such as on {due[0]:%A} {due[0]}. The last report is of "
+            f"{max(dates):%A} {max(dates)}. Change the origins, period or weeks_end."
+        )
     others: dict[str, dict[Key, np.ndarray]] = {}
     for path in against:
-        for model, theirs in read_hub(path, wanted, entry.every).items():
+        for model, theirs in read_hub(path, wanted, entry.every, entry.period).items():
             if model in (OWN, BASELINE) or theirs.keys() & others.setdefault(model, {}).keys():
                 raise InputError(f'{path.name}: there already are forecasts by "{model}". Rename the file or model.')
             others[model] |= theirs

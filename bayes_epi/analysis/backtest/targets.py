@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_epi.errors import InputError, suggest
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.study.columns import Columns, read_strata
-from bayes_epi.study.schema import BacktestEntry, ObserveEntry
+from bayes_epi.study.schema import BacktestEntry, ObserveEntry, StudyFile
 from bayes_epi.study.source import Source
 
 LEVELS = np.array([1, 2.5, *range(5, 100, 5), 97.5, 99]) / 100
@@ -42,16 +42,20 @@ class Target:
 def read_targets(source: Source) -> list[Target]:
     whole, place = source.with_columns_present(), f"{source.origin}, [backtest]"
     whole = whole.changed({"data.until": False} if whole.file.data.until else {})
-    file, records, found = whole.file, whole.records(), []
+    file, records, found = whole.file, whole.records()[0], []
     columns = Columns(file, read_strata(file, source.origin))
     for name, series in (file.backtest.targets or {name: name for name in file.observe}).items():
         if series not in source.file.observe:
             raise InputError(f'{place}: there is no series "{series}" to forecast. {suggest(series, file.observe)}')
         if entry := file.observe.get(series):
             for view, label in columns.labels(entry.column, entry.strata, place).items():
-                location = (file.backtest.location or ", ".join(file.data.where.values())) if view == TOTAL else view
+                location = (file.backtest.location or _picked(file)) if view == TOTAL else view
                 found.append(Target(name, location or TOTAL, series, view, entry, records[label].dropna()))
     return [target for target in found if len(target.column) or not target.entry.optional]
+
+
+def _picked(file: StudyFile) -> str:
+    return ", ".join(each if isinstance(each, str) else " + ".join(each) for each in file.data.where.values())
 
 
 def ends_of(entry: BacktestEntry, origin: dt.date) -> list[dt.date]:

@@ -12,7 +12,7 @@ from bayes_epi.analysis.backtest.scores import ALL, PARTS
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.digests.digest import Digest, Section, fit_problems, fits_section
 
-_MOST_PICTURES = 48
+_MOST_PICTURES, _ENOUGH_ORIGINS = 48, 15
 
 
 def digest(title: str, about: str, tables: Mapping[str, pd.DataFrame], notes: list[str]) -> Digest:
@@ -28,6 +28,9 @@ def _answer(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
         ratios = [f"{row['study_over_this_log_wis']:.2f} times that of {_named(row)}" for _, row in rivals.iterrows()]
         cover = own["coverage_90"]
         judged = ", so they are too narrow" if cover < 0.8 else ", so they are too wide" if cover > 0.97 else ""
+        # Forecasts from one origin miss together, so it is the origins that count.
+        if scores.loc[scores["target"] == own["target"], "origin_date"].nunique() < _ENOUGH_ORIGINS:
+            judged = f"; with under {_ENOUGH_ORIGINS} origins that says little"
         yield (
             f"{own['target']}: over {own['forecasts']:,} forecasts the log-scale WIS is {own['log_wis']:.3f}"
             f"{', '.join(['', *ratios])}. The 90% intervals held {cover:.0%} of what came{judged}."
@@ -100,7 +103,7 @@ def _forecast_pictures(forecasts: pd.DataFrame, scores: pd.DataFrame) -> Iterato
 def _horizon_pictures(means: pd.DataFrame) -> Iterator[figures.Picture]:
     for target, part in means.groupby("target", sort=False):
         for column, title in (("log_wis", "log-scale WIS"), ("coverage_90", "share held by the 90% intervals")):
-            by_horizon(ax := figures.axes(), part, column)
+            by_horizon(ax := figures.axes(height=2.7 + 0.15 * part["model"].nunique()), part, column)
             yield figures.picture(ax, f"{target}: {title}")
 
 
@@ -114,4 +117,4 @@ def by_horizon(ax: Axes, means: pd.DataFrame, column: str) -> None:
     ax.set_ylim(0, 1.03 if column == "coverage_90" else None)
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("horizon", size=8)
-    figures.legend(ax)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), fontsize=7, frameon=False)

@@ -31,7 +31,8 @@ def _answer(asked: Comparison, table: pd.DataFrame) -> Iterator[str]:
             error = f" (standard error {error:.1f})" * bool(np.isfinite(error))
             yield f"{words}, {best['name']} does best, by {gap:.1f} in log score{error} over {second['name']}{clear}."
     weights = [f"{row['name']} {row['weight']:.0%}" for _, row in table.iterrows()]
-    yield f"The stacked forecast weighs {listed(weights)}. Predicting the reports well says nothing of what they hide."
+    by = "later reports" if table["elpd_lfo"].notna().all() else "LOO"
+    yield f"By {by}, the stack weighs {listed(weights)}. Predicting the reports well says nothing of what they hide."
     if high := [f"{row['high_k']} in {row['name']}" for _, row in table.iterrows() if row["high_k"]]:
         yield f"Some reports sway their fit too much for LOO (Pareto shape over {HIGH_K}): {listed(high)}."
     if missed := table.loc[table["follows_data"].eq(False), "name"].tolist():

@@ -11,13 +11,14 @@ from bayes_epi.files import write_text
 from bayes_epi.inference.storage import versions
 from bayes_epi.report import numbers
 from bayes_epi.report.figures import Picture
-from bayes_epi.report.folder import write_csv
+from bayes_epi.report.folder import staged, write_csv
 from bayes_epi.report.page import template
 
 _TABLES = (
     *("forecasts", "scores", "mean_scores", "calibration", "coverage", "coverage_by_date", "ranks"),
     *("comparison", "stacked", "summary", "bands", "fits"),
 )
+_FILES = (*(f"{name}.csv" for name in _TABLES), "report.html")
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,14 @@ class Digest:
 
     def write(self, folder: Path) -> None:
         refuse_a_fit(folder)
-        for name in (*(f"{name}.csv" for name in _TABLES if name not in self.tables), "report.html"):
-            (folder / name).unlink(missing_ok=True)
-        for name, table in self.tables.items():
-            write_csv(folder / f"{name}.csv", table)
-        page = template("digests/page.html.jinja").render(d=self, versions=versions())
-        write_text(folder / "report.html", page)
+        with staged(folder, _FILES) as into:
+            for name, table in self.tables.items():
+                write_csv(into / f"{name}.csv", table)
+            write_text(into / "report.html", template("digests/page.html.jinja").render(d=self, versions=versions()))
 
 
 def holds_results(folder: Path) -> bool:
-    return any((folder / name).exists() for name in (*(f"{name}.csv" for name in _TABLES), "report.html"))
+    return any((folder / name).exists() for name in _FILES)
 
 
 def refuse_a_fit(folder: Path) -> None:

@@ -1,0 +1,29 @@
+"""One column of a user's file, as a study would read it."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayes_epi.data.oddities import remarks_on
+from bayes_epi.data.selection import select
+from bayes_epi.documents import plain, validate
+from bayes_epi.study.schema import DataEntry
+from bayes_epi.study.source import Data, open_table
+
+
+def read_data(data: Data, column: str, **keys: Any) -> pd.Series:
+    """The column's values by ascending date, without blanks. `attrs["remarks"]` says how they were read.
+
+    Parameters
+    ----------
+    data
+        A DataFrame, or the path of a CSV, TSV, xlsx, JSON or Parquet file, which may be compressed.
+    keys
+        Those of a study's [data] table, such as `date`, `where`, `sum` and `date_format`.
+    """
+    entry = validate(DataEntry, plain(keys), "data")
+    table = open_table(entry, data)
+    frame, remarks = select(table, {str(column): table.name}, entry.selection(), table.name)
+    values = frame[str(column)].dropna()
+    values.attrs["remarks"] = [*remarks, *remarks_on(values)]
+    return values

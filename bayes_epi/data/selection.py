@@ -1,0 +1,129 @@
+"""One number for each date, from the rows and columns of a table that a study asks for."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.data.dating import Dating, dates_in, find_dates
+from bayes_epi.data.labels import fold, spellings, text_of
+from bayes_epi.data.numerals import marks_of
+from bayes_epi.data.sums import Rows, by_date
+from bayes_epi.data.table import Table, Where
+from bayes_epi.errors import InputError
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The keys of [data] that say what to take from a table."""
+
+    date: tuple[str, ...] | None = None
+    date_format: str | None = None
+    day_zero: dt.date | None = None
+    decimal: str | None = None
+    where: Where = field(default_factory=dict)
+    without: Where = field(default_factory=dict)
+    sum: bool = False
+    absent: str = "missing"
+    duplicates: str = "error"
+    first: dt.date | None = None
+    last: dt.date | None = None
+
+
+def select(table: Table, columns: Mapping[str, str], asked: Selection, place: str) -> tuple[pd.DataFrame, list[str]]:
+    """Numbers by ascending date, NaN where blank; and remarks. `columns` maps each name to the place that asks."""
+    dating = find_dates(table, asked.date, place)
+    every, remarks = dates_in(table, dating, asked.date_format, asked.day_zero)
+    found, remarks, unnamed = {}, [*table.remarks, *remarks], []
+    for name, asker in columns.items():
+        values, named = _locate(table, dating, name, asker)
+        unnamed += [name] * (values is None and not named)
+        if len(unnamed) > 1:
+            raise InputError(f"{asker}: {table.name} holds one quantity, so it cannot be both {' and '.join(unnamed)}.")
+        remarks += [f'The dates of {table.name} are its columns, and its numbers are taken as "{n}".' for n in unnamed]
+        chosen = _chosen(table, asked, named, place, exact=False)
+        if not (asked.sum or dating.wide) and every[chosen].duplicated().any():
+            # Labels that differ only in their spelling, but share dates, are different labels.
+            exact = _chosen(table, asked, named, place, exact=True)
+            chosen = chosen if every[exact].duplicated().any() else exact
+        rows = _rows(table, dating, every, chosen, values, asked, place, remarks)
+        listed = {str(table.column(key, place).name) for key, v in asked.where.items() if not isinstance(v, str)}
+        found[name], said = by_date(rows, name, asked.sum, asked.duplicates, asked.absent, listed)
+        remarks += said
+    frame = pd.DataFrame(found).sort_index()
+    return frame.set_axis(pd.DatetimeIndex(list(frame.index), name="date")), list(dict.fromkeys(remarks))
+
+
+def holds(table: Table, name: str, asked: Selection, place: str) -> bool:
+    """Whether `name` is a column, or a label of rows that hold a series."""
+    try:
+        return any(
+            part is not None and len(part) for part in _locate(table, find_dates(table, asked.date, place), name, place)
+        )
+    except InputError:
+        return bool(table.find(name))
+
+
+def _locate(table: Table, dating: Dating, name: str, asker: str) -> tuple[pd.Series | None, Where]:
+    """The column of values, unless the table is wide; and the rows, if the name is a label instead of a column."""
+    if table.find(name) and not dating.wide:
+        return table.column(name, asker), {}
+    others = {str(key): cells for key, cells in table.cells.items() if key not in dating.columns}
+    numeric = [key for key, cells in others.items() if marks_of(cells.iloc[:200].unique())]
+    labelled = [key for key, cells in others.items() if key not in numeric and spellings(name, cells.unique())]
+    if len(labelled) > 1 and dating.wide:
+        raise InputError(
+            f'{asker}: "{name}" is a label in {" and ".join(labelled)}. Pick its rows with where in [data].'
+        )
+    if dating.wide and not labelled:
+        known = {fold(cell): cell for key, cells in others.items() if key not in numeric for cell in cells.unique()}
+        for close in get_close_matches(fold(name), known, 1, 0.8):
+            raise InputError(f'{asker}: no row of {table.name} is labelled "{name}". Did you mean "{known[close]}"?')
+    if dating.wide:
+        return None, dict.fromkeys(labelled, name)
+    values = [key for key in numeric if fold(key) == "value"] or numeric
+    if len(labelled) == 1 == len(values):
+        return others[values[0]], {labelled[0]: name}
+    return table.column(name, asker), {}
+
+
+def _chosen(table: Table, asked: Selection, named: Where, place: str, *, exact: bool) -> pd.Series:
+    rows = table.rows(asked.where, place, exact=exact) & table.rows(named, place, exact=exact)
+    for name, labels in asked.without.items():
+        rows &= ~table.having(name, labels, place)
+    return rows
+
+
+def _rows(
+    table: Table,
+    dating: Dating,
+    every: pd.Series,
+    chosen: pd.Series,
+    values: pd.Series | None,
+    asked: Selection,
+    place: str,
+    remarks: list[str],
+) -> Rows:
+    dates = every if dating.wide else every[chosen]
+    if dates.empty or not chosen.any():
+        raise InputError(f"{place}: no row of {table.name} with a date is left by where and without.")
+    inside = dates[(dates >= (asked.first or dt.date.min)) & (dates <= (asked.last or dt.date.max))]
+    if inside.empty:
+        raise InputError(
+            f"{place}: no data lie between from and until. {table.name} runs from {dates.min()} to {dates.max()}."
+        )
+    labels = table.cells.loc[:, ~table.cells.columns.isin(dating.columns)]
+    if values is not None:
+        labels = labels.loc[inside.index, labels.columns != values.name]
+        return Rows(table, inside, table.numbers(values[inside.index], asked.decimal, remarks), labels)
+    block = table.cells.loc[chosen, table.cells.columns.isin(inside.index)]
+    lines, heads = np.repeat(block.index, block.shape[1]), np.tile(block.columns, len(block))
+    cells = pd.Series(
+        block.to_numpy(object).ravel(), [f"{n}, under {text_of(h)}" for n, h in zip(lines, heads, strict=True)]
+    )
+    by_head = inside[~inside.index.duplicated()]
+    numbers = table.numbers(cells.rename("of that date"), asked.decimal, remarks)
+    return Rows(table, by_head[heads].set_axis(lines), numbers, labels.loc[lines])

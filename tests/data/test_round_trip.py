@@ -1,0 +1,71 @@
+"""Any series, written in any form, is read back the same; or, if its form leaves that open, refused."""
+
+import datetime as dt
+import gzip
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bayes_epi as be
+
+DATES = {
+    "%Y-%m-%d": "year-first",
+    "%Y%m%d": "year-first",
+    "%Y/%m/%d %H:%M": "year-first",
+    "%d/%m/%Y": "day-first",
+    "%d.%m.%y": "day-first",
+    "%m/%d/%Y": "month-first",
+    "%m/%d/%y %I:%M %p": "month-first",
+    "%a %d %b %Y": "day-first",
+    "%B %d, %Y": "month-first",
+}
+MARKS = [("", "."), (",", "."), ("", ","), (".", ","), ("\u00a0", ","), ("'", ".")]
+VALUES = st.integers(-50, 10**7) | st.integers(0, 10**7).map(lambda n: n / 1000)
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("forms") / "synthetic.csv"
+
+
+@given(
+    first=st.dates(dt.date(1980, 1, 1), dt.date(2050, 1, 1)),
+    values=st.lists(VALUES, min_size=3, max_size=30),
+    form=st.sampled_from(list(DATES)),
+    marks=st.sampled_from(MARKS),
+    delimiter=st.sampled_from(",;\t|"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+    habits=st.sets(st.sampled_from(["title", "footer", "blank", "newest first", "twice", "upper", "wide", "gzip"])),
+)
+def test_round_trip(path, first, values, form, marks, delimiter, encoding, ending, habits):
+    series = {first + dt.timedelta(day): value for day, value in enumerate(values)}
+    spelling = str.maketrans({",": marks[0], ".": marks[1]})
+    body = [[f"{date:{form}}", f"{value:,}".translate(spelling), "Zürich"] for date, value in series.items()]
+    body = body[::-1] if "newest first" in habits else body
+    rows = [["date", "Fälle", "area"], *body]
+    if "wide" in habits:
+        rows = [list(row) for row in zip(*rows, strict=True)][:2]
+    rows += rows[-1:] * ("twice" in habits)
+    rows[1:1] = [[]] * ("blank" in habits)
+    rows = [["Weekly report"], []] * ("title" in habits) + rows + [["Source: nobody"]] * ("footer" in habits)
+    text = "".join(delimiter.join(f'"{c}"' if delimiter in c else c for c in row) + ending for row in rows)
+    raw = (text.upper() if "upper" in habits else text).encode(encoding)
+    path.write_bytes(gzip.compress(raw) if "gzip" in habits else raw)
+
+    told = []
+
+    def read(**keys):
+        found = be.read_data(path, "Fälle", **keys)
+        told.extend(found.attrs["remarks"])
+        return {date.date(): value for date, value in found.items()}
+
+    assert read(date_format=DATES[form], decimal=marks[1]) == series
+    try:
+        found = read()
+    except be.InputError as error:
+        found = str(error)
+    # "1,234" between commas is thousands nearly everywhere. That is the one reading that is only remarked on.
+    if not (delimiter == marks[1] == "," and "marking thousands" in " ".join(told)):
+        assert found == series or "fits both orders" in found or "thousands or decimals" in found
