@@ -1,6 +1,7 @@
 """The arguments of `Model.simulate` and `Model.theory`, checked against the model."""
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from bayes_epi.model.nodes import Rows
 from bayes_epi.model.schedules import Piecewise, Schedule, Split, held_at
 from bayes_epi.model.strata import Strata
 from bayes_epi.model.timing import Ramp, Steps
+
+_MOST_TIMES = 1_000_000
 
 
 def read_arguments(
@@ -119,7 +122,10 @@ def _read_initial(model: Definition, initial: Mapping[str, Any], course: Course)
 
 
 def read_times(start: Any, times: Any) -> np.ndarray:
-    moments = plain(list(times)) if np.iterable(times) else [times]
+    moments = list(islice(times, _MOST_TIMES + 1)) if np.iterable(times) else [times]
+    if len(moments) > _MOST_TIMES:
+        raise InputError(f"times: at most {_MOST_TIMES:,} are supported.")
+    moments = plain(moments)
     if not moments or not all(map(is_number, [start, *moments])):
         raise InputError("start and times should be finite numbers of days, and there must be at least one time.")
     if min(moments) < start:

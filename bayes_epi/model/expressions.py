@@ -14,11 +14,13 @@ import sympy
 from sympy import Expr
 
 from bayes_epi.errors import InputError, suggest
-from bayes_epi.model.nodes import AtStart, Lag, Larger, Mix, Step
+from bayes_epi.model.nodes import AtStart, Lag, Larger, Mix, Rows, Step
 
 NAME = re.compile(r"[^\W\d]\w*")
 MAX_LENGTH = 5000
 MAX_DEPTH = 40
+MAX_PARTS, MAX_LEVELS = 50_000, 130
+"""Of a definition, once the others are written out in it."""
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
 
@@ -91,11 +93,26 @@ def expand_definitions(definitions: Mapping[str, Expr], place: str) -> dict[str,
         circle = " -> ".join(reversed(error.args[1]))
         raise InputError(f"{place}: the definitions go in a circle: {circle}.") from None
     expanded: dict[str, Expr] = {}
+    extents: dict[str, tuple[int, int]] = {}
     for name in order:
+        extents[name] = parts, levels = _extent(definitions[name], extents)
+        if parts > MAX_PARTS or levels > MAX_LEVELS:
+            raise InputError(
+                f'{place}: with the names in it written out, "{name}" has more than {MAX_PARTS:,} parts or '
+                f"{MAX_LEVELS} levels. Simplify it."
+            )
         expanded[name] = substitute(definitions[name], {need: expanded[need] for need in needs[name]})
         if not _is_real(expanded[name]):
             raise InputError(f'{place}: "{name}" is not a finite real number.')
     return {name: expanded[name] for name in definitions}
+
+
+def _extent(node: Expr, named: Mapping[str, tuple[int, int]]) -> tuple[int, int]:
+    """How many parts and levels it will have. A list of values counts as its largest."""
+    if not node.args:
+        return named.get(node.name, (1, 1)) if node.is_Symbol else (1, 1)
+    parts, levels = zip(*(_extent(part, named) for part in node.args), strict=True)
+    return 1 + (max if isinstance(node, Rows) else sum)(parts), 1 + max(levels)
 
 
 def _is_real(expression: Expr) -> bool:

@@ -51,14 +51,14 @@ class ModelFile(Schema):
     title: str = ""
     description: str = ""
     source: str = ""
-    compartments: dict[str, str]
+    compartments: dict[str, str] = Field(max_length=1000)
     stages: dict[str, Annotated[int, Field(ge=1, le=50)]] = {}
     history: dict[str, Formula] = {}
     infected: list[str] | None = None
     hidden: list[str] = []
     parameters: dict[str, Annotated[ParameterEntry, shorthand("default")]] = {}
     let: dict[str, Formula] = {}
-    flows: dict[str, FlowEntry]
+    flows: dict[str, FlowEntry] = Field(max_length=5000)
     counters: dict[str, Annotated[CounterEntry, shorthand("of")]] = {}
     outputs: dict[str, Annotated[OutputEntry, shorthand("value")]] = {}
 

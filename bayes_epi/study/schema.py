@@ -12,6 +12,7 @@ from bayes_epi.model.schema import shorthand
 
 MAX_DAYS = 10_000
 MAX_TESTED = 10_000_000
+MAX_STRATA, MAX_DRAWS = 5000, 4_000_000
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -55,6 +56,12 @@ class StrataEntry(Schema):
     column: str | None = None
     members: dict[str, Labels] = {}
     groups: dict[str, Labels] = {}
+
+    @model_validator(mode="after")
+    def _few_enough(self) -> Self:
+        if max(len(self.names), len(self.groups)) > MAX_STRATA:
+            raise ValueError(f"at most {MAX_STRATA:,} strata, and as many groups, are supported")
+        return self
 
 
 def _labels(value: Any) -> str | list[str]:
@@ -314,6 +321,12 @@ class SamplerEntry(Schema):
     starts: int = Field(80, ge=1, le=10_000)
     particles: int = Field(1000, ge=100, le=1_000_000)
     steps_per_day: int | None = Field(None, ge=1, le=1024)
+
+    @model_validator(mode="after")
+    def _few_enough(self) -> Self:
+        if self.chains * max(self.draws, self.most_draws or 0, self.particles) > MAX_DRAWS:
+            raise ValueError(f"at most {MAX_DRAWS:,} draws or particles are supported, over all chains")
+        return self
 
     @property
     def lengths(self) -> list[int]:

@@ -16,7 +16,7 @@ from bayes_epi.study.columns import Columns, read_strata
 from bayes_epi.study.layers import overlay
 from bayes_epi.study.plan import make_plan
 from bayes_epi.study.process import expected_reports, extend_walks, levels, set_out, stream
-from bayes_epi.study.schema import StudyFile
+from bayes_epi.study.schema import MAX_DAYS, StudyFile
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,8 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
     file = validate(StudyFile, document, origin)
     assert file.synthetic is not None
     recipe, place = file.synthetic, f"{origin}, [synthetic]"
-    if recipe.until <= recipe.first:
-        raise InputError(f"{place}: until must come after from.")
+    if not 0 < (recipe.until - recipe.first).days <= MAX_DAYS:
+        raise InputError(f"{place}: until must come after from, by at most {MAX_DAYS:,} days.")
     if file.compare or file.data.at_start:
         raise InputError(f"{place}: only [observe] and [surveys] are simulated, not [compare] or [data.at_start].")
 

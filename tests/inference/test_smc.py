@@ -42,6 +42,7 @@ def test_the_evidence_and_the_posterior_match_quadrature(study, fit):
 def test_one_core_gives_the_same_and_the_fit_can_be_stored(study, fit, tmp_path):
     study.fit("smc", seed=1, cores=1, progress=False).save(tmp_path)
     xr.testing.assert_equal((loaded := be.load_fit(tmp_path)).idata, fit.idata)
+    assert loaded.diagnostics["smc"] == fit.diagnostics["smc"]
     assert len(loaded.forecast(3).bands)
 
 
