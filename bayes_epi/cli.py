@@ -1,5 +1,6 @@
 """The bayes-epi command. Exit status: 0 done, 2 bad input, 3 results written but not to be trusted."""
 
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -400,6 +401,9 @@ def _finish(found: "be.Fit | be.Assessment", out: Path) -> None:
 
 
 def main() -> None:
+    # A name in the results must not end a finished run, where the terminal lacks its letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="bayes-epi")
     except InputError as error:

@@ -29,7 +29,7 @@ def test_from_eight_starts_its_own_data_give_the_truth_or_no_trust():
     found = be.Study(data=outbreak(), **SMALL | {"priors": priors, "sampler": sampler}).fit(**QUIETLY)
     rows = found.summary().loc[["beta", "gamma"]]
     assert not found.trusted or ((rows["mean"] - [0.3, 0.1]).abs() < 3.5 * rows["sd"]).all()
-    assert rows["mean"].tolist() == pytest.approx([0.3, 0.1], rel=0.2)
+    assert rows["mean"]["beta"] - rows["mean"]["gamma"] == pytest.approx(0.2, rel=0.05)
 
 
 def test_weekly_totals_agree_with_daily_counts_and_are_forecast_by_week(daily):

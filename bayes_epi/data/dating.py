@@ -9,7 +9,8 @@ from functools import lru_cache
 import pandas as pd
 
 from bayes_epi.data.dates import is_iso_date, is_written_date, read_dates, resembles_a_date
-from bayes_epi.data.labels import fold, is_blank
+from bayes_epi.data.labels import fold, is_blank, text_of
+from bayes_epi.data.numerals import is_numeral
 from bayes_epi.data.table import Table
 from bayes_epi.errors import InputError
 
@@ -77,7 +78,9 @@ def dates_in(table: Table, dating: Dating, form: str | None, zero: dt.date | Non
     end = next((n for n in range(len(cells), 0, -1) if resembles_a_date(cells.iloc[n - 1])), len(cells))
     if end < len(cells):
         remarks.append(f"{table.at(cells.index[end])}: the rows from here on have no date, and are left out.")
-    dates, remark = read_dates(cells.iloc[:end], table.at, form, zero)
+    units = end > 1 and not (resembles_a_date(cells.iloc[0]) or any(map(is_numeral, map(text_of, table.cells.iloc[0]))))
+    remarks += [f"{table.at(cells.index[0])}: this row has neither a date nor a number, and is left out."] * units
+    dates, remark = read_dates(cells.iloc[int(units) : end], table.at, form, zero)
     return dates, remarks + [remark] * bool(remark)
 
 

@@ -65,9 +65,10 @@ def by_date(
         done = "it counts as zero" if absent == "zero" else 'the sum is missing; set absent = "zero" if that means none'
         remarks.append(f"{name}: some part has no value on {some_dates(lacking)}, and {done}.")
     if absent != "zero" and len(lacking) == len(parts):
+        rarest = frame["row"][frame["part"] == parts.count().idxmin()].iloc[0]
         raise InputError(
-            f"{rows.table.name}: on every date some part has no value of {name}, so no sum is whole. Set "
-            'absent = "zero" in [data] if that means none.'
+            f"{rows.table.at(rarest)}: on every date some part, most often this row's, has no value of {name}, so no "
+            'sum is whole. Mend its label, or set absent = "zero" in [data] if that means none.'
         )
     return parts.sum(axis=1, min_count=1 if absent == "zero" else parts.shape[1]), remarks
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_epi.data.dates import read_dates
 from bayes_epi.data.formats import Grid, read_file
-from bayes_epi.data.labels import spellings, text_of
+from bayes_epi.data.labels import fold, spellings, text_of
 from bayes_epi.data.layout import cells_of, name_of
 from bayes_epi.data.numerals import marks_of, read_numbers
 from bayes_epi.errors import InputError, suggest
@@ -50,7 +50,9 @@ class Table:
 
     def find(self, name: str) -> list[str]:
         """The columns of exactly this name; or else those that spell it otherwise."""
-        return [each for each in self.cells.columns if each == name] or spellings(name, self.cells.columns)
+        names = list(self.cells.columns)
+        loose = (each for each in names if fold(each).replace("_", " ") == fold(name).replace("_", " "))
+        return [each for each in names if each == name] or spellings(name, names) or list(loose)
 
     def column(self, name: str, place: str) -> pd.Series:
         if not (found := self.find(name)):

@@ -53,6 +53,7 @@ FORMS = {
     "titles": "Daily report, final\nExported,2020-04-01,\n,,\n" + TEXT,
     "footers": TEXT + "\nTotal,,1503\nSource: a ministry, its site, and its archive, 2020\n* provisional",
     "tags": TEXT.replace("n\n", "n\n#date,#adm1,#affected\n", 1),
+    "units": TEXT.replace("n\n", "n\n,,persons\n", 1),
     "twice": TEXT + TEXT,
     "thousands": TEXT.replace("1500", '"1,500"'),
     "Swiss": TEXT.replace("1500", "1'500.0"),

@@ -48,7 +48,7 @@ def read_hub(path: Path, wanted: Sequence[Key], every: int, period: int = 7) -> 
             **{key: table.numbers(cells[key][rows], decimal) for key in ("level", "value")},
         }
     )
-    found["made"] -= dt.timedelta(fold(cells["made"].name) == "reference_date")
+    found["made"] -= dt.timedelta(fold(cells["made"].name).startswith("reference"))
     by_end: dict[tuple[str, dt.date, str], list[Key]] = {}
     for key in wanted:
         by_end.setdefault((key[1], key[3], key[4]), []).append(key)
