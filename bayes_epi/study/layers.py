@@ -180,4 +180,12 @@ def _without_orphans(before: Document, after: Document, top: Document) -> Docume
 
 
 def _implied(document: Document) -> set[str]:
-    return {f"{name}_{part}" for name in _table(document, "observe") for part in ("noise", "autocorrelation")}
+    """The unknowns that a series takes without naming them."""
+    names, series = set(), _table(document, "observe")
+    for name in series:
+        entry = _table(series, name)
+        if entry.get("error") != "poisson" and not {"noise", "shape"} & entry.keys():
+            names.add(f"{name}_noise")
+        if entry.get("error") not in ("poisson", "negative_binomial") and "autocorrelation" not in entry:
+            names.add(f"{name}_autocorrelation")
+    return names

@@ -71,6 +71,11 @@ def test_a_wrong_band_of_no_width_is_a_miss():
     assert (np.abs(places[:, -1] - 0.5) > 0.49).all()
 
 
+def test_the_fits_can_drop_the_noise_that_is_simulated():
+    asked = prepare(plan_of(be.Study(data=outbreak(), **SMALL)), {"observe.cases.error": "poisson"})
+    assert [list(asked.plan.priors), list(asked.fitted.priors)] == [["beta", "cases_noise"], ["beta"]]
+
+
 def test_the_fits_must_be_to_the_dates_that_were_simulated(study):
     with pytest.raises(be.InputError, match="which dates"):
         study.calibrate(fit_settings={"data.until": "2021-03-20"})
