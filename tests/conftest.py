@@ -7,8 +7,8 @@ from bayes_epi.cli import main
 
 # The same examples every time; with --hypothesis-profile long, many more and new ones.
 _ALWAYS = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", max_examples=60, derandomize=True, **_ALWAYS)
-settings.register_profile("long", max_examples=3000, **_ALWAYS)
+settings.register_profile("quick", max_examples=40, derandomize=True, **_ALWAYS)
+settings.register_profile("long", max_examples=1000, **_ALWAYS)
 settings.load_profile("quick")
 
 

@@ -33,7 +33,7 @@ _CASES = (
 _NOT_COUNTS = "per.|rate|smooth|average|(^|_)(id|code|lat|long?|year|month|week|day)(_|$)|[a-z]id$|codice|pop|einwohner"
 _LEVELS = "bed|hospitali[sz]ed|in.hospital|active|occupan|prevalen|icu|ricoverati|ospedalizzati|totale.positivi"
 _PEOPLE = "population|pop|popdata.*|popolazione|abitanti|.*einwohner.*|poblaci[oó]n|habitants"
-_DAYS, _REPORTS, _FEWEST = 84, 26, 5
+_DAYS, _REPORTS, _FEWEST = 84, 12, 5
 
 
 @dataclass
@@ -141,7 +141,7 @@ def _pick_rows(draft: Sketch, dating: Dating, column: str) -> None:
 
 
 def _recent(values: pd.Series, gaps: np.ndarray) -> pd.Series:
-    """The last twelve weeks or 26 reports: after any long break, and after the zeros before an outbreak."""
+    """The last twelve weeks, or twelve reports: after any long break, and after the zeros before an outbreak."""
     usual = int(np.bincount(gaps).argmax())
     unbroken = values.iloc[np.flatnonzero(gaps > max(28, 4 * usual)).max(initial=-1) + 1 :]
     values = unbroken if len(unbroken) >= _FEWEST else values
