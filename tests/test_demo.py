@@ -57,6 +57,7 @@ def test_one_core_gives_the_same_draws_as_two(study, fit):
     assert len(np.unique(fit.idata["posterior"]["phi"].isel(draw=0))) == 4
 
 
+@pytest.mark.slow
 def test_a_saved_fit_forecasts_the_same_in_a_new_process(folder, tmp_path):
     command = [sys.executable, "-m", "bayes_epi", "forecast", folder, "--days", "60", "--out", tmp_path]
     subprocess.run(command, check=True)

@@ -23,6 +23,7 @@ def daily():
     return be.Study(data=outbreak(), **SMALL).fit(**QUIETLY)
 
 
+@pytest.mark.slow
 def test_from_eight_starts_its_own_data_give_the_truth_or_no_trust():
     priors = {"beta": {"between": [0.05, 3]}, "gamma": {"between": [0.01, 1]}}
     sampler = {"chains": 8, "starts": 8, "tune": 200, "draws": 200}
@@ -42,6 +43,7 @@ def test_weekly_totals_agree_with_daily_counts_and_are_forecast_by_week(daily):
     assert dates.tolist() == list(pd.date_range("2021-03-08", periods=12, freq="7D"))
 
 
+@pytest.mark.slow
 def test_both_samplers_run_in_a_spawned_process_on_a_plan_pickled_twice(daily):
     plan = pickle.loads(pickle.dumps(plan_of(be.Study(data=outbreak(), **SMALL))))
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
@@ -50,6 +52,7 @@ def test_both_samplers_run_in_a_spawned_process_on_a_plan_pickled_twice(daily):
     assert smc.draws["beta"].mean() == pytest.approx(nuts.draws["beta"].mean(), abs=0.3 * nuts.draws["beta"].std())
 
 
+@pytest.mark.slow
 def test_a_job_that_is_killed_resumes_to_the_same_result(tmp_path, capsys):
     outbreak().to_csv(data := tmp_path / "synthetic.csv", index=False)
     asked = {"study": SMALL, "data": str(data), "each": {"gamma": [0.09, 0.1, 0.11]}, "seed": 1, "cores": 1}

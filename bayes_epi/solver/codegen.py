@@ -5,6 +5,7 @@ states, p for parameters, l for lags, m for sums and mixes, and d in front of an
 """
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -39,6 +40,12 @@ _FORMS = {
     _PowerSlope: "({1} * {0} ** ({1} - 1.0) if {0} != 0.0 or {1} >= 1.0 else 0.0)",
 }
 _STEP = "the length of the step"
+
+
+@cache
+def _template() -> jinja2.Template:
+    text = files("bayes_epi.solver").joinpath("kernel.py.jinja").read_text(encoding="utf-8")
+    return jinja2.Template(text, keep_trailing_newline=True, trim_blocks=True)
 
 
 def kernel_source(model: Definition) -> str:
@@ -89,8 +96,7 @@ def kernel_source(model: Definition) -> str:
             "history_slopes": _slopes(history, (*x, *p)),
         }
 
-    template = files("bayes_epi.solver").joinpath("kernel.py.jinja").read_text(encoding="utf-8")
-    return jinja2.Template(template, keep_trailing_newline=True, trim_blocks=True).render(
+    return _template().render(
         states=len(x),
         compartments=len(model.compartments),
         parameters=len(p),

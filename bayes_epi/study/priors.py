@@ -179,7 +179,7 @@ def check_prior(prior: Prior, limits: Limits, place: str) -> None:
         sample = prior.draw(1, np.random.default_rng(0))
         if not np.isfinite(prior.log_density(sample[0])).all():
             raise ValueError("its arguments are out of range")
-    except (TypeError, ValueError, NotImplementedError, RuntimeError) as error:
+    except (TypeError, ValueError, ArithmeticError, RuntimeError) as error:
         raise InputError(f"{place}: {prior} is not a valid distribution ({str(error).splitlines()[0]}).") from error
     support = prior.support()
     for key, beyond, limit in (

@@ -32,6 +32,7 @@ def test_each_region_gets_a_fit_of_its_own_rows(local, folder):
 
 
 @pytest.mark.sampling
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(local, tmp_path):
     with cluster(tmp_path) as (address, workers), ThreadPoolExecutor(1) as thread:
         killed = thread.submit(kill_after_a_part, workers[0], tmp_path / "out", 200)
@@ -68,6 +69,7 @@ def test_bad_input_is_refused(keys, message):
         be.run_batch(SMALL, REGIONS, **QUIETLY | keys)
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_or_that_has_stopped_is_named(monkeypatch, tmp_path):
     monkeypatch.setattr(batch, "_PATIENCE", 2)
     with cluster(tmp_path, workers=0) as (address, _), pytest.raises(be.InputError, match="has no workers"):

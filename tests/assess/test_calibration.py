@@ -40,6 +40,7 @@ def test_failed_fits_count_as_misses(study):
 
 
 @pytest.mark.sampling
+@pytest.mark.slow
 def test_the_right_likelihood_passes(study, tmp_path):
     found = study.calibrate(12, out=tmp_path, **QUIETLY)
     assert found.trusted, found.problems
@@ -48,6 +49,7 @@ def test_the_right_likelihood_passes(study, tmp_path):
 
 
 @pytest.mark.sampling
+@pytest.mark.slow
 def test_a_likelihood_with_too_little_noise_fails(study):
     found = study.calibrate(12, fit_settings={"observe.cases.noise": 0.03}, **QUIETLY)
     assert "fails calibration" in found.answer

@@ -43,6 +43,7 @@ def test_a_damaged_part_or_one_from_other_code_is_run_again(tmp_path, monkeypatc
 
 
 @pytest.mark.sampling
+@pytest.mark.slow
 def test_a_local_worker_that_is_killed_loses_no_other_part(tmp_path):
     def work(lives):
         if lives == "none" or (lives == "second" and not (tmp_path / "died").exists()):

@@ -81,6 +81,7 @@ def test_init_writes_a_study_that_loads(command, file, kind):
 
 
 @pytest.mark.sampling
+@pytest.mark.slow
 def test_a_wide_file_goes_from_init_to_a_trusted_fit(command):
     assert command("init", public_file(JHU.format("confirmed")))[0] == 0
     fit = be.load_study("study.toml", settings={"sampler.draws": 500, "sampler.tune": 500}).fit(seed=1, progress=False)

@@ -39,6 +39,7 @@ def test_two_hundred_days_past_extinction_stay_finite():
 
 
 @pytest.mark.sampling
+@pytest.mark.slow
 def test_a_pymc_user_can_extend_the_model_and_sample_it_in_spawned_processes():
     with sir_study(cases={"error": "poisson"}).pymc_model() as model:
         pm.Deterministic("doubling", np.log(2) / (model["beta"] - 0.1))
