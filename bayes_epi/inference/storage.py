@@ -2,7 +2,9 @@
 
 import json
 import math
+import sys
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
@@ -94,7 +96,9 @@ def save(result: Result, path: Path) -> None:
 
 
 def as_bytes(result: Result) -> memoryview:
-    return result.idata.to_netcdf(engine="h5netcdf")
+    # Near a Dask client or worker, xarray would ask the cluster for a lock on the buffer, which fails.
+    with dask.config.set(scheduler="synchronous") if (dask := sys.modules.get("dask")) else nullcontext():
+        return result.idata.to_netcdf(engine="h5netcdf")
 
 
 def load(path: Path) -> Result:
