@@ -26,7 +26,7 @@ def _answer(asked: Comparison, table: pd.DataFrame) -> Iterator[str]:
     for kind, words in tests.items():
         if table[f"elpd_{kind}"].notna().all():
             best, second = (row for _, row in table.nlargest(2, f"elpd_{kind}").iterrows())
-            gap, error = -second[f"{kind}_difference"], second[f"{kind}_difference_se"]
+            gap, error = abs(second[f"{kind}_difference"]), second[f"{kind}_difference_se"]
             clear = "" if gap > max(2 * error, 4) else ", which does not settle it"
             error = f" (standard error {error:.1f})" * bool(np.isfinite(error))
             yield f"{words}, {best['name']} does best, by {gap:.1f} in log score{error} over {second['name']}{clear}."
@@ -43,11 +43,15 @@ def _answer(asked: Comparison, table: pd.DataFrame) -> Iterator[str]:
 
 
 def _sections(asked: Comparison, tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
-    origins = listed([numbers.day(date) for date in asked.cuts[:-1]]) if len(asked.cuts) > 1 else "no date"
+    origins = listed([numbers.day(date) for date in asked.cuts[:-1]]) if len(asked.cuts) > 1 else ""
+    future = (
+        f"refits each study to the reports up to {origins}, and scores those up to the next. It is the test for a "
+        "forecast, and sets the weights."
+    )
     yield Section(
         "Scores",
-        "Sums of log predictive densities; higher is better. Leave-future-out (LFO) refits each study to the reports "
-        f"up to {origins}, and scores those up to the next. It is the test for a forecast, and sets the weights. "
+        "Sums of log predictive densities; higher is better. Leave-future-out (LFO) "
+        f"{future if origins else 'was not run.'} "
         "LOO knows the reports on both sides of the one it predicts.",
         ["Fit", *(f"{kind} {what}" for kind in ("LFO", "LOO") for what in ("score", "behind (se)", "weight"))],
         ([row["name"], *_cells(row, "lfo"), *_cells(row, "loo")] for _, row in tables["comparison"].iterrows()),
