@@ -12,6 +12,15 @@ _RUNNING = re.compile(r"cum|tot|sum")
 _NEIGHBOURS = 7
 
 
+def gaps_of(column: pd.Series) -> np.ndarray:
+    """Days from each report to the next."""
+    return np.diff(column.index).astype("timedelta64[D]").astype(int)
+
+
+def usual_gap(gaps: np.ndarray) -> int:
+    return int(np.bincount(gaps).argmax()) if len(gaps) else 1
+
+
 def is_plainly_cumulative(column: pd.Series) -> bool:
     """New counts fall now and then. They may rise for weeks on end, but only while they keep up their pace."""
     values = column.dropna().to_numpy()
@@ -43,9 +52,9 @@ def remarks_on(column: pd.Series) -> list[str]:
     """Gaps, falls and backlogs by date, in a column whose kind nobody has stated."""
     if len(column) < 2:
         return []
-    gaps, running = np.diff(column.index).astype("timedelta64[D]").astype(int), looks_cumulative(column)
+    gaps, running = gaps_of(column), looks_cumulative(column)
     new = column.diff().iloc[1:] / gaps if running else column
-    late, falls = gaps > np.bincount(gaps).argmax(), "falls" if running else "is negative"
+    late, falls = gaps > usual_gap(gaps), "falls" if running else "is negative"
     found = {
         "reports are missing before {}; none is filled in": column.index[1:][late],
         f"it {falls} on {{}}; a fit merges that with its neighbours": new.index[new < 0],

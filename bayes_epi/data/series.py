@@ -3,16 +3,17 @@
 import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.oddities import backlogs
+from bayes_epi.data.oddities import backlogs, usual_gap
 from bayes_epi.data.sums import some_dates
 from bayes_epi.errors import InputError
 
 type Kind = Literal["cumulative", "period", "occupancy"]
+KINDS = get_args(Kind.__value__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def read_reports(
 
     if kind != "period" and (values < 0).any():
         raise InputError(f'{place}: "{column.name}" is negative on {date(days[values < 0][0])}.')
-    cadence = int(np.bincount(gaps).argmax()) if len(gaps) else 1
+    cadence = usual_gap(gaps)
     if kind == "period":
         cadence = period or 1
         if period is None and len(gaps) and gaps.min() > 1:

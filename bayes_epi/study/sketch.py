@@ -16,7 +16,7 @@ import pandas as pd
 from bayes_epi.data.dating import Dating, find_dates
 from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.numerals import is_missing, marks_of
-from bayes_epi.data.oddities import looks_cumulative
+from bayes_epi.data.oddities import gaps_of, looks_cumulative, usual_gap
 from bayes_epi.data.selection import select
 from bayes_epi.data.sums import label_columns
 from bayes_epi.data.table import Table
@@ -76,8 +76,8 @@ def sketch(
         meaning = {"occupancy": "a level on each date", "cumulative": "a running total", "period": "new cases"}[kind]
         draft.assumed.append(f"It holds {meaning} (--kind).")
 
-    gaps = np.diff(values.index).astype("timedelta64[D]").astype(int)
-    cadence, recent = int(gaps.min() if kind == "period" else np.bincount(gaps).argmax()), _recent(values, gaps)
+    gaps = gaps_of(values)
+    cadence, recent = int(gaps.min() if kind == "period" else usual_gap(gaps)), _recent(values, gaps)
     new = recent.diff().dropna() if kind == "cumulative" else recent
     if population is None:
         population = _population(draft, dating, recent.index[-1], float(new.sum()))
@@ -142,7 +142,7 @@ def _pick_rows(draft: Sketch, dating: Dating, column: str) -> None:
 
 def _recent(values: pd.Series, gaps: np.ndarray) -> pd.Series:
     """The last twelve weeks, or twelve reports: after any long break, and after the zeros before an outbreak."""
-    usual = int(np.bincount(gaps).argmax())
+    usual = usual_gap(gaps)
     unbroken = values.iloc[np.flatnonzero(gaps > max(28, 4 * usual)).max(initial=-1) + 1 :]
     values = unbroken if len(unbroken) >= _FEWEST else values
     values = values[values.index[-1] - dt.timedelta(max(_DAYS, _REPORTS * usual)) :]

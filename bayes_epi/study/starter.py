@@ -7,6 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from bayes_epi.data.series import KINDS
 from bayes_epi.documents import Kind, bundled, locate, plain, read_document, validate
 from bayes_epi.errors import InputError, suggest
 from bayes_epi.files import read_text, write_text
@@ -15,8 +16,6 @@ from bayes_epi.study.load import load
 from bayes_epi.study.schema import DataEntry
 from bayes_epi.study.sketch import sketch
 from bayes_epi.study.source import open_table
-
-KINDS = ("period", "cumulative", "occupancy")
 
 
 def write_starter(folder: Path, study: str | None) -> list[Path]:
@@ -38,7 +37,7 @@ def write_sketch(
 ) -> tuple[list[Path], list[str]]:
     """Write a study of the data in `file`, and its model. Gives their paths, and what was assumed."""
     keys = {"file": Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix(), **plain(keys)}
-    if kind not in (None, *KINDS):
+    if kind is not None and kind not in KINDS:
         raise InputError(f'--kind "{kind}" is unknown. {suggest(kind, KINDS)}')
     if population is not None and not 1 <= population <= 1e12:
         raise InputError(f"--population {population:g} should be a number of persons.")
