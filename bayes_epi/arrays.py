@@ -54,6 +54,11 @@ def stack(values: Sequence[Array], axis: int = -1) -> Array:
     return xp.stack(tensors, axis=axis)
 
 
+def pick(value: Array, index: Array) -> Array:
+    """Along the last axis. NumPy's own indexing would put that axis first in memory, which slows all that follows."""
+    return value[..., index] if is_symbolic(value, index) else np.take(value, index, axis=-1)
+
+
 def prepend_zero(value: Array) -> Array:
     xp = namespace(value)
     return xp.concatenate([xp.zeros_like(value[..., :1]), value], axis=-1)

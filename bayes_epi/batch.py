@@ -1,6 +1,5 @@
 """One interface to the workers that run the parts of a long job: processes here, or a Dask cluster."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
@@ -13,10 +12,6 @@ from bayes_epi.errors import InputError
 
 _PATIENCE = 20
 """Seconds to wait for a scheduler, and then for its first worker."""
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

@@ -85,7 +85,7 @@ def run(
     # The fit is saved first, so that nothing that goes wrong later can lose it.
     with staged(out) as into:
         fit._save_in(into)
-        fit.forecast().save(into)
+        fit.forecast(cores=cores).save(into)
     _finish(fit, out)
 
 

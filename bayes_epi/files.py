@@ -1,4 +1,4 @@
-"""Where files are cached, and how they are written without ever being half there."""
+"""Text files read, and any file written without ever being half there."""
 
 import os
 import uuid
@@ -6,16 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
 from bayes_epi.errors import InputError
 
 MAX_TEXT = 20_000_000
-
-
-def cache_folder(purpose: str) -> Path:
-    """The cache for `purpose`, under $BAYES_EPI_CACHE or the user's cache folder. It may not exist yet."""
-    return Path(os.environ.get("BAYES_EPI_CACHE") or user_cache_path("bayes_epi")) / purpose
 
 
 @contextmanager

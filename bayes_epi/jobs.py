@@ -1,23 +1,21 @@
 """A long job as independent parts, each kept as soon as it is finished, so that a rerun resumes."""
 
-import hashlib
 import secrets
 import threading
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from rich.progress import Progress
-from threadpoolctl import threadpool_limits
 
+from bayes_epi.cache import code_version, digest
 from bayes_epi.errors import InputError
 from bayes_epi.files import replacing, write_text
+from bayes_epi.threads import using
 
 KEPT = "parts"
 """The folder, among a job's results, of its finished parts."""
@@ -103,25 +101,12 @@ def keep_seed(folder: Path | None, seed: int | None) -> None:
         write_text(folder / KEPT / "seed.txt", f"{seed}\n")
 
 
-def digest(*things: object) -> str:
-    return hashlib.sha256(repr(things).encode()).hexdigest()[:32]
-
-
-@cache
-def code_version() -> str:
-    """It changes with any edit of the package, or another release of what does its arithmetic."""
-    root = Path(__file__).parent
-    paths = sorted((*root.rglob("*.py"), *root.rglob("*.py.jinja")), key=lambda path: path.as_posix())
-    libraries = [version(name) for name in ("pymc", "pytensor", "nutpie", "numba", "numpy", "scipy")]
-    return digest([path.read_text(encoding="utf-8") for path in paths], libraries)
-
-
 def _run(part: Part, wanted: str) -> Outcome:
     if wanted != code_version():
         return Outcome({}, "Its worker has other versions of bayes_epi or its libraries. Install the same on each.")
     try:
         # Building a graph is not safe in threads, which a Dask worker may have.
-        with _ONE_AT_A_TIME, threadpool_limits(1):
+        with _ONE_AT_A_TIME, using(1):
             return Outcome(_as_stored(part.function(*part.arguments)))
     except Exception as error:
         return Outcome({}, _described(error))

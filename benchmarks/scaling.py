@@ -1,4 +1,4 @@
-"""The cost of ten times the rows or the days, as ratios of time and of peak memory.
+"""How cost grows with rows, days, strata and the unknowns of a schedule, as ratios of time and of peak memory.
 
 python benchmarks/scaling.py
 """
@@ -13,6 +13,7 @@ import pandas as pd
 
 import bayes_epi as be
 from bayes_epi.inference.density import density_for
+from bayes_epi.study.process import draw_prior
 
 
 def reading(days):
@@ -23,24 +24,51 @@ def reading(days):
     return lambda: be.read_data(path, "cases", sum=True)
 
 
-def study(days):
+def study(days, **keys):
     """A synthetic outbreak that lasts as long as its reports."""
-    return be.Study(
-        data=pd.DataFrame({"day": np.arange(1, days + 1), "cases": np.random.default_rng(0).poisson(100, days)}),
-        model="sir",
-        population=1e9,
-        start="2000-01-01",
-        initial={"I": 1000},
-        priors={"beta": {"between": [0.099, 0.101]}},
-        observe={"cases": {"column": "cases", "kind": "period", "of": "cum_infected"}},
-        sampler={"starts": 2, "tune": 100, "draws": 250},
+    usual = {
+        "data": pd.DataFrame({"day": np.arange(1, days + 1), "cases": np.random.default_rng(0).poisson(100, days)}),
+        "model": "sir",
+        "population": 1e9,
+        "start": "2000-01-01",
+        "initial": {"I": 1000},
+        "priors": {"beta": {"between": [0.099, 0.101]}},
+        "observe": {"cases": {"column": "cases", "kind": "period", "of": "cum_infected"}},
+        "sampler": {"starts": 2, "tune": 100, "draws": 250},
+    }
+    return be.Study(**usual | keys)
+
+
+def gradient(days, **keys):
+    plan = study(days, **keys)._loaded.plan
+    density = density_for(plan, 2)
+    points = np.repeat(density.unconstrain(draw_prior(plan, 1, 0)), 100, axis=0)
+    assert np.isfinite(density.function().many(points[:1])[0]).all()
+    return lambda: density.function().many(points)
+
+
+def strata(count):
+    """Each has its own contacts and meets all the others through sum(). Their total is reported."""
+    return gradient(
+        100,
+        model={"extends": "sir", "flows": {"infection": {"rate": "beta * S * sum(I) / sum(N)"}}},
+        strata={"names": [f"area {number}" for number in range(count)]},
+        population=[1e7] * count,
+        priors={"beta": {"between": [0.099, 0.101], "strata": "separate"}},
+        observe={"cases": {"column": "cases", "kind": "period", "of": "cum_infected", "strata": "total"}},
     )
 
 
-def gradient(days):
-    plan = study(days)._loaded.plan
-    function = density_for(plan, 2).function()
-    return lambda: [function(np.log([0.1, 0.1])) for _ in range(200)]
+def walk(unknowns):
+    return gradient(500, schedules={"beta": {"walk": {"every": 500 // unknowns, "sd": 0.001}}})
+
+
+def ramp(unknowns):
+    """Every level has a prior of its own."""
+    days = pd.Timestamp("2000-01-01") + pd.to_timedelta(np.linspace(0, 500, unknowns).round(), "D")
+    levels = {str(day.date()): f"level{number}" for number, day in enumerate(days)}
+    priors = {name: {"between": [0.099, 0.101]} for name in levels.values()}
+    return gradient(500, schedules={"beta": {"ramp": levels}}, priors=priors)
 
 
 def forecast(days):
@@ -49,7 +77,7 @@ def forecast(days):
 
 
 def cost(work):
-    seconds = min(timeit.repeat(work, number=1, repeat=3))
+    seconds = min(timeit.repeat(work, number=1, repeat=7))
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
@@ -59,7 +87,15 @@ def cost(work):
 
 if __name__ == "__main__":
     FOLDER = tempfile.TemporaryDirectory()
-    print("| 3,000 days over 300 | time | memory |\n|---|---|---|")
-    for task in (reading, gradient, forecast):
-        time, memory = cost(task(3000)) / cost(task(300))
-        print(f"| {task.__name__} | {time:.1f} | {memory:.1f} |", flush=True)
+    print("| task | sizes | time | memory |\n|---|---|---|---|")
+    for label, task, sizes in (
+        ("reading, by days of 100 rows", reading, (300, 3000)),
+        ("a gradient, by days", gradient, (300, 3000)),
+        ("a forecast, by days", forecast, (300, 3000)),
+        ("a gradient, by strata", strata, (10, 100)),
+        ("a gradient, by strata", strata, (100, 1000)),
+        ("a gradient, by unknowns in a walk", walk, (5, 100)),
+        ("a gradient, by unknowns in a ramp", ramp, (5, 100)),
+    ):
+        time, memory = cost(task(sizes[1])) / cost(task(sizes[0]))
+        print(f"| {label} | {sizes[1]:,} over {sizes[0]} | {time:.2f} | {memory:.1f} |", flush=True)

@@ -19,6 +19,7 @@ from bayes_epi.inference.groups import by_report, can_be_reported, replicate
 from bayes_epi.inference.unattended import account, fit_unattended, fits_table
 from bayes_epi.jobs import Outcome, Part, Values
 from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.solve import Solution
 from bayes_epi.study.load import variant_plan
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.process import (
@@ -26,8 +27,7 @@ from bayes_epi.study.process import (
     count_of,
     draw_prior,
     expected_reports,
-    in_chunks,
-    joined,
+    from_solutions,
     set_out,
     spread_sample,
     stream,
@@ -188,14 +188,13 @@ def _covered(places: np.ndarray, cover: int) -> np.ndarray:
 
 def _curves(plan: Plan, draws: Draws, steps: int, names: Sequence[str]) -> np.ndarray:
     """[draw, name, day] for the whole population."""
-    grid, parts = Grid.daily(plan.last_day, steps), []
-    for chunk in in_chunks(plan, draws, grid):
-        found = set_out(plan, chunk).solve(grid).curves(plan.quantities, names, count_of(chunk))
-        parts.append({name: curves[-1, :, : plan.last_report + 1] for name, curves in found.items()})
-    whole = joined(parts)
-    return np.reshape([whole[name] for name in names], (len(names), count_of(draws), plan.last_report + 1)).swapaxes(
-        0, 1
-    )
+
+    def read(solution: Solution, count: int) -> np.ndarray:
+        curves = solution.curves(plan.quantities, names, count)
+        found = [curves[name][-1] for name in names]
+        return np.reshape(found, (len(names), count, plan.last_day + 1))[..., : plan.last_report + 1].swapaxes(0, 1)
+
+    return np.concatenate(from_solutions(plan, draws, Grid.daily(plan.last_day, steps), read))
 
 
 def _targets(plan: Plan) -> list[Target]:

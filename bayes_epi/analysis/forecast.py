@@ -1,17 +1,21 @@
 """Bands, paired differences, peaks and threshold chances for every scenario and stratum."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_epi.analysis.projection import Curves, Projection
+from bayes_epi.analysis.curves import Curves
+from bayes_epi.analysis.projection import Projection
 from bayes_epi.analysis.quantiles import ENDS, LEVELS, ends, quantiles, share
+from bayes_epi.study.observations import Observation
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.timetable import BASELINE
+from bayes_epi.threads import in_threads
 
 _KEYS = ["scenario", "stratum", "quantity"]
 COLUMNS = {
@@ -39,9 +43,9 @@ class Tables:
 
 def tabulate(projection: Projection) -> Tables:
     rows = {name: list[Row]() for name in COLUMNS}
-    baseline = projection.latent(BASELINE)
+    base = _Pair(projection, baseline := projection.latent(BASELINE), baseline, {})
     for scenario in projection.plan.scenarios:
-        for table, row in _rows(projection, scenario, baseline):
+        for table, row in (base if scenario == BASELINE else replace(base, latent=projection.latent(scenario))).rows():
             rows[table].append({"scenario": scenario} | row)
     return Tables(**{name: _frame(projection.plan, rows[name], columns) for name, columns in COLUMNS.items()})
 
@@ -64,30 +68,61 @@ def scenario_draws(projection: Projection, scenario: str) -> xr.Dataset:
     return xr.Dataset(arrays)
 
 
-def _rows(projection: Projection, scenario: str, baseline: Curves) -> Iterator[tuple[str, Row]]:
-    """Each table's rows for one scenario, with dates as days."""
-    plan = projection.plan
-    latent = baseline if scenario == BASELINE else projection.latent(scenario)
-    for name, (views, days) in projection.layout.items():
-        for view, values, base in zip(views, latent[name], baseline[name], strict=True):
+@dataclass(frozen=True, eq=False)
+class _Pair:
+    """A scenario beside the baseline. Each method gives rows of the tables, with dates as days."""
+
+    projection: Projection
+    latent: Curves
+    baseline: Curves
+    bands: dict[tuple[str, str], dict[str, np.ndarray]]
+    """The baseline's, by quantity and view. On the days that a scenario leaves alone they are its bands too."""
+
+    def rows(self) -> list[tuple[str, Row]]:
+        plan = self.projection.plan
+        work = [partial(self._latent, name) for name in self.projection.layout]
+        work += [] if self.projection.is_point else [partial(self._predictive, each) for each in plan.observations]
+        # The slowest come last in the tables. They start first, so that the cores finish together.
+        return [row for rows in in_threads(lambda task: list(task()), work[::-1])[::-1] for row in rows]
+
+    def _latent(self, name: str) -> Iterator[tuple[str, Row]]:
+        plan, (views, days), own = self.projection.plan, self.projection.layout[name], self.latent[name]
+        for view, values, base in zip(
+            views, own, own if self.latent is self.baseline else self.baseline[name], strict=True
+        ):
             if name == "R_t" and view in plan.strata.groups:
                 continue
             key = {"stratum": view, "quantity": name}
-            yield "bands", key | {"kind": "latent", "date": days} | quantiles(values)
-            if scenario != BASELINE:
-                with np.errstate(invalid="ignore"):
-                    gap = values - base
-                yield "differences", key | {"date": days, "p_higher": share(gap > 0)} | quantiles(gap)
+            if self.latent is self.baseline:
+                band = self.bands[name, view] = quantiles(values)
+            else:
+                band, gaps = _against(values, base, self.bands[name, view])
+                yield "differences", key | {"date": days} | gaps
+            yield "bands", key | {"kind": "latent", "date": days} | band
             for window, day in (("all", 0), ("forecast", plan.last_report + 1)):
                 if (first := np.searchsorted(days, day)) < len(days):
                     yield "peaks", key | {"window": window} | _peak(values[:, first:], base[:, first:], days[first:])
             for threshold in plan.file.forecast.thresholds.get(name, ()):
                 yield "thresholds", key | _passing(values, days, plan.last_report, threshold)
-    for each in () if projection.is_point else plan.observations:
-        views, days = projection.layout[each.name]
-        for view, reports in zip(views, projection.predictive(each, latent, baseline), strict=True):
+
+    def _predictive(self, each: Observation) -> Iterator[tuple[str, Row]]:
+        views, days = self.projection.layout[each.name]
+        for view, reports in zip(views, self.projection.predictive(each, self.latent, self.baseline), strict=True):
             key = {"stratum": view, "quantity": each.name}
             yield "bands", key | {"kind": "predictive", "date": days} | quantiles(reports)
+
+
+def _against(values: np.ndarray, base: np.ndarray, known: Row) -> tuple[Row, Row]:
+    """A scenario's band and its differences. Sorting is the cost, so it begins on the first day that differs."""
+    with np.errstate(invalid="ignore"):
+        gap = values - base
+        alike = ~(np.abs(gap) > 0).any(axis=0) & (np.isfinite(values) == np.isfinite(base)).all(axis=0)
+    first = int(np.append(alike, False).argmin())
+    band = {level: np.append(known[level][:first], later) for level, later in quantiles(values[:, first:]).items()}
+    gaps = {
+        level: np.append(0 * abs(known[level][:first]), later) for level, later in quantiles(gap[:, first:]).items()
+    }
+    return band, gaps | {"p_higher": share(gap > 0)}
 
 
 def _frame(plan: Plan, rows: list[Row], columns: list[str]) -> pd.DataFrame:
@@ -108,17 +143,24 @@ def _frame(plan: Plan, rows: list[Row], columns: list[str]) -> pd.DataFrame:
 
 def _peak(values: np.ndarray, baseline: np.ndarray, days: np.ndarray) -> Row:
     """Each draw's own peak. The peak of the median curve would be lower, and has no interval."""
-    values, baseline = (np.where(np.isfinite(v), v, -np.inf) for v in (values, baseline))
-    size, day = values.max(axis=1), days[values.argmax(axis=1)]
+    (size, at), (base_size, base_at) = _tops(values), _tops(baseline)
     with np.errstate(invalid="ignore"):
-        extra = size - baseline.max(axis=1)
+        day, extra = days[at], size - base_size
     return (
         ends(size, "size_")
         | ends(day, "date_")
         | ends(extra, "size_difference_")
-        | ends(day - days[baseline.argmax(axis=1)], "days_later_")
+        | ends(day - days[base_at], "days_later_")
         | {"p_at_horizon": float((day == days[-1]).mean())}
     )
+
+
+def _tops(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The highest finite value of each row, and its place."""
+    rows = np.arange(len(values))
+    if not np.isfinite(values[rows, (at := values.argmax(axis=1))]).all():
+        at = (values := np.where(np.isfinite(values), values, -np.inf)).argmax(axis=1)
+    return values[rows, at], at
 
 
 def _passing(values: np.ndarray, days: np.ndarray, last_report: int, threshold: float) -> Row:

@@ -6,19 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
+from bayes_epi.analysis.curves import Curves, Layout
 from bayes_epi.errors import InputError
-from bayes_epi.inference.accuracy import MAX_STEPS_PER_DAY
 from bayes_epi.inference.storage import Result
-from bayes_epi.solver.grid import Grid
+from bayes_epi.model.course import Course
+from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
 from bayes_epi.solver.simulate import relative_change
+from bayes_epi.solver.solve import Solution
 from bayes_epi.study.observations import Observation
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.process import (
     Draws,
     count_of,
     extend_walks,
-    in_chunks,
-    levels,
+    from_solutions,
     set_out,
     spread_sample,
     stream,
@@ -29,8 +30,6 @@ TOLERANCE = 0.005
 """The relative change, on halving the step, that a band can bear."""
 _CELLS = 6_000_000
 """Views x draws x days beyond which a stratified forecast is thinned, to no fewer than 1,000 draws."""
-
-type Curves = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,41 +53,22 @@ class Projection:
         return count_of(self.draws) == 1
 
     @cached_property
-    def layout(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        """The views and days of each quantity, comparison and observed series."""
+    def layout(self) -> Layout:
         plan, days = self.plan, np.arange(self.last_day + 1)
         layout = dict.fromkeys(plan.banded, (plan.strata.views, days))
         layout |= {other.name: (tuple(other.series), days) for other in plan.comparisons}
         return layout | {each.name: (tuple(each.series), self._report_days(each)) for each in plan.observations}
 
     def latent(self, scenario: str) -> Curves:
-        """[view, draw, day] for everything in the layout, and for what each series' last report was expected to be."""
-        plan, curves, done = self.plan, dict[str, np.ndarray](), 0
-        for chunk in in_chunks(plan, self.draws, self.grid):
-            solution, count = set_out(plan, chunk, scenario).solve(self.grid), count_of(chunk)
-            part = solution.table(plan.quantities, count)
-            part |= {other.name: levels(solution, other.of, tuple(other.series), count) for other in plan.comparisons}
-            for each in plan.observations:
-                days, series = self.layout[each.name][1], list(each.series.values())
-                ends = np.array([[*days, reports.end[-1]] for reports in series])
-                begins = np.array([[*np.maximum(days - each.reports.cadence, 0), r.begin[-1]] for r in series])
-                means = each.expected(solution, begins.ravel(), ends.ravel(), np.indices(ends.shape)[0].ravel())
-                means = np.broadcast_to(means, (count, ends.size)).reshape(count, *ends.shape).swapaxes(0, 1)
-                part[each.name], part[f"{each.name} last"] = means[..., :-1], means[..., -1:]
-            for name, values in part.items():
-                if name not in curves:
-                    curves[name] = np.empty((len(values), count_of(self.draws), values.shape[-1]))
-                curves[name][:, done : done + count] = values
-            done += count
-        return curves
+        chunks = from_solutions(self.plan, self.draws, self.grid, lambda *chunk: chunk, scenario)
+        return Curves(self.plan, self.layout, chunks)
 
     def predictive(self, each: Observation, latent: Curves, baseline: Curves) -> np.ndarray:
         """Reports drawn around the expected ones. Autocorrelated errors go on from the last real report's."""
-        days, views = (
-            self.layout[each.name][1],
-            zip(each.series, latent[each.name], baseline[f"{each.name} last"], strict=True),
+        views = zip(each.series, latent[each.name], baseline.last_expected(each), strict=True)
+        return np.array(
+            [self._noisy(each, view, means, self.layout[each.name][1], last) for view, means, last in views]
         )
-        return np.array([self._noisy(each, view, means, days, last[:, 0]) for view, means, last in views])
 
     def reports(self, each: Observation, spans: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> dict[str, np.ndarray]:
         """For each view, [draw, span]: the baseline's reports after each first day of `spans`, up to each last."""
@@ -96,11 +76,15 @@ class Projection:
             [np.append(spans[view][side], (part.begin, part.end)[side][-1]) for view, part in each.series.items()]
             for side in (0, 1)
         )
-        rows, parts = np.repeat(np.arange(len(ends)), [len(days) for days in ends]), []
-        for chunk in in_chunks(self.plan, self.draws, self.grid):
-            found = each.expected(set_out(self.plan, chunk).solve(self.grid), np.hstack(begins), np.hstack(ends), rows)
-            parts.append(np.broadcast_to(found, (count_of(chunk), len(rows))))
-        means = {view: np.vstack(parts)[:, rows == row] for row, view in enumerate(each.series)}
+        rows = np.repeat(np.arange(len(ends)), [len(days) for days in ends])
+
+        def read(solution: Solution, count: int) -> np.ndarray:
+            return np.broadcast_to(
+                each.expected(solution, np.hstack(begins), np.hstack(ends), rows), (count, len(rows))
+            )
+
+        found = np.vstack(from_solutions(self.plan, self.draws, self.grid, read))
+        means = {view: found[:, rows == row] for row, view in enumerate(each.series)}
         return {view: self._noisy(each, view, m[:, :-1], spans[view][1], m[:, -1]) for view, m in means.items()}
 
     def _noisy(
@@ -115,7 +99,11 @@ class Projection:
         if noise.autocorrelation is not None:
             last = int(reports.end[-1]), np.log((reports.value[-1] + noise.offset) / (fitted + noise.offset))
         rng = stream(self.seed, f"reports of {each.name}" + f" in {view}" * bool(self.plan.strata))
-        return noise.draw(means, days, set_out(self.plan, self.draws).course.own, rng, last)
+        return noise.draw(means, days, self._course.own, rng, last)
+
+    @cached_property
+    def _course(self) -> Course:
+        return set_out(self.plan, self.draws).course
 
     def _report_days(self, each: Observation) -> np.ndarray:
         """Days of reports at the series' usual cadence, from its first report to the horizon."""
@@ -151,13 +139,13 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
             change = relative_change(
                 sample.solve(grid), sample.solve(finer), negligible=1e-4 if plan.model.switches else 1e-7
             )
-            outsets = (set_out(plan, chunk, scenario) for chunk in in_chunks(plan, draws, grid))
             if change <= TOLERANCE or steps >= MAX_STEPS_PER_DAY:
-                failing = next((outset for outset in outsets if outset.solve(grid).failed.any()), None)
-                if failing is None or steps >= MAX_STEPS_PER_DAY:
+                failed = np.hstack(from_solutions(plan, draws, grid, _failed, scenario))
+                if not failed.any() or steps >= MAX_STEPS_PER_DAY:
                     break
             steps *= 2
-        if failing is not None:
+        if failed.any():
+            failing = set_out(plan, take(draws, np.flatnonzero(failed)[:1]), scenario)
             raise InputError(
                 f'The scenario "{scenario}" cannot be solved for every draw: {failing.explain_failure(grid)}. '
                 "Forecast fewer days, or change the scenario."
@@ -165,6 +153,10 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
         if change > TOLERANCE:
             notes.append(f'In the scenario "{scenario}", halving the step still changes results by {change:.1%}.')
     return Projection(plan, draws, chains, grid, result.seed, tuple(notes))
+
+
+def _failed(solution: Solution, count: int) -> np.ndarray:
+    return np.broadcast_to(solution.failed, count)
 
 
 def _check_scenario(plan: Plan, draws: Draws, scenario: str, last_day: int) -> None:

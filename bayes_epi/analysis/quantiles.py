@@ -11,7 +11,7 @@ def quantiles(values: np.ndarray) -> dict[str, np.ndarray]:
 
     A single draw is a best fit, which has a middle and no band.
     """
-    ordered = np.sort(values.T.astype(float), axis=-1)
+    (ordered := np.array(values.T, dtype=float, order="C")).sort()
     position = np.array(list(LEVELS.values())) * (len(values) - 1)
     below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
     with np.errstate(invalid="ignore"):

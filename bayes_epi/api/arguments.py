@@ -7,10 +7,10 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from bayes_epi.batch import available_cores
 from bayes_epi.documents import plain
 from bayes_epi.errors import InputError, suggest
 from bayes_epi.jobs import seed_for
+from bayes_epi.threads import available_cores
 
 type Reference = str | os.PathLike[str]
 

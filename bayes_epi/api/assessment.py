@@ -11,11 +11,12 @@ import pandas as pd
 from bayes_epi.api.arguments import Reference, check_sampler, cores_of, need_posterior, seed_of, whole
 from bayes_epi.api.fit import Fit, load_fit
 from bayes_epi.batch import executor
+from bayes_epi.cache import digest
 from bayes_epi.documents import origin_of
 from bayes_epi.errors import InputError
 from bayes_epi.files import write_text
 from bayes_epi.inference.progress import Tracker
-from bayes_epi.jobs import KEPT, Job, Outcome, Part, digest, keep_seed
+from bayes_epi.jobs import KEPT, Job, Outcome, Part, keep_seed
 from bayes_epi.study import layers
 from bayes_epi.study.schema import MAX_DAYS, StudyFile
 from bayes_epi.study.source import Data, open_source

@@ -31,6 +31,7 @@ from bayes_epi.inference.verdict import describe
 from bayes_epi.jobs import Job
 from bayes_epi.study.load import with_other_scenarios
 from bayes_epi.study.schema import MAX_DAYS, ProposalEntry
+from bayes_epi.threads import using
 
 if TYPE_CHECKING:
     from bayes_epi.analysis.identify.inquiry import Findings
@@ -91,7 +92,9 @@ class Fit:
     def _summary(self) -> pd.DataFrame:
         return summarise(self.idata["posterior"].to_dataset(), set(self._result.plan.priors))
 
-    def forecast(self, days: int | None = None, *, settings: Mapping[str, Any] | None = None) -> "Forecast":
+    def forecast(
+        self, days: int | None = None, *, settings: Mapping[str, Any] | None = None, cores: int | None = None
+    ) -> "Forecast":
         """Carry the posterior forward under every scenario, without refitting.
 
         Parameters
@@ -100,10 +103,13 @@ class Fit:
             Days past the last report; by default the study's `forecast.days`.
         settings
             Dotted keys under "scenarios", "forecast" and "readings" to add or change.
+        cores
+            How many to use; by default all. It never changes the result.
         """
         plan = with_other_scenarios(self._result.plan, settings or {})
         days = plan.file.forecast.days if days is None else whole("days", days, 0, MAX_DAYS)
-        return Forecast(self, project(self._result, plan, days))
+        with using(cores := cores_of(cores)):
+            return Forecast(self, project(self._result, plan, days), cores)
 
     def identify(
         self, focus: str | Iterable[str] | None = None, *, cores: int | None = None, progress: bool = True
@@ -113,7 +119,7 @@ class Fit:
 
         need_posterior(self.idata.attrs["sampler"])
         inquiry = inquire(self._result.plan, names_of(focus), self._result.seed)
-        with executor(cores_of(cores)) as pool:
+        with executor(cores := cores_of(cores)) as pool, using(cores):
             return Identification(self, investigate(self._result, inquiry, Job(pool, None), progress))
 
     def plan_survey(self, focus: str | Iterable[str] | None = None, **keys: Any) -> pd.DataFrame:
@@ -145,12 +151,13 @@ class Fit:
 class Forecast:
     """The posterior of the whole course of the epidemic, past and future. Made by `Fit.forecast`."""
 
-    def __init__(self, fit: Fit, projection: Projection) -> None:
-        self._fit, self._projection = fit, projection
+    def __init__(self, fit: Fit, projection: Projection, cores: int) -> None:
+        self._fit, self._projection, self._cores = fit, projection, cores
 
     @cached_property
     def _tables(self) -> Tables:
-        return tabulate(self._projection)
+        with using(self._cores):
+            return tabulate(self._projection)
 
     @property
     def bands(self) -> pd.DataFrame:
@@ -189,7 +196,8 @@ class Forecast:
 
     def draws(self, scenario: str = "baseline") -> xr.Dataset:
         """Every quantity by chain, draw and date, and simulated reports of each observed series."""
-        return scenario_draws(self._projection, scenario)
+        with using(self._cores):
+            return scenario_draws(self._projection, scenario)
 
     def save(self, folder: Reference) -> None:
         """Write the tables, diagnostics.json and report.html into `folder`, replacing any there."""

@@ -37,6 +37,7 @@ from bayes_epi.study.columns import Columns
 from bayes_epi.study.load import Loaded, least_squares_plan, load
 from bayes_epi.study.process import draw_prior
 from bayes_epi.study.source import Data
+from bayes_epi.threads import using
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -147,7 +148,7 @@ class Study:
         inquiry = inquire(plan, names_of(focus), seed)
         keep_seed(folder, seed)
         with staged(folder) if folder else nullcontext() as into:
-            with executor(cores, scheduler) as pool:
+            with executor(cores, scheduler) as pool, using(cores):
                 fitted = Fit(fit(plan, self._loaded.source.truth, sampler, seed, cores, progress))
                 if into:
                     fitted._save_in(into)

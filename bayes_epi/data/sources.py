@@ -4,8 +4,8 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
+from bayes_epi.cache import cache_folder
 from bayes_epi.errors import InputError, suggest
-from bayes_epi.files import cache_folder
 
 
 @dataclass(frozen=True)

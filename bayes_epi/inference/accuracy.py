@@ -4,21 +4,22 @@ import math
 
 import numpy as np
 
-from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
+from bayes_epi.solver.solve import Solution
 from bayes_epi.study.plan import Plan
-from bayes_epi.study.process import Draws, Outset, in_chunks, log_likelihood, set_out, spread_sample
+from bayes_epi.study.process import Draws, Outset, from_solutions, log_likelihood, set_out, spread_sample
 
 TOLERANCE = 0.1
 """The change in log-likelihood that matters: it would reweight a draw by a tenth."""
-MAX_STEPS_PER_DAY = 64
 _MAX_SEARCH_STEPS_PER_DAY = 8
 
 
 def half_step_change(plan: Plan, draws: Draws, steps_per_day: int) -> float:
     """The largest change in log-likelihood, over a sample of 200 draws. A failed solve makes it infinite."""
-    chunks = in_chunks(plan, spread_sample(draws, 200), Grid.daily(plan.last_day, steps_per_day))
-    pairs = [[total_log_likelihood(set_out(plan, c), n * steps_per_day).ravel() for n in (1, 2)] for c in chunks]
-    coarse, fine = np.hstack(pairs)
+    some, grids = spread_sample(draws, 200), (Grid.daily(plan.last_day, n * steps_per_day) for n in (1, 2))
+    coarse, fine = (
+        np.hstack(from_solutions(plan, some, grid, lambda solution, _: summed_terms(plan, solution))) for grid in grids
+    )
     with np.errstate(invalid="ignore"):
         change = float(np.abs(coarse - fine).max())
     return math.inf if math.isnan(change) else change
@@ -45,7 +46,10 @@ def search_steps(plan: Plan, prior: Draws) -> int:
 
 
 def total_log_likelihood(outset: Outset, steps_per_day: int) -> np.ndarray:
-    """For each draw; NaN where the solve fails."""
-    solution = outset.solve(Grid.daily(outset.plan.last_day, steps_per_day))
+    return summed_terms(outset.plan, outset.solve(Grid.daily(outset.plan.last_day, steps_per_day)))
+
+
+def summed_terms(plan: Plan, solution: Solution) -> np.ndarray:
+    """The log-likelihood of each draw; NaN where the solve fails."""
     with np.errstate(all="ignore"):
-        return np.asarray(sum(terms.sum(axis=-1) for terms in log_likelihood(outset.plan, solution).values()))
+        return np.asarray(sum(terms.sum(axis=-1) for terms in log_likelihood(plan, solution).values()))

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from bayes_epi.errors import InputError
 from bayes_epi.inference import accuracy, nuts, smc
@@ -23,9 +22,11 @@ from bayes_epi.inference.modes import RIVAL, Mode, chain_starts, climb, distinct
 from bayes_epi.inference.progress import Tracker
 from bayes_epi.inference.storage import Result, make_result
 from bayes_epi.inference.verdict import judge, wants_more_draws
-from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
+from bayes_epi.solver.solve import Solution
 from bayes_epi.study.plan import Plan
-from bayes_epi.study.process import Draws, count_of, draw_prior, in_chunks, set_out, stream, take
+from bayes_epi.study.process import Draws, count_of, draw_prior, from_solutions, joined, set_out, stream, take
+from bayes_epi.threads import using
 
 PRIOR_DRAWS = 2000
 
@@ -33,14 +34,16 @@ PRIOR_DRAWS = 2000
 def fit(plan: Plan, truth: xr.Dataset | None, sampler: str, seed: int, cores: int, progress: bool) -> Result:
     """`sampler` is "nuts" or "smc"."""
     settings, tracker = plan.file.sampler, Tracker(progress)
-    # The matrices are small: threads in BLAS would only add waiting, and rounding that depends on cores.
-    with tracker.bars, threadpool_limits(1), ExitStack() as stack:
-        with tracker.phase("prior", "trying the priors"):
+    with tracker.bars, using(cores), ExitStack() as stack:
+        with tracker.phase("prior"):
             prior = draw_prior(plan, max(PRIOR_DRAWS, 3 * settings.starts), seed)
+        with tracker.phase("compile", "compiling the solver"):
+            set_out(plan, take(prior, slice(1))).solve(Grid.daily(1, 1))
+        with tracker.phase("prior", "trying the priors"):
             steps = settings.steps_per_day or accuracy.search_steps(plan, prior)
             usable, solver = _try_prior(plan, prior, steps)
             share = count_of(usable) / count_of(prior)
-        with tracker.phase("compile", "compiling (slow the first time)"):
+        with tracker.phase("compile", "compiling the gradient"):
             density = density_for(plan, steps)
             density.function()
         with tracker.phase("modes"):
@@ -61,7 +64,7 @@ def fit(plan: Plan, truth: xr.Dataset | None, sampler: str, seed: int, cores: in
             with tracker.phase("certify", "checking the solver"):
                 draws = density.constrain(chains.points.reshape(-1, density.size))
                 change = accuracy.half_step_change(plan, draws, steps)
-            if change > accuracy.TOLERANCE and not settings.steps_per_day and steps < accuracy.MAX_STEPS_PER_DAY:
+            if change > accuracy.TOLERANCE and not settings.steps_per_day and steps < MAX_STEPS_PER_DAY:
                 with tracker.phase("modes"):
                     steps, refits = accuracy.sufficient_steps(plan, draws, 2 * steps), refits + 1
                     density = density_for(plan, steps)
@@ -116,12 +119,13 @@ def _runs(
 def _try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[Draws, dict[str, Any]]:
     """The prior draws that can start a search, and an account of those that the solver rejects."""
     grid = Grid.daily(plan.last_day, steps)
-    chunks = [(set_out(plan, chunk), count_of(chunk)) for chunk in in_chunks(plan, prior, grid)]
-    failed = np.concatenate([np.broadcast_to(outset.solve(grid).failed, count) for outset, count in chunks])
+
+    def attempt(solution: Solution, count: int) -> dict[str, np.ndarray]:
+        usable = np.isfinite(accuracy.summed_terms(plan, solution))
+        return {"failed": np.broadcast_to(solution.failed, count), "usable": np.broadcast_to(usable, count)}
+
+    failed, usable = joined(from_solutions(plan, prior, grid, attempt)).values()
     failure = set_out(plan, take(prior, np.flatnonzero(failed)[:1])).explain_failure(grid) if failed.any() else None
-    usable = np.concatenate(
-        [np.broadcast_to(np.isfinite(accuracy.total_log_likelihood(o, steps)), n) for o, n in chunks]
-    )
     if not usable.any():
         cause = failure if failed.all() else "an expected report is undefined, or a survey's share lies outside 0 to 1"
         raise InputError(f"{plan.origin}: none of {len(usable):,} draws from the priors can be used: {cause}.")

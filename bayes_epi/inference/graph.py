@@ -24,7 +24,7 @@ class Graph:
     expected: dict[str, Any]
 
 
-def build_graph(plan: Plan, steps_per_day: int) -> Graph:
+def build_graph(plan: Plan, steps_per_day: int, *, swappable_priors: bool = True) -> Graph:
     """Priors, solver and likelihood. Reports, dates and the solver's grid are `pm.Data`, so can be swapped."""
     with pm.Model(model=None) as model:
 
@@ -34,7 +34,7 @@ def build_graph(plan: Plan, steps_per_day: int) -> Graph:
         unknowns = {}
         for name, prior in plan.priors.items():
             model.add_coords(dict(prior.dims))
-            unknown = prior.build(name, dims=[dim for dim, _ in prior.dims] or None)
+            unknown = prior.build(name, swappable=swappable_priors, dims=[dim for dim, _ in prior.dims] or None)
             unknowns[name] = pt.specify_shape(unknown, prior.shape) if prior.dims else unknown
         outset = set_out(plan, unknowns, feed=feed)
         solution = outset.solve(Grid.daily(plan.last_day, steps_per_day))
@@ -57,7 +57,7 @@ def build_graph(plan: Plan, steps_per_day: int) -> Graph:
 
 def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
     """The model, with the course of each quantity as a Deterministic."""
-    graph = build_graph(plan, steps_per_day)
+    graph = build_graph(plan, steps_per_day, swappable_priors=False)
     model, solution = graph.model, graph.solution
     with model:
         model.add_coord("date", plan.dates(np.arange(plan.last_day + 1)))

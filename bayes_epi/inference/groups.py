@@ -14,7 +14,7 @@ from bayes_epi.study.process import (
     Draws,
     count_of,
     expected_reports,
-    in_chunks,
+    from_solutions,
     joined,
     log_likelihood,
     log_prior,
@@ -86,11 +86,12 @@ def log_prior_group(plan: Plan, draws: Draws, chains: int) -> xr.Dataset:
 
 def _solved(plan: Plan, draws: Draws, steps_per_day: int) -> list[dict[str, np.ndarray]]:
     """The expected reports, their terms in the likelihood and the hidden quantities, from one solve of each draw."""
-    grid, parts = Grid.daily(plan.last_day, steps_per_day), []
-    for chunk in in_chunks(plan, draws, grid):
-        solution, count = set_out(plan, chunk).solve(grid), count_of(chunk)
+
+    def read(solution: Solution, count: int) -> list[dict[str, np.ndarray]]:
         by_draw = (_by_draw(compute(plan, solution), count) for compute in (expected_reports, log_likelihood))
-        parts.append([*by_draw, _hidden(plan, solution, count)])
+        return [*by_draw, _hidden(plan, solution, count)]
+
+    parts = from_solutions(plan, draws, Grid.daily(plan.last_day, steps_per_day), read)
     return [joined(list(kind)) for kind in zip(*parts, strict=True)]
 
 
@@ -119,10 +120,8 @@ def by_report(
     plan: Plan, draws: Draws, steps_per_day: int, compute: Callable[[Plan, Solution], dict[str, np.ndarray]]
 ) -> dict[str, np.ndarray]:
     """`compute` for every draw, as [draw, report] for each series and survey."""
-    grid, parts = Grid.daily(plan.last_day, steps_per_day), []
-    for chunk in in_chunks(plan, draws, grid):
-        parts.append(_by_draw(compute(plan, set_out(plan, chunk).solve(grid)), count_of(chunk)))
-    return joined(parts)
+    grid = Grid.daily(plan.last_day, steps_per_day)
+    return joined(from_solutions(plan, draws, grid, lambda solution, count: _by_draw(compute(plan, solution), count)))
 
 
 def _dataset(plan: Plan, variables: Draws, chains: int) -> xr.Dataset:

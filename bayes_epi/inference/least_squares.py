@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy import optimize
-from threadpoolctl import threadpool_limits
 
 from bayes_epi.errors import InputError
 from bayes_epi.inference import accuracy
@@ -16,10 +15,11 @@ from bayes_epi.inference.groups import best_fit_group, observed_group
 from bayes_epi.inference.progress import Tracker
 from bayes_epi.inference.storage import Result, make_result
 from bayes_epi.model.expressions import names_in
-from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.process import Draws, count_of, draw_prior, levels, set_out
 from bayes_epi.study.schema import StageEntry
+from bayes_epi.threads import using
 
 _STEP = 1e-6
 _FIRST_TRY = 80
@@ -38,7 +38,7 @@ class Optimum:
 def fit(plan: Plan, truth: xr.Dataset | None, seed: int, progress: bool, near: Draws | None = None) -> Result:
     """With `near`, the answer to a similar problem, that is a start and only two others are tried."""
     settings, tracker = plan.file.least_squares, Tracker(progress)
-    with tracker.bars, threadpool_limits(1), tracker.phase("optimise"):
+    with tracker.bars, using(1), tracker.phase("optimise"):
         prior = draw_prior(plan, max(400, settings.starts), seed)
         space = Coordinates.of(plan, prior)
         starts = space.points(prior)[: settings.starts if near is None else 2]
@@ -48,7 +48,7 @@ def fit(plan: Plan, truth: xr.Dataset | None, seed: int, progress: bool, near: D
             point, stages, optima = _staged(plan, space, starts, steps, tracker)
             finer = _residuals(plan, space.draws(point[None]), stages[-1]["series"], 2 * steps)
             change = abs(_rms(finer) - optima[0].rms_error) / max(optima[0].rms_error, 1e-6)
-            if change <= _SAME or plan.file.sampler.steps_per_day or steps >= accuracy.MAX_STEPS_PER_DAY:
+            if change <= _SAME or plan.file.sampler.steps_per_day or steps >= MAX_STEPS_PER_DAY:
                 break
             steps *= 2
     draws = space.draws(point[None])

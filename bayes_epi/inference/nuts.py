@@ -16,6 +16,7 @@ from rich.progress import Progress
 from bayes_epi.inference.density import Density
 from bayes_epi.inference.frames import frame_at
 from bayes_epi.inference.modes import Mode, nearest_mode
+from bayes_epi.solver.compiled import cached_cfunc
 from bayes_epi.study.schema import SamplerEntry
 from bayes_epi.tape import machine
 from bayes_epi.tape.program import Frame
@@ -176,11 +177,10 @@ def _for_nutpie(header: np.ndarray, start: np.ndarray) -> CompiledPyMCModel:
 @cache
 def _store_point() -> Any:
     doubles = numba.types.CPointer(numba.float64)
+    return cached_cfunc(numba.int64(numba.uint64, numba.uint64, doubles, doubles, numba.types.voidptr), _store)
 
-    @numba.cfunc(numba.int64(numba.uint64, numba.uint64, doubles, doubles, numba.types.voidptr))
-    def store(size: int, stored: int, point: Any, out: Any, user_data: Any) -> int:
-        for i in range(size):
-            out[i] = point[i]
-        return 0
 
-    return store
+def _store(size: int, stored: int, point: Any, out: Any, user_data: Any) -> int:
+    for i in range(size):
+        out[i] = point[i]
+    return 0

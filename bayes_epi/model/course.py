@@ -54,14 +54,19 @@ class Course:
         shape = (len(rules.strata), *([] if self.symbolic else [1]))
         self._own: dict[str, Array] = {EVERY: np.ones(shape) if rules.strata else np.float64(1)}
         self._paths: dict[tuple[str, Clock], Array] = {}
-        self._baseline = Course(replace(rules, changes={}), unknowns, feed) if rules.changes else self
+        # A method of `self` here would make a cycle, and keep every table in memory until the collector ran.
+        self._baseline = Course(replace(rules, changes={}), unknowns, feed).own if rules.changes else None
+
+    def forget(self, clock: Clock) -> None:
+        """Free the paths on `clock`."""
+        self._paths = {key: path for key, path in self._paths.items() if key[1] is not clock}
 
     def own(self, name: str) -> Array:
         """The value of `name` apart from any schedule or dated change."""
         if name not in self._own:
             value = self.unknowns[name] if name in self.unknowns else evaluate(self.rules.formulas[name], self.own)
             for change in self.rules.changes.get(name, ()):
-                value = value if change.dated else change.from_the_start(value, self._baseline.own)
+                value = value if change.dated else change.from_the_start(value, self._baseline or self.own)
             self._own[name] = value
         return self._own[name]
 
@@ -83,7 +88,7 @@ class Course:
             else:
                 path = over_time(self.own(name))
             for change in self.rules.changes.get(name, ()):
-                path = change.apply(path, held, self._baseline.own) if change.dated else path
+                path = change.apply(path, held, self._baseline or self.own) if change.dated else path
             self._paths[name, clock] = path
         return self._paths[name, clock]
 

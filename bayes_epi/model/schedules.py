@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from bayes_epi.arrays import Array, Feed, as_is, namespace, over_time, prepend_zero, stack
+from bayes_epi.arrays import Array, Feed, as_is, namespace, over_time, pick, prepend_zero, stack
 from bayes_epi.model.evaluate import EVERY, Lookup, evaluate
 from bayes_epi.model.nodes import ByStratum
 
@@ -66,7 +66,7 @@ class Piecewise:
         if self.ramp and len(self.knots) > 1:
             return _join(levels, np.array(self.knots), name, clock, feed)
         index = np.searchsorted(self.knots[int(self.ramp) :], clock.probes, side="right")
-        return levels[..., feed(f"{name} level by {clock.name}", index)]
+        return pick(levels, feed(f"{name} level by {clock.name}", index))
 
 
 @dataclass(frozen=True)
@@ -220,4 +220,4 @@ def _join(levels: Array, knots: np.ndarray, name: str, clock: Clock, feed: Feed)
     left = np.minimum(position.astype(np.int64), len(knots) - 2)
     index = feed(f"{name} level by {clock.name}", left)
     share = feed(f"{name} share by {clock.name}", position - left)
-    return levels[..., index] * (1 - share) + levels[..., 1:][..., index] * share
+    return pick(levels, index) * (1 - share) + pick(levels[..., 1:], index) * share

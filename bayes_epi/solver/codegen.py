@@ -6,7 +6,6 @@ states, p for parameters, l for lags, m for sums and mixes, and d in front of an
 
 from collections.abc import Iterable, Mapping
 from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -44,8 +43,9 @@ _STEP = "the length of the step"
 
 @cache
 def _template() -> jinja2.Template:
-    text = files("bayes_epi.solver").joinpath("kernel.py.jinja").read_text(encoding="utf-8")
-    return jinja2.Template(text, keep_trailing_newline=True, trim_blocks=True)
+    loader = jinja2.PackageLoader("bayes_epi.solver", "")
+    environment = jinja2.Environment(loader=loader, keep_trailing_newline=True, trim_blocks=True)
+    return environment.get_template("kernel.py.jinja")
 
 
 def kernel_source(model: Definition) -> str:

@@ -3,8 +3,6 @@
 Numba's own cache raises on a damaged file or a full disk, and two processes can race for a name in its index.
 """
 
-import hashlib
-import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -13,11 +11,9 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
-from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 
-from bayes_epi.errors import InputError
-from bayes_epi.files import replacing
+from bayes_epi.cache import Store
 
 
 def cached_jit(*, on_disk: bool = True, **options: Any) -> Callable[[Any], Any]:
@@ -36,29 +32,6 @@ def _with_cache(compiled: Any, function: Any, on_disk: bool) -> Any:
         if on_disk:
             cache = FunctionCache(function)
             stamp = cache._impl.locator.get_source_stamp(), numba.__version__
-            cache._cache_file = _Store(Path(cache.cache_path) / cache._impl.filename_base, stamp)
+            cache._cache_file = Store(Path(cache.cache_path) / cache._impl.filename_base, stamp)
             compiled._cache = cache
     return compiled
-
-
-class _Store:
-    """A file for each signature, named by what it was compiled from, and opening with its own checksum."""
-
-    def __init__(self, base: Path, stamp: object) -> None:
-        self._base, self._stamp = base, stamp
-
-    def load(self, key: object) -> Any:
-        try:
-            content = self._path(key).read_bytes()
-        except OSError:
-            return None
-        return pickle.loads(content[32:]) if content[:32] == hashlib.sha256(content[32:]).digest() else None
-
-    def save(self, key: object, data: object) -> None:
-        content = dumps(data)
-        with suppress(InputError), replacing(self._path(key)) as scratch:
-            scratch.write_bytes(hashlib.sha256(content).digest() + content)
-
-    def _path(self, key: object) -> Path:
-        name = hashlib.sha256(repr((key, self._stamp)).encode()).hexdigest()[:24]
-        return self._base.with_name(f"{self._base.name}.{name}.nbc")

@@ -21,8 +21,17 @@ def growing_mode(a: Array, b: Array, core: int) -> Array:
 
         return GrowingMode()(a, b, core_size)
     a, b = np.broadcast_arrays(a, b)
-    found = [find_mode(np.array(a[draw]), np.array(b[draw]), core_size) for draw in np.ndindex(a.shape[:-2])]
-    return np.reshape(found, (*a.shape[:-2], -1))
+    flat = (np.array(each, dtype=float, order="C").reshape(-1, *a.shape[-2:]) for each in (a, b))
+    return _find_modes(*flat, core_size).reshape(*a.shape[:-2], a.shape[-1] + 1)
+
+
+@_jit
+def _find_modes(a: np.ndarray, b: np.ndarray, core_size: np.ndarray) -> np.ndarray:
+    modes = np.empty((len(a), a.shape[1] + 1))
+    for draw in range(len(a)):
+        for i, value in enumerate(find_mode(a[draw], b[draw], core_size)):
+            modes[draw, i] = value
+    return modes
 
 
 @_jit

@@ -14,14 +14,13 @@ from bayes_epi.model.definition import Definition
 from bayes_epi.model.expressions import symbol
 from bayes_epi.model.infection import infection, reach
 from bayes_epi.model.nodes import Conserved
-from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
 from bayes_epi.solver.solve import Solution, solve
 
 type Setting = Callable[[np.ndarray], tuple[Course, Mapping[str, Array]]]
 """The course and the first state of the draws with the given numbers."""
 
 _HORIZONS = (600, 2400, 9600, 38_400)
-_MAX_STEPS_PER_DAY = 64
 
 
 def can_end(model: Definition) -> bool:
@@ -53,7 +52,7 @@ def final_state(model: Definition, setting: Setting, count: int, past: Grid, tol
         return (sizes / sizes[..., :1].sum(axis=0)).reshape(len(sizes), -1, 3)
 
     sample, steps = np.arange(count)[:: max(1, count // 10)], 1
-    while steps < _MAX_STEPS_PER_DAY:
+    while steps < MAX_STEPS_PER_DAY:
         coarse, fine = (totals(run(sample, _HORIZONS[0], n)) for n in (steps, 2 * steps))
         if np.abs(coarse - fine).max() <= tolerance:
             break

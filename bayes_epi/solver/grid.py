@@ -7,6 +7,9 @@ import numpy as np
 
 from bayes_epi.model.schedules import Clock
 
+MAX_STEPS_PER_DAY = 64
+"""The finest to which a step is refined unasked."""
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:

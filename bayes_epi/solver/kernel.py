@@ -6,8 +6,9 @@ import types
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
+from bayes_epi.cache import cache_folder
 from bayes_epi.errors import InputError
-from bayes_epi.files import cache_folder, write_text
+from bayes_epi.files import write_text
 from bayes_epi.model.definition import Definition
 from bayes_epi.solver.codegen import kernel_source
 
@@ -24,7 +25,7 @@ class Kernel:
 
     @property
     def module(self) -> types.ModuleType:
-        """Holds the Numba functions `solve` and `adjoint`, and `routine` for a tape; see kernel.py.jinja."""
+        """Holds `solve`, `solve_many` and `adjoint`, and `routine` for a tape; see kernel.py.jinja."""
         return _load(self)
 
 

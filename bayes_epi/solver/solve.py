@@ -1,6 +1,7 @@
 """Solving a model, for one symbolic draw or many numeric ones, with the same kernel."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,6 +84,7 @@ class Solution:
 
 def solve(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> Solution:
     y0, constants, matrices, varying, table = arguments = _arguments(model, course, initial, grid)
+    course.forget(grid.stages)
     kernel, layered = kernel_for(model), bool(course.rules.strata)
     dt, keep = course.feed("step lengths", grid.dt), course.feed("kept steps", grid.keep)
     if course.symbolic or is_symbolic(*initial.values()):
@@ -90,22 +92,23 @@ def solve(model: Definition, course: Course, initial: Mapping[str, Array], grid:
 
         kept = Solve(kernel)(y0, constants, matrices.transpose(2, 0, 1), varying, table.swapaxes(0, 1), dt, keep)[0]
     else:
-        batch, run = _batch(arguments), kernel.module.solve
-        kept = np.empty((len(model.moving), len(y0), int(np.prod(batch)), len(keep)))
-        for draw, parts in enumerate(_draws(arguments)):
-            kept[:, :, draw] = run(*parts, dt, keep)[0]
-        kept = kept.reshape(len(model.moving), len(y0), *batch, len(keep))
+        batch, parts = _by_draw(arguments)
+        kept = np.empty((math.prod(batch), len(model.moving), len(y0), len(keep)))
+        kernel.module.solve_many(*parts, dt, keep, kept)
+        kept = np.moveaxis(kept, 0, 2).reshape(len(model.moving), len(y0), *batch, len(keep))
     states = {name: kept[i] if layered else kept[i, 0] for i, name in enumerate(model.moving)}
     return Solution(model, states, course, grid)
 
 
 def explain_failure(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> str:
     """Why the first failing draw fails, as a clause for a message."""
-    for parts in _draws(_arguments(model, course, initial, grid)):
-        kept, points = kernel_for(model).module.solve(*parts, grid.dt, grid.keep)
+    batch, (*fixed, varying, tables) = _by_draw(_arguments(model, course, initial, grid))
+    for draw in range(math.prod(batch)):
+        y0, p, matrices, table = (array[draw % len(array)] for array in (*fixed, tables))
+        kept, points = kernel_for(model).module.solve(y0, p, matrices, varying, table, grid.dt, grid.keep)
         if np.isnan(kept[0, 0, 0]):
             break
-    (_, p, _, varying, table), strata = parts, course.rules.strata
+    strata = course.rules.strata
     last = np.where(np.isfinite(points[-1]), points[-1], -np.inf)
     stratum, state = np.unravel_index(last.argmin(), last.shape)
     worst, nodes = model.states[state] + (f" in {strata.names[stratum]}" if strata else ""), points[::4, stratum]
@@ -164,22 +167,22 @@ def _arguments(model: Definition, course: Course, initial: Mapping[str, Array], 
     )
 
 
-def _batch(arguments: _Arguments) -> tuple[int, ...]:
-    y0, constants, matrices, _, table = arguments
-    return np.broadcast_shapes(y0.shape[1:-1], constants.shape[1:-1], matrices.shape[2:-1], table.shape[1:-2])
-
-
-def _draws(arguments: _Arguments) -> Iterator[tuple[np.ndarray, ...]]:
-    """Each draw's arguments, as fresh arrays in the kernel's order of axes so that Numba sees one signature."""
+def _by_draw(arguments: _Arguments) -> tuple[tuple[int, ...], _Arguments]:
+    """The shape of the draws, and the arguments as `solve_many` takes them, of one type so that it compiles once."""
     y0, constants, matrices, varying, table = arguments
-    batch = _batch(arguments)
     ordered = (
         (np.moveaxis(y0, 0, -2), 2),
         (np.moveaxis(constants, 0, -2), 2),
         (np.moveaxis(matrices, (0, 1), (-2, -1)), 3),
         (np.moveaxis(table, 0, -2), 3),
     )
-    arrays = [np.broadcast_to(array, (*batch, *array.shape[-rank:])) for array, rank in ordered]
-    for draw in np.ndindex(batch):
-        y, p, m, t = (np.array(array[draw], dtype=float, order="C") for array in arrays)
-        yield y, p, m, varying, t
+    batch = np.broadcast_shapes(*(array.shape[:-rank] for array, rank in ordered))
+
+    def flat(array: np.ndarray, rank: int) -> np.ndarray:
+        own, draws = array.shape[-rank:], array.shape[:-rank]
+        if math.prod(draws) != 1 and draws != batch:
+            array = np.broadcast_to(array, (*batch, *own))
+        return np.require(array.reshape(math.prod(array.shape[:-rank]), *own), float, ["C", "W"])
+
+    y, p, m, t = (flat(*each) for each in ordered)
+    return batch, (y, p, m, varying, t)

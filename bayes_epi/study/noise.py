@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 from sympy import Expr
 
 from bayes_epi.arrays import Array, Feed, as_is, namespace, over_time, prepend_zero
@@ -57,7 +58,7 @@ class Noise:
     def log_density(self, expected: np.ndarray, reports: np.ndarray, days: np.ndarray, value: Lookup) -> np.ndarray:
         """Each report's term in the likelihood."""
         if self.family == "poisson":
-            return stats.poisson.logpmf(reports, expected)
+            return scipy.stats.poisson.logpmf(reports, expected)
         if self.family == "negative_binomial":
             # SciPy's nbinom takes p = n / (n + mean), which rounds to 1 as the noise vanishes.
             n = self.spread(value) ** -2.0
@@ -65,7 +66,7 @@ class Noise:
             return ways - n * np.log1p(expected / n) - reports * np.log1p(n / expected)
         centre, scale = self.given_the_past("", expected, reports, days, value)
         logged = np.log(reports + self.offset)
-        family = stats.norm if self.family == "lognormal" else stats.t(self.nu)
+        family = scipy.stats.norm if self.family == "lognormal" else scipy.stats.t(self.nu)
         return family.logpdf((logged - centre) / scale) - np.log(scale) - logged
 
     def residuals(
@@ -78,7 +79,7 @@ class Noise:
             else:
                 # Beyond this shape the distribution is Poisson's to rounding, and p would round to 1.
                 n = np.minimum(self.spread(value) ** -2.0, 1e8 * (1 + expected))
-                upper = special.betaincc(reports + 1, n, expected / (n + expected))
+                upper = 1 - special.betainc(reports + 1, n, expected / (n + expected))
             place = upper - rng.random(expected.shape) * np.exp(self.log_density(expected, reports, days, value))
         else:
             centre, scale = self.given_the_past("", expected, reports, days, value)

@@ -59,9 +59,13 @@ class Prior:
             low = 0.0
         return max(low, given.get("lower", low)), min(high, given.get("upper", high))
 
-    def build(self, name: str | None = None, **options: Any) -> Any:
-        """A variable of the PyMC model in context, or without `name` a free-standing distribution."""
+    def build(self, name: str | None = None, *, swappable: bool = False, **options: Any) -> Any:
+        """A variable of the PyMC model in context, or without `name` a free-standing distribution.
+
+        If `swappable`, the arguments that do not bound it are shared variables, unless PyMC has to truncate it.
+        """
         import pymc as pm
+        import pytensor
 
         family, arguments = getattr(pm, self.dist), {k: np.float64(v) for k, v in self.arguments.items()}
         if family is pm.Normal and {"lower", "upper"} & arguments.keys():
@@ -71,6 +75,11 @@ class Prior:
         }
         if cuts:
             family, arguments = pm.Truncated, {"dist": family.dist(**arguments), **cuts}
+        elif swappable:
+            bounds = ("lower", "upper", _SHIFTED.get(self.dist))
+            arguments |= {
+                key: pytensor.shared(np.array(value)) for key, value in arguments.items() if key not in bounds
+            }
         if name is None:
             return family.dist(**arguments, **options)
         # PyMC's own choice misses the support of LogitNormal, and of a distribution cut at one end.

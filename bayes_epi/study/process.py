@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from bayes_epi.solver.solve import Solution, explain_failure, solve
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.timetable import BASELINE
 from bayes_epi.study.unknowns import arranged
+from bayes_epi.threads import in_threads
 
 type Draws = Mapping[str, np.ndarray]
 """Values of the unknowns, with draws along the first axis."""
@@ -140,11 +141,13 @@ def spread_sample(draws: Draws, count: int) -> Draws:
     return take(draws, np.linspace(0, total - 1, min(count, total)).astype(int))
 
 
-def in_chunks(plan: Plan, draws: Draws, grid: Grid) -> Iterator[Draws]:
-    """The draws in groups small enough that their tables of parameters take little memory."""
-    size = max(1, 200_000 // (len(grid.dt) * max(len(plan.strata), 1)))
-    for first in range(0, count_of(draws), size):
-        yield take(draws, slice(first, first + size))
+def from_solutions[T](
+    plan: Plan, draws: Draws, grid: Grid, compute: Callable[[Solution, int], T], scenario: str = BASELINE
+) -> list[T]:
+    """`compute` of a solution and its number of draws, on all cores, for chunks whose tables take little memory."""
+    size = max(1, 150_000 // (len(grid.dt) * max(len(plan.strata), 1)))
+    chunks = [take(draws, slice(first, first + size)) for first in range(0, count_of(draws), size)]
+    return in_threads(lambda chunk: compute(set_out(plan, chunk, scenario).solve(grid), count_of(chunk)), chunks)
 
 
 def joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

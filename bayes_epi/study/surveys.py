@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 from sympy import Expr
 
 from bayes_epi.arrays import Array, over_time
@@ -41,8 +41,8 @@ class Survey:
 
     def log_density(self, expected: np.ndarray) -> np.ndarray:
         if self.tested:
-            return stats.binom.logpmf(self.result, self.tested, expected)
-        return stats.norm.logpdf(self.result, expected, self.sd)
+            return scipy.stats.binom.logpmf(self.result, self.tested, expected)
+        return scipy.stats.norm.logpdf(self.result, expected, self.sd)
 
     def draw(self, expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return rng.binomial(self.tested, expected) if self.tested else rng.normal(expected, self.sd or 0.0)

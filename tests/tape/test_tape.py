@@ -1,13 +1,16 @@
 """The tape against PyTensor's own evaluation of the same graph, and against finite differences."""
 
+import os
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from graphs import STUDIES, TWO, compiled
-from support import frame, plan_of, sir_study, slopes
+from support import ROOT, frame, plan_of, sir_study, slopes
 
-from bayes_epi.inference import density
+from bayes_epi.inference import derivation
 from bayes_epi.inference.density import density_for
 from bayes_epi.inference.frames import frame_at
 from bayes_epi.inference.modes import climb
@@ -42,18 +45,34 @@ def agree(study):
     np.testing.assert_allclose(gradient, slopes(lambda x: ours(x)[0], point), rtol=1e-5, atol=1e-5)
 
 
-def test_other_data_share_a_derivation_and_other_studies_do_not(monkeypatch):
-    derive, calls = density._derive, []
-    monkeypatch.setattr(density, "_DERIVED", {})
-    monkeypatch.setattr(density, "_derive", lambda *arguments: calls.append(1) or derive(*arguments))
+def test_other_data_share_a_derivation_and_other_studies_do_not(monkeypatch, tmp_path):
+    derive, calls = derivation._derive, []
+    monkeypatch.setattr(derivation, "cache_folder", lambda purpose: tmp_path)
+    monkeypatch.setattr(derivation, "_DERIVED", {})
+    monkeypatch.setattr(derivation, "_derive", lambda *arguments: calls.append(1) or derive(*arguments))
     errors = {"error": "student_t", "offset": 1}
     for cases in ([4, 6, 7, 9, 14], [3, 8, 5, 12, 11, 20, 26]):
         agree(sir_study(frame(cases=cases), errors))
+    agree(sir_study(cases=errors, priors={"beta": {"between": [0.3, 0.8]}}))
+    derivation._DERIVED.clear()
+    agree(sir_study(frame(cases=[5, 5, 9, 987]), errors, priors={"beta": {"between": [0.1, 0.5]}}))
     assert len(calls) == 1
+    (stored,) = tmp_path.iterdir()
+    assert np.array([4.0, 6, 7, 9, 14]).tobytes() not in stored.read_bytes()
     agree(sir_study(cases=errors | {"offset": 2}))
     agree(sir_study(cases=errors | {"nu": 9}))
-    agree(sir_study(cases=errors, priors={"beta": {"between": [0.3, 0.8]}}))
-    assert len(calls) == 4
+    agree(sir_study(cases=errors, priors={"beta": {"dist": "Uniform", "lower": 0.1, "upper": 0.8}}))
+    agree(sir_study(cases=errors, priors={"beta": {"dist": "Uniform", "lower": 0.1, "upper": 0.9}}))
+    assert len(calls) == 5
+
+
+@pytest.mark.slow
+def test_another_process_finds_the_derivation_on_disk(tmp_path):
+    code = "import sys, support; from bayes_epi.inference import density, derivation; {}"
+    code += "; density.density_for(support.plan_of(support.sir_study(support.frame(cases={}))), 1)"
+    for change, cases in (("pass", [4, 6, 7]), ("derivation._derive = None", [5, 8, 7, 12])):
+        folders = {"BAYES_EPI_CACHE": str(tmp_path), "PYTHONPATH": str(ROOT / "tests")}
+        subprocess.run([sys.executable, "-c", code.format(change, cases)], check=True, env=os.environ | folders)
 
 
 @pytest.mark.parametrize("name", STUDIES)

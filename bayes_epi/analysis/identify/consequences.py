@@ -10,7 +10,8 @@ from bayes_epi.analysis.identify.practical import interval
 from bayes_epi.analysis.identify.targets import Target, values_of
 from bayes_epi.analysis.projection import Projection
 from bayes_epi.analysis.quantiles import ENDS, ends
-from bayes_epi.study.process import Draws, count_of, extend_walks, in_chunks, joined, set_out
+from bayes_epi.solver.solve import Solution
+from bayes_epi.study.process import Draws, extend_walks, from_solutions, joined
 
 COLUMNS = ["name", "source", "value", "scenario", "quantity", "measure", *ENDS]
 _SLICES = [0, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 1]
@@ -41,16 +42,20 @@ def consequences(
 
 def _outcomes(projection: Projection, draws: Draws) -> dict[str, np.ndarray]:
     """Each draw's figures, under their scenario, quantity and measure, one a line."""
-    plan, parts = projection.plan, list[dict[str, np.ndarray]]()
+    plan = projection.plan
     names = [name for name in plan.shown if name in plan.banded] or plan.hidden[:1]
-    for chunk in in_chunks(plan, draws, projection.grid):
-        parts.append(part := {})
-        for scenario in plan.scenarios:
-            solution = set_out(plan, chunk, scenario).solve(projection.grid)
-            for name, curves in solution.curves(plan.quantities, names, count_of(chunk)).items():
-                peak = np.fmax.reduce(total := curves[-1], axis=1)
-                part[f"{scenario}\n{name}\npeak"] = peak
-                day = (total == peak[:, None]).argmax(axis=1) - plan.last_report
-                part[f"{scenario}\n{name}\ndays_to_peak"] = np.where(np.isnan(peak), np.nan, day)
-                part[f"{scenario}\n{name}\nat_horizon"] = total[:, -1].copy()
-    return joined(parts)
+
+    def read(solution: Solution, count: int) -> dict[str, np.ndarray]:
+        part = {}
+        for name, curves in solution.curves(plan.quantities, names, count).items():
+            part[f"{name}\npeak"] = peak = np.fmax.reduce(total := curves[-1], axis=1)
+            day = (total == peak[:, None]).argmax(axis=1) - plan.last_report
+            part[f"{name}\ndays_to_peak"] = np.where(np.isnan(peak), np.nan, day)
+            part[f"{name}\nat_horizon"] = total[:, -1].copy()
+        return part
+
+    return {
+        f"{scenario}\n{what}": values
+        for scenario in plan.scenarios
+        for what, values in joined(from_solutions(plan, draws, projection.grid, read, scenario)).items()
+    }

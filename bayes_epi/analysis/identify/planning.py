@@ -14,7 +14,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.solver.grid import Grid
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.priors import Z95
-from bayes_epi.study.process import Draws, count_of, extend_walks, in_chunks, set_out, stream
+from bayes_epi.study.process import Draws, extend_walks, from_solutions, stream
 from bayes_epi.study.schema import MAX_DAYS, MAX_TESTED, ProposalEntry
 from bayes_epi.study.surveys import Survey
 
@@ -36,14 +36,18 @@ def positive_shares(plan: Plan, entry: ProposalEntry, draws: Draws, steps: int, 
     plan.check_scenario(entry.scenario)
     of = plan.model.quantity(entry.of, place, (*plan.rules.formulas, *plan.priors))
     view, one = plan.strata.check([entry.stratum], place)[0], sympy.S.One
-    perfect, shares = Survey("proposed", of, view, first, last, one, one, 0, None, None), []
+    if not any(name.name in plan.model.moving for name in of.free_symbols):
+        raise InputError(f'{place}: "{entry.of}" does not depend on any compartment or counter.')
+    perfect = Survey("proposed", of, view, first, last, one, one, 0, None, None)
     # The days ahead were not certified, so they get a finer step.
     grid = Grid.daily(days := max(last, 1), np.where(np.arange(days) < plan.last_report, steps, 4 * steps))
-    for chunk in in_chunks(plan, extend_walks(plan, draws, days, seed), grid):
-        solution = set_out(plan, chunk, entry.scenario).solve(grid)
-        if not any(name.name in plan.model.moving for name in of.free_symbols):
-            raise InputError(f'{place}: "{entry.of}" does not depend on any compartment or counter.')
-        shares.append(np.broadcast_to(perfect.expected(solution)[..., 0], count_of(chunk)))
+    shares = from_solutions(
+        plan,
+        extend_walks(plan, draws, days, seed),
+        grid,
+        lambda solution, count: np.broadcast_to(perfect.expected(solution)[..., 0], count),
+        entry.scenario,
+    )
     if (outside := (share := np.concatenate(shares))[np.abs(share - 0.5) > 0.5 + 1e-6]).size > len(share) / 100:
         raise InputError(
             f'{place}: "{entry.of}" reaches {outside[0]:.3g}, but a survey measures a share. '

@@ -15,9 +15,10 @@ from bayes_epi.inference.graph import Graph
 from bayes_epi.model.evaluate import is_layered
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.solve import Solution
 from bayes_epi.study.names import ANY, POSITIVE, SHARE
 from bayes_epi.study.plan import Plan
-from bayes_epi.study.process import Draws, count_of, in_chunks, set_out
+from bayes_epi.study.process import Draws, count_of, from_solutions, set_out
 from bayes_epi.study.scales import Scale
 
 _ASKED = re.compile(
@@ -109,13 +110,13 @@ def values_of(plan: Plan, draws: Draws, steps: int, targets: Sequence[Target]) -
                 result[:, i] = table[:, each.element % table.shape[1]]
     hidden = {i: each for i, each in enumerate(targets) if each.kind == "hidden" and each.name in plan.banded}
     hidden = {i: each for i, each in hidden.items() if 0 <= each.day(plan) <= plan.last_day}
-    grid, done = Grid.daily(plan.last_day, steps), 0
-    for chunk in in_chunks(plan, draws, grid) if hidden else ():
-        solution, count = set_out(plan, chunk).solve(grid), count_of(chunk)
+
+    def read(solution: Solution, count: int) -> np.ndarray:
         curves = solution.curves(plan.quantities, [each.name for each in hidden.values()], count)
-        for i, each in hidden.items():
-            result[done : done + count, i] = curves[each.name][each.element, :, each.day(plan)]
-        done += count
+        return np.transpose([curves[each.name][each.element, :, each.day(plan)] for each in hidden.values()])
+
+    if hidden:
+        result[:, list(hidden)] = np.vstack(from_solutions(plan, draws, Grid.daily(plan.last_day, steps), read))
     return result
 
 

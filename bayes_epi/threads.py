@@ -1,0 +1,38 @@
+"""Work on arrays, shared among this machine's cores. How many there are never changes a result."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+
+from threadpoolctl import threadpool_limits
+
+_CORES: ContextVar[int | None] = ContextVar("cores", default=None)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def using(cores: int) -> Iterator[None]:
+    """Within, `in_threads` has this many cores. The matrices are small, so threads in BLAS would only add waiting."""
+    token = _CORES.set(cores)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        _CORES.reset(token)
+
+
+def in_threads[A, R](function: Callable[[A], R], items: Iterable[A]) -> list[R]:
+    """The results in order. It pays where `function` spends its time in NumPy or a kernel, which release the GIL."""
+    items = list(items)
+    if (cores := min(_CORES.get() or available_cores(), len(items))) < 2:
+        return [function(item) for item in items]
+    # The copies carry NumPy's settings for floating-point errors.
+    context = copy_context()
+    context.run(_CORES.set, 1)
+    with ThreadPoolExecutor(cores) as pool:
+        return list(pool.map(lambda item: context.copy().run(function, item), items))

@@ -1,0 +1,151 @@
+"""bayes_epi against pm.ode, and against diffrax with NumPyro: the same models, data, priors and accuracy.
+
+    pip install ".[peers]"
+    python benchmarks/speed.py DATA_FOLDER [STUDY]...
+
+DATA_FOLDER holds italy/ and other/. Every timed program has the machine to itself, in a process of its own.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from arviz_stats.base import array_stats
+from peers.timing import seconds
+
+import bayes_epi as be
+from bayes_epi.inference.accuracy import TOLERANCE
+from bayes_epi.inference.density import density_for
+from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.kernel import kernel_for
+from bayes_epi.solver.solve import _arguments, _by_draw
+from bayes_epi.study.process import set_out, spread_sample, take
+
+PEERS = Path(__file__).parent / "peers"
+FILES = {
+    "boarding-school": "other/influenza_england_1978_school.csv",
+    "italy": "italy/dpc-covid19-ita-andamento-nazionale.csv",
+    "italy-sidarthe": "italy/dpc-covid19-ita-andamento-nazionale.csv",
+    "italy-sair-regions": "italy/dpc-covid19-ita-regioni.csv",
+}
+
+
+def process(*arguments, **variables):
+    """What it printed, its seconds and its peak memory in MB."""
+    began = time.perf_counter()
+    child = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, env=os.environ | variables)
+    printed, (_, status, usage) = child.stdout.read(), os.wait4(child.pid, 0)
+    if os.waitstatus_to_exitcode(status) not in (0, 3):
+        raise SystemExit(f"{arguments} failed.")
+    return printed, time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def peer(script, task, given, folder):
+    (path := folder / "given.json").write_text(json.dumps(given))
+    printed, whole, memory = process(PEERS / script, *task, path)
+    return json.loads(printed) | {"whole": whole, "memory": memory}
+
+
+def command(name, data, folder, seed):
+    """Both caches are in `folder`, so the first run finds them empty."""
+    out, caches = folder / f"seed {seed}", dict.fromkeys(["BAYES_EPI_CACHE", "NUMBA_CACHE_DIR"], str(folder / "cache"))
+    options = ["--data", data, "--seed", str(seed), "--out", out, "--quiet"]
+    _, whole, memory = process("-m", "bayes_epi", "run", name, *options, **caches)
+    return be.load_fit(out), whole, memory
+
+
+def gradients(result):
+    """Seconds for the solver and its adjoint alone, and for the whole log-density and gradient."""
+    plan, steps, draw = result.plan, result.diagnostics["solver"]["steps_per_day"], take(result.draws, slice(1))
+    outset, grid, kernel = set_out(plan, draw), Grid.daily(plan.last_day, steps), kernel_for(plan.model).module
+    y0, constants, matrices, varying, table = _by_draw(_arguments(plan.model, outset.course, outset.initial, grid))[1]
+    rest = constants[0], matrices[0], varying, table[0], grid.dt, grid.keep
+    ones, density = np.ones_like(kernel.solve(y0[0], *rest)[0]), density_for(plan, steps)
+    function, point = density.function(), density.unconstrain(draw)[0]
+    return seconds(lambda: kernel.adjoint(kernel.solve(y0[0], *rest)[1], *rest, ones)), seconds(lambda: function(point))
+
+
+def describe(name, result):
+    """All that a peer is told: reports, priors, the sampler's lengths, and 50 posterior draws to check itself on."""
+    plan, count = result.plan, result.diagnostics["draws"]
+    terms = sum(
+        each.values.reshape(count, -1).sum(axis=1) for each in result.idata["log_likelihood"].data_vars.values()
+    )
+    some = spread_sample({**result.draws, "terms": terms}, 50)
+    return {
+        "name": name,
+        "last_day": plan.last_day,
+        "reports": {
+            each.name: {key: getattr(each.reports, key).tolist() for key in ("begin", "end", "value")}
+            | {"rows": each.rows.tolist()}
+            for each in plan.observations
+        },
+        "priors": {name: (prior.dist, prior.arguments, prior.shape) for name, prior in plan.priors.items()},
+        "initial": {n: np.ravel(v).tolist() for n, v in set_out(plan, take(result.draws, slice(1))).initial.items()},
+        "sampler": {key: getattr(plan.file.sampler, key) for key in ("tune", "draws", "target_accept")},
+        "log_likelihood": some.pop("terms").tolist(),
+        "draws": {name: values.tolist() for name, values in some.items()},
+        "allowed_error": TOLERANCE / 3,
+    }
+
+
+def columns(posterior, names):
+    """[unknown, chain, draw]."""
+    arrays = [np.asarray(posterior[name]) for name in names]
+    return np.moveaxis(np.concatenate([each.reshape(*each.shape[:2], -1) for each in arrays], axis=-1), -1, 0)
+
+
+def measure(name, data, folder):
+    (cold, cold_whole, _), (fit, whole, memory) = (command(name, data, folder, seed) for seed in (1, 2))
+    result, spent = fit._result, fit.diagnostics["seconds"]
+    (solve, gradient), given = gradients(result), describe(name, result)
+    tuned, ode = peer("with_jax.py", ["tune"], given, folder), peer("with_pm_ode.py", [], given, folder)
+    best = tuned["best"]
+    print(name, *tuned["tried"], sep="\n", file=sys.stderr)
+    jax = peer("with_jax.py", ["sample"], given | {"setting": best}, folder)
+    both = [columns(each, result.plan.priors) for each in (fit.idata["posterior"], np.load(folder / "given.npz"))]
+    ours, theirs = (array_stats.ess(each, method="bulk").min() for each in both)
+    rate, their_rate = ours / (sum(spent.values()) - spent["compile"]), theirs / jax["sampling"]
+    # Only the draws after warm-up would have to be longer, and they are taken to cost as much as those within it.
+    after = given["sampler"]["draws"] / (given["sampler"]["draws"] + given["sampler"]["tune"])
+    same = jax["whole"] + jax["sampling"] * after * (ours / theirs - 1)
+    gap = np.abs(both[0].mean(axis=(1, 2)) - both[1].mean(axis=(1, 2))) / both[0].std(axis=(1, 2))
+    widths = np.divide(*(np.ptp(np.quantile(each, [0.05, 0.95], axis=(1, 2)), axis=0) for each in both))
+    stepping = f"step {best['step']}" if "step" in best else f"tolerance {best['tolerance']:g}"
+    return {
+        "solve and gradient, µs": f"{solve * 1e6:,.0f}",
+        "diffrax takes, times as long": f"{tuned['solve'] / solve:.1f}",
+        "log-density and gradient, µs": f"{gradient * 1e6:,.0f}",
+        "NumPyro takes, times as long": f"{best['seconds'] / gradient:.1f}",
+        "pm.ode takes, times as long": f"{ode['seconds'] / gradient:,.0f}",
+        "least bulk ESS, ours and NumPyro's": f"{ours:,.0f} and {theirs:,.0f}",
+        "ESS a second": f"{rate:,.0f}",
+        "times NumPyro's": f"{rate / their_rate:.1f}",
+        "command, cold and warm, s": f"{cold_whole:.0f} and {whole:.0f}",
+        "of which compiling": f"{cold.diagnostics['seconds']['compile']:.1f} and {spent['compile']:.1f}",
+        "NumPyro for the same ESS, s": f"{same:,.0f}",
+        "of which XLA compiling": f"{jax['compiling']:.0f}",
+        "warm command over NumPyro's": f"{whole / same:.2f}",
+        "peak MB, ours and NumPyro's": f"{memory:,.0f} and {jax['memory']:,.0f}",
+        "divergences, ours and NumPyro's": f"{fit.diagnostics['divergences']} and {jax['divergences']}",
+        "largest gap in a mean, sd": f"{gap.max():.2f}",
+        "90% widths over NumPyro's": f"{widths.min():.2f} to {widths.max():.2f}",
+        "log-likelihood error, ours and diffrax's": f"{tuned['gap']:.1g} and {best['error']:.1g}",
+        "diffrax's best": f"{best['solver']}, {stepping}, {best['adjoint']}",
+    }
+
+
+if __name__ == "__main__":
+    found = {}
+    for name in sys.argv[2:] or FILES:
+        with tempfile.TemporaryDirectory() as folder:
+            found[name] = measure(name, Path(sys.argv[1]) / FILES[name], Path(folder))
+        print(found[name], file=sys.stderr, flush=True)
+    print("| |", " | ".join(f"`{name}`" for name in found), "|\n|---" + "|---" * len(found) + "|")
+    for row in found[name]:
+        print("|", row, "|", " | ".join(each[row] for each in found.values()), "|")
