@@ -85,7 +85,8 @@ def run(
     # The fit is saved first, so that nothing that goes wrong later can lose it.
     with staged(out) as into:
         fit._save_in(into)
-        fit.forecast(cores=cores).save(into)
+        (ahead := fit.forecast(cores=cores)).save(into)
+    print(ahead.answer)
     _finish(fit, out)
 
 

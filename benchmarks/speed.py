@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.kernel import kernel_for
 from bayes_epi.solver.solve import _arguments, _by_draw
 from bayes_epi.study.process import set_out, spread_sample, take
+from bayes_epi.threads import available_cores
 
 PEERS = Path(__file__).parent / "peers"
 FILES = {
@@ -46,9 +48,22 @@ def process(*arguments, **variables):
 
 
 def peer(script, task, given, folder):
-    (path := folder / "given.json").write_text(json.dumps(given))
-    printed, whole, memory = process(PEERS / script, *task, path)
+    (path := folder / f"given {given.get('chains')}.json").write_text(json.dumps(given))
+    printed, whole, memory = process(
+        PEERS / script, *task, path, EQX_ON_ERROR="nan", PYTHONWARNINGS="ignore"
+    )  # diffrax is faster so
     return json.loads(printed) | {"whole": whole, "memory": memory}
+
+
+def numpyro_chains(given, folder):
+    shares = [share.tolist() for share in np.array_split(range(4), min(4, available_cores()))]
+    with ThreadPoolExecutor(len(shares)) as pool:
+        parts = list(
+            pool.map(lambda chains: peer("with_jax.py", ["sample"], given | {"chains": chains}, folder), shares)
+        )
+    joined = {key: max(part[key] for part in parts) for key in ("sampling", "compiling", "whole")}
+    joined |= {key: sum(part[key] for part in parts) for key in ("divergences", "memory")}
+    return joined, {name: [chain[name] for part in parts for chain in part["draws"]] for name in given["priors"]}
 
 
 def command(name, data, folder, seed):
@@ -107,8 +122,8 @@ def measure(name, data, folder):
     tuned, ode = peer("with_jax.py", ["tune"], given, folder), peer("with_pm_ode.py", [], given, folder)
     best = tuned["best"]
     print(name, *tuned["tried"], sep="\n", file=sys.stderr)
-    jax = peer("with_jax.py", ["sample"], given | {"setting": best}, folder)
-    both = [columns(each, result.plan.priors) for each in (fit.idata["posterior"], np.load(folder / "given.npz"))]
+    jax, draws = numpyro_chains(given | {"setting": best}, folder)
+    both = [columns(each, result.plan.priors) for each in (fit.idata["posterior"], draws)]
     ours, theirs = (array_stats.ess(each, method="bulk").min() for each in both)
     rate, their_rate = ours / (sum(spent.values()) - spent["compile"]), theirs / jax["sampling"]
     # Only the draws after warm-up would have to be longer, and they are taken to cost as much as those within it.
@@ -129,7 +144,7 @@ def measure(name, data, folder):
         "command, cold and warm, s": f"{cold_whole:.0f} and {whole:.0f}",
         "of which compiling": f"{cold.diagnostics['seconds']['compile']:.1f} and {spent['compile']:.1f}",
         "NumPyro for the same ESS, s": f"{same:,.0f}",
-        "of which XLA compiling": f"{jax['compiling']:.0f}",
+        "of which JAX compiling": f"{jax['compiling']:.0f}",
         "warm command over NumPyro's": f"{whole / same:.2f}",
         "peak MB, ours and NumPyro's": f"{memory:,.0f} and {jax['memory']:,.0f}",
         "divergences, ours and NumPyro's": f"{fit.diagnostics['divergences']} and {jax['divergences']}",

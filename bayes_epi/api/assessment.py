@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayes_epi.api.arguments import Reference, check_sampler, cores_of, need_posterior, seed_of, whole
+from bayes_epi.api.figures import Illustrated
 from bayes_epi.api.fit import Fit, load_fit
 from bayes_epi.batch import executor
 from bayes_epi.cache import digest
@@ -23,9 +24,10 @@ from bayes_epi.study.source import Data, open_source
 
 if TYPE_CHECKING:
     from bayes_epi.report.digests.digest import Digest
+    from bayes_epi.report.plot import Plot
 
 
-class Assessment:
+class Assessment(Illustrated):
     """The results of `Study.backtest`, `Study.calibrate`, `compare` or `run_batch`."""
 
     def __init__(self, found: "Digest") -> None:
@@ -55,6 +57,14 @@ class Assessment:
         """Write the tables and report.html into `folder`, replacing any there."""
         (Path(folder) / KEPT / _JOB).unlink(missing_ok=True)
         self._digest.write(Path(folder))
+
+    def _plots(self) -> Iterable["Plot"]:
+        return [plot for section in self._digest.sections() for plot in section.plots]
+
+    def _repr_html_(self) -> str:
+        from bayes_epi.report.cards import card
+
+        return card(self._digest.title, self._digest.answer, self.problems)
 
     def __repr__(self) -> str:
         return "\n".join([f"<{self._digest.title}>", self.answer, *self.problems])

@@ -21,6 +21,7 @@ from bayes_epi.api.arguments import (
     need_posterior,
     whole,
 )
+from bayes_epi.api.figures import Illustrated
 from bayes_epi.batch import executor
 from bayes_epi.documents import plain, validate
 from bayes_epi.errors import InputError
@@ -35,6 +36,8 @@ from bayes_epi.threads import using
 
 if TYPE_CHECKING:
     from bayes_epi.analysis.identify.inquiry import Findings
+    from bayes_epi.report.material import Material
+    from bayes_epi.report.plot import Plot
 
 
 class Fit:
@@ -144,11 +147,16 @@ class Fit:
         path = Path(path)
         storage.save(self._result, path / "fit.nc" if path.is_dir() else path)
 
+    def _repr_html_(self) -> str:
+        from bayes_epi.report.cards import of_fit
+
+        return of_fit(self._result, self.summary())
+
     def __repr__(self) -> str:
         return f"<Fit of {self._result.plan.origin}>\n{describe(self._result.diagnostics)}"
 
 
-class Forecast:
+class Forecast(Illustrated):
     """The posterior of the whole course of the epidemic, past and future. Made by `Fit.forecast`."""
 
     def __init__(self, fit: Fit, projection: Projection, cores: int) -> None:
@@ -158,6 +166,14 @@ class Forecast:
     def _tables(self) -> Tables:
         with using(self._cores):
             return tabulate(self._projection)
+
+    @property
+    def answer(self) -> str:
+        """The sentences that open the report, a paragraph a line."""
+        from bayes_epi.report.sections.answer import sentences
+
+        with using(self._cores):
+            return "\n".join(sentences(self._material))
 
     @property
     def bands(self) -> pd.DataFrame:
@@ -202,20 +218,35 @@ class Forecast:
     def save(self, folder: Reference) -> None:
         """Write the tables, diagnostics.json and report.html into `folder`, replacing any there."""
         from bayes_epi.report.folder import FILES, staged, write_fit_files, write_forecast_files
+
+        with using(self._cores), staged(Path(folder), FILES[1:]) as into:
+            write_fit_files(into, self._fit.summary(), self._fit.diagnostics)
+            write_forecast_files(into, self._material)
+
+    @cached_property
+    def _material(self) -> "Material":
         from bayes_epi.report.material import Material
 
         further = {"theory": self.theory, "readings": self.readings, "comparisons": self.comparisons}
         tables = vars(self._tables) | further | {"sweeps": (fit := self._fit).sweeps, "checks": fit.checks}
-        with staged(Path(folder), FILES[1:]) as into:
-            write_fit_files(into, fit.summary(), fit.diagnostics)
-            write_forecast_files(into, Material(fit._result, fit.summary(), self._projection, tables, fit._checked))
+        return Material(fit._result, fit.summary(), self._projection, tables, fit._checked)
+
+    def _plots(self) -> Iterable["Plot"]:
+        from bayes_epi.report.page import plots
+
+        return plots(self._material)
+
+    def _repr_html_(self) -> str:
+        from bayes_epi.report.cards import card
+
+        return card(repr(self).strip("<>"), self.answer.splitlines())
 
     def __repr__(self) -> str:
         plan = self._projection.plan
         return f"<Forecast to {plan.date(self._projection.last_day)}: {', '.join(plan.scenarios)}>"
 
 
-class Identification:
+class Identification(Illustrated):
     """What the data determine. Made by `Study.identify` or `Fit.identify`."""
 
     def __init__(self, fit: Fit, findings: "Findings") -> None:
@@ -250,6 +281,16 @@ class Identification:
         with staged(Path(folder)) as into:
             self._fit._save_in(into)
             write_findings(into, self._findings)
+
+    def _plots(self) -> Iterable["Plot"]:
+        from bayes_epi.report.identify.sections import plots
+
+        return [plot for section in plots(self._findings).values() for plot in section]
+
+    def _repr_html_(self) -> str:
+        from bayes_epi.report.cards import card
+
+        return card(f"What the data determine in {self._fit._result.plan.origin}", self.answer.splitlines())
 
     def __repr__(self) -> str:
         return f"<Identification of {self._fit._result.plan.origin}>\n{self.answer}"

@@ -1,14 +1,13 @@
 """The handle on a model."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
 from bayes_epi.analysis import theory
-from bayes_epi.api.arguments import (
-    Reference,
-)
+from bayes_epi.api.arguments import Reference
+from bayes_epi.api.figures import Illustrated
 from bayes_epi.documents import Document, origin_of
 from bayes_epi.model.arguments import read_arguments, read_times
 from bayes_epi.model.course import Course
@@ -16,8 +15,11 @@ from bayes_epi.model.definition import define
 from bayes_epi.solver.simulate import simulate, solve_to
 from bayes_epi.study import layers
 
+if TYPE_CHECKING:
+    from bayes_epi.report.plot import Plot
 
-class Model:
+
+class Model(Illustrated):
     """A compartmental model. The keyword arguments are the keys of a model file."""
 
     def __init__(self, **keys: Any) -> None:
@@ -109,6 +111,16 @@ class Model:
         names = [critical] if isinstance(critical, str) else list(critical)
         found = theory.assess(model, lambda _: (held, state), 1, grid, names, final_within=1e-8)
         return theory.as_dataset(found, course.rules.strata.views, 1).squeeze(("chain", "draw"), drop=True)
+
+    def _plots(self) -> Iterable["Plot"]:
+        from bayes_epi.report.diagram import diagram
+
+        return diagram(self._definition.file, self._definition.file.hidden)
+
+    def _repr_html_(self) -> str:
+        from bayes_epi.report.cards import of_model
+
+        return of_model(self._definition.file)
 
     def __repr__(self) -> str:
         return f"<Model {self._definition.file.title or 'with'}: {', '.join(self.compartments)}>"

@@ -264,6 +264,11 @@ class Study:
         plan = self._loaded.plan
         return build_model(plan, plan.file.sampler.steps_per_day or 4)
 
+    def _repr_html_(self) -> str:
+        from bayes_epi.report.cards import of_study
+
+        return of_study(self._loaded.plan)
+
     def __repr__(self) -> str:
         plan = self._loaded.plan
         return f"<Study {plan.file.title or plan.origin}: unknowns {', '.join(plan.priors)}>"

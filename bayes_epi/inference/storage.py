@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -76,6 +76,7 @@ def make_result(
         "format_version": FORMAT_VERSION,
         "name": plan.origin,
         "study": json.dumps(plan.document()),
+        "remarks": json.dumps(plan.remarks),
         "seed": seed,
         "sampler": sampler,
         "versions": json.dumps(versions()),
@@ -116,7 +117,8 @@ def load(path: Path) -> Result:
         raise InputError(f"{path}: not a fit that bayes_epi wrote, or a damaged one.") from error
     if found > FORMAT_VERSION:
         raise InputError(f"{path}: written in format {found} by a newer bayes_epi. Upgrade to open it.")
-    return Result(make_plan(document, table, idata.attrs["name"]), idata)
+    remarks = tuple(json.loads(idata.attrs.get("remarks", "[]")))
+    return Result(replace(make_plan(document, table, idata.attrs["name"]), remarks=remarks), idata)
 
 
 def _finite(value: Any) -> Any:

@@ -1,8 +1,5 @@
-"""The figures of the report. Each function draws on the Matplotlib axes it is given."""
+"""The marks and scales that figures share. Each function draws on the Matplotlib axes it is given."""
 
-import base64
-import io
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,41 +7,54 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from bayes_epi.data.series import Reports
 from bayes_epi.report.numbers import number
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, GREY, INK = "#0072B2", "#D55E00", "#8a8f98", "#1b1f24"
+BLUE, ORANGE, AMBER, GREY, INK = "#0072B2", "#D55E00", "#E69F00", "#8a8f98", "#1b1f24"
 SCENARIO_COLOURS = ("#009E73", "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#0072B2", "#8a8f98", "#B8A800")
+_DASHES = ("--", "-.", (0, (1, 1)), (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
+# For ticks a year, a month, a day, an hour, a minute and a second apart.
+_DATES, _DATES_AT_0 = ["%Y", "%b", "%d %b", *["%H:%M"] * 3], ["", "%b\n%Y", *["%d %b"] * 4]
+_YEAR = ["", *["%Y"] * 5]
 
 
-type Picture = dict[str, str]
+def value_axis(ax: Axes, which: str, unit: str = "", label: str = "", *, log_from: float = 15) -> None:
+    """Logarithmic if what is drawn spans more than a factor of `log_from`."""
+    axis: Axis = getattr(ax, f"{which}axis")
+    low, high = getattr(ax.dataLim, f"interval{which}")
+    if 0 < log_from * low < high:
+        getattr(ax, f"set_{which}scale")("log")
+        axis.set_major_locator(LogLocator(subs=(1, 3) if high < 200 * low else (1,), numticks=6))
+        axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.set_major_locator(MaxNLocator(4))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, unit)))
+    axis.set_label_text(label, size=8, parse_math=False)
 
 
-def axes(width: float = 4.8, height: float = 2.9) -> Axes:
-    return Figure(figsize=(width, height), layout="constrained").subplots()
-
-
-def picture(ax: Axes, title: str) -> Picture:
-    """The finished figure, ready to embed."""
-    buffer, figure = io.BytesIO(), ax.get_figure(root=True)
-    assert figure is not None
-    ax.set_title(textwrap.fill(title, int(11 * figure.get_figwidth())), loc="left", fontsize=10, parse_math=False)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.tick_params(labelsize=8)
-    figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
-    return {"alt": title, "data": base64.b64encode(buffer.getvalue()).decode()}
+def _tick(value: float, unit: str) -> str:
+    if unit == "share":
+        return f"{100 * value:.4g}%"
+    for size, letter in ((1e6, "M"), (1e3, "k")):
+        if 10 * size > abs(value) >= size == 1e6 or 1e12 > abs(value) >= 10 * size:
+            return f"{value / size:,.4g}{letter}"
+    return f"{value:,.4g}"
 
 
 def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp | None, *, reference: float = 0) -> None:
     """Dates along the bottom, with the end of the data marked. Logarithmic if `reference` would be dwarfed."""
     log = bool(ax.dataLim.y1 > 10 * reference > 0)
-    locator = mdates.AutoDateLocator(minticks=3, maxticks=7 if ax.bbox.width > 300 else 5)
+    wide = ax.bbox.width > 3 * ax.figure.dpi
+    locator = mdates.AutoDateLocator(minticks=3, maxticks=7 if wide else 5)
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+    ax.xaxis.set_major_formatter(
+        mdates.ConciseDateFormatter(locator, formats=_DATES, zero_formats=_DATES_AT_0, offset_formats=_YEAR)
+    )
+    ax.xaxis.get_offset_text().set_fontsize(8)
     ax.margins(x=0.01)
     if log:
         ax.set_yscale("log")
@@ -59,16 +69,37 @@ def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp | None, *, referenc
     )
     if last_report is not None:
         ax.axvline(mdates.date2num(last_report), color=GREY, linestyle=":", linewidth=1.2)
+        if wide:
+            at = (mdates.date2num(last_report), 1)
+            style: dict[str, Any] = {"size": 7, "color": "#555c66", "rotation": 90, "ha": "left", "va": "top"}
+            ax.annotate("last report", at, (2, 0), ("data", "axes fraction"), "offset points", **style)
     ax.grid(axis="y", color="#e6e8eb", linewidth=0.6)
     ax.set_axisbelow(True)
 
 
-def band(ax: Axes, rows: pd.DataFrame, colour: str = BLUE, label: str | None = None, *, inner: bool = True) -> None:
+def both_ways_log(ax: Axes, small: float) -> None:
+    """Logarithmic above and below zero, and even within about `small` of it."""
+    formatter, even = ax.yaxis.get_major_formatter(), 10 ** np.ceil(np.log10(small))
+    ax.set_yscale("symlog", linthresh=even)
+    ax.yaxis.set_major_formatter(formatter)
+    ax.set_ylim(min(1.5 * ax.dataLim.y0, -even), max(1.5 * ax.dataLim.y1, even))
+    ax.set_ylabel(", ".join(filter(None, [ax.get_ylabel(), "log scale"])), size=8, parse_math=False)
+
+
+def band(
+    ax: Axes, rows: pd.DataFrame, colour: str = BLUE, label: str | None = None, *, inner: bool = True, dashes: Any = "-"
+) -> None:
     """The median, inside the 50% and 95% bands."""
     ax.fill_between(rows["date"], rows["q2.5"], rows["q97.5"], color=colour, alpha=0.18, linewidth=0)
     if inner:
         ax.fill_between(rows["date"], rows["q25"], rows["q75"], color=colour, alpha=0.3, linewidth=0)
-    ax.plot(rows["date"], rows["q50"], color=colour, linewidth=1.4, label=label)
+    ax.plot(rows["date"], rows["q50"], color=colour, linewidth=1.4, linestyle=dashes, label=label)
+
+
+def scenario_band(ax: Axes, rows: pd.DataFrame, number: int, label: str) -> None:
+    """Each has its own dashes as well as its own colour, so that they can be told apart in grey."""
+    colour, dashes = (choices[number % len(choices)] for choices in (SCENARIO_COLOURS, _DASHES))
+    band(ax, rows, str(colour), label, inner=False, dashes=dashes)
 
 
 def true_curve(ax: Axes, values: pd.Series, *, named: bool) -> None:
@@ -112,8 +143,10 @@ def profile_axes(ax: Axes, varied: str, unit: str, *, numeric: bool) -> None:
         legend(ax)
 
 
-def legend(ax: Axes, *, below: bool = False) -> None:
-    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 3} if below else {}
+def legend(ax: Axes, *, below: int = 0) -> None:
+    """Inside the axes, or `below` them in so many columns."""
+    under = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.3, "ncols": below}
+    place: dict[str, Any] = under if below else {}
     for text in ax.legend(fontsize=8, frameon=False, **place).get_texts():
         text.set_parse_math(False)
 

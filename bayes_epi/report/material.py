@@ -7,9 +7,12 @@ from functools import cached_property
 import pandas as pd
 
 from bayes_epi.analysis.projection import Projection
+from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.analysis.unseen import Group, groups, last_reproduction
 from bayes_epi.inference.checks import Checked
 from bayes_epi.inference.storage import Result
 from bayes_epi.model.strata import TOTAL
+from bayes_epi.report.numbers import named
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.timetable import BASELINE
 
@@ -31,6 +34,15 @@ class Material:
     def last_report(self) -> pd.Timestamp:
         return pd.Timestamp(self.plan.date(self.plan.last_report))
 
+    @cached_property
+    def infected(self) -> dict[str, Group]:
+        return groups(self.projection)
+
+    @cached_property
+    def growing(self) -> float:
+        """The chance that R_t is above 1 at the last report."""
+        return float((last_reproduction(self.projection) > 1).mean())
+
     def label(self, name: str) -> tuple[str, str]:
         """A heading for a quantity, and its unit."""
         for each in self.plan.observations:
@@ -38,9 +50,7 @@ class Material:
                 span = "day" if each.reports.cadence == 1 else f"{each.reports.cadence} days"
                 return f"expected reports ({name})", "persons" if each.occupancy else f"persons per {span}"
         meaning, unit = ("reproduction number", "") if name == "R_t" else self.plan.model.describe(name)
-        if meaning.replace(" ", "_") == name:
-            return meaning, unit
-        return f"{meaning} ({name})" if meaning else name, unit
+        return named(name, meaning), unit
 
     def rows(self, table: str, name: str, scenario: str = BASELINE, view: str = TOTAL) -> pd.DataFrame:
         return self.tables[table].iloc[self._places[table].get((name, scenario, view), [])]
@@ -48,6 +58,9 @@ class Material:
     def band(self, name: str, scenario: str = BASELINE, view: str = TOTAL, kind: str = "latent") -> pd.DataFrame:
         rows = self.rows("bands", name, scenario, view)
         return rows[rows["kind"] == kind]
+
+    def highest_so_far(self, band: pd.DataFrame) -> float:
+        return band.loc[band["date"] <= self.last_report, ENDS].max(axis=None)
 
     def truth(self, name: str, view: str = TOTAL) -> pd.Series | None:
         if (truth := self.result.truth) is None:

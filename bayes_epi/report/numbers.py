@@ -1,7 +1,7 @@
-"""Numbers and dates as a reader wants them."""
+"""Numbers, dates and lists as a reader wants them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
@@ -27,8 +27,19 @@ def interval(ends: Iterable[float], unit: str = "") -> str:
         return "undefined"
     if not low < high:
         return number(middle, unit)
-    digits = 2 + max(0, min(4, math.ceil(math.log10(max(abs(middle), 1e-300) / (high - low)))))
-    return f"{number(middle, unit, digits)} ({number(low, unit, digits)} to {number(high, unit, digits)})"
+    # A third of the width is a little more than an sd. Its first digit is the last that is worth showing.
+    place = math.floor(math.log10((high - low) / 3)) if math.isfinite(high - low) else math.inf
+
+    def rounded(value: float) -> str:
+        size = math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
+        return number(value, unit, int(max(2, min(6, size - place + 1))))
+
+    return f"{rounded(middle)} ({rounded(low)} to {rounded(high)})"
+
+
+def listed(names: Sequence[str]) -> str:
+    names = [*names[:8], f"{len(names) - 8} more"] if len(names) > 9 else list(names)
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def chance(probability: float) -> str:
@@ -47,3 +58,7 @@ def days(low: object, middle: object, high: object) -> str:
     if pd.isna(middle):
         return "none"
     return day(middle) if low == high or pd.isna(low) else f"{day(middle)} ({day(low)} to {day(high)})"
+
+
+def named(name: str, meaning: str) -> str:
+    return name if not meaning else meaning if meaning.replace(" ", "_") == name else f"{meaning} ({name})"

@@ -1,7 +1,7 @@
 """report.html: one page that needs nothing else."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import jinja2
@@ -9,13 +9,14 @@ import jinja2
 from bayes_epi.inference import verdict
 from bayes_epi.inference.misfit import misfits
 from bayes_epi.inference.storage import Result
-from bayes_epi.report import numbers
+from bayes_epi.report import diagram, numbers
 from bayes_epi.report.material import Material
-from bayes_epi.report.sections import checks, fit, hidden, outlook, priors, published, theory
+from bayes_epi.report.plot import Plot
+from bayes_epi.report.sections import answer, checks, fit, hidden, method, outlook, priors, published, theory
 
 
 def render(material: Material) -> str:
-    sections = (checks, fit, hidden, outlook, priors, published, theory)
+    sections = (answer, checks, fit, hidden, method, outlook, priors, published, theory)
     return fill(
         "report.html.jinja",
         material.result,
@@ -24,10 +25,21 @@ def render(material: Material) -> str:
         **{section.__name__.rpartition(".")[2]: section for section in sections},
         m=material,
         plan=material.plan,
+        diagram=diagram,
         horizon=numbers.day(material.plan.date(material.projection.last_day)),
         has_truth=material.result.truth is not None,
         point=material.result.is_point,
     )
+
+
+def plots(m: Material) -> Iterator[Plot]:
+    """Those of the report, and the like for every other quantity and stratum."""
+    yield from (*hidden.against_diagnosed(m), *hidden.every_plot(m), *outlook.plots(m), *outlook.report_plots(m))
+    for many in (False, True):
+        yield from (*fit.plots(m, many=many), *priors.plots(m, many=many))
+    yield from (*fit.compared_plots(m), *(plot for each in m.checked for plot in checks.plots(m, each)))
+    yield from (plot for part in published.sweeps(m) for plot in part["plots"])
+    yield from diagram.diagram(m.plan.model.file, m.plan.hidden)
 
 
 def template(name: str) -> jinja2.Template:

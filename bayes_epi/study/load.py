@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayes_epi.documents import Document, validate
@@ -45,12 +45,19 @@ def with_other_scenarios(plan: Plan, settings: Mapping[str, Any]) -> Plan:
             raise InputError(
                 f'Setting "{key}" needs a new fit. A saved one takes keys under scenarios, forecast and readings.'
             )
-    return make_plan(apply_settings(plan.document(), settings), plan.records, plan.origin) if settings else plan
+    return _changed(plan, settings)
 
 
 def least_squares_plan(plan: Plan) -> Plan:
-    settings = plan.file.least_squares.settings
-    return make_plan(apply_settings(plan.document(), settings), plan.records, plan.origin) if settings else plan
+    return _changed(plan, plan.file.least_squares.settings)
+
+
+def _changed(plan: Plan, settings: Mapping[str, Any]) -> Plan:
+    if not settings:
+        return plan
+    return replace(
+        make_plan(apply_settings(plan.document(), settings), plan.records, plan.origin), remarks=plan.remarks
+    )
 
 
 def sweep_plan(plan: Plan, name: str, value: Any) -> Plan:

@@ -105,9 +105,14 @@ class Plan:
         return self.file.forecast.show or compartments or list(self.hidden)
 
     @cached_property
+    def data_notes(self) -> tuple[str, ...]:
+        """How the file was read, and what was done with gaps, falls and backlogs."""
+        return (*self.remarks, *(note for observation in self.observations for note in observation.reports.notes))
+
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader must know about how the data were used."""
-        notes = [*self.remarks, *(note for observation in self.observations for note in observation.reports.notes)]
+        notes = list(self.data_notes)
         if self.file.synthetic:
             notes.insert(0, "The data are synthetic: bayes_epi simulated them from known values.")
         if later := [survey for survey in self.surveys if survey.last > self.last_report]:

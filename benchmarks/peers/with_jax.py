@@ -19,7 +19,6 @@ from problems import PROBLEMS
 from timing import seconds
 
 numpyro.enable_x64()
-numpyro.set_host_device_count(4)
 GIVEN = json.loads(Path(sys.argv[2]).read_text())
 PROBLEM = PROBLEMS[GIVEN["name"]](jnp, gammaln, GIVEN)
 DRAWS = {name: jnp.array(values) for name, values in GIVEN["draws"].items()}
@@ -128,7 +127,9 @@ def tune():
         tried += loosest((base | {"tolerance": t}, function({"tolerance": t})) for t in TOLERANCES)
     tried += loosest((each, at_draws(each)({})) for each in ({"solver": "Tsit5", "step": h} | kept for h in STEPS))
     best = min(tried, key=lambda each: each["seconds"])
-    tried += [timed(best | {"adjoint": name}) for name in ("checkpointed", "forward mode", "backsolve")]
+    adaptive = min((each for each in tried if "tolerance" in each), key=lambda each: each["seconds"])
+    tried += [timed(best | {"adjoint": name}) for name in ("checkpointed", "forward mode")]
+    tried.append(timed(adaptive | {"adjoint": "backsolve"}))  # which cannot follow fixed steps
     best = min(tried, key=lambda each: each["seconds"])
     alone = gradient_time(best, lambda start: solve(best, *start).sum(), tuple(map(jnp.asarray, PROBLEM.begin(draw))))
     gap = float(jnp.abs(exact - jnp.array(GIVEN["log_likelihood"])).max())
@@ -136,29 +137,37 @@ def tune():
 
 
 def sample():
-    """Chains start at posterior draws, since from NumPyro's own starts they find wrong modes."""
-    setting, options, compiling = GIVEN["setting"], GIVEN["sampler"], []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, spent, **_: compiling.append(spent) if event.endswith("backend_compile_duration") else None
+    """Its share of the chains: diffrax fails under pmap, so each core gets a process.
+
+    They start at posterior draws, which spares NumPyro the search for the right mode.
+    """
+    setting, options, chains, spans = GIVEN["setting"], GIVEN["sampler"], GIVEN["chains"], []
+    jax.monitoring.register_event_time_span_listener(
+        lambda event, start, end, **_: spans.append((start, end)) if "/compile/" in event else None
     )
-    starts = jax.vmap(free)({name: values[:4] for name, values in DRAWS.items()})
+
+    def compiling():
+        """Seconds so far in tracing, lowering and XLA, whose spans nest."""
+        total = reached = 0
+        for start, end in sorted(spans):
+            total, reached = total + max(0, end - max(start, reached)), max(end, reached)
+        return total
+
+    starts = [free({name: values[chain] for name, values in DRAWS.items()}) for chain in chains]
     kernel = NUTS(
         lambda: model(setting),
         target_accept_prob=options["target_accept"],
         dense_mass=True,
         forward_mode_differentiation=setting["adjoint"] == "forward mode",
     )
-    mcmc = MCMC(kernel, num_warmup=options["tune"], num_samples=options["draws"], num_chains=4, progress_bar=False)
-    compiling_before, began = sum(compiling), time.perf_counter()
-    mcmc.run(jax.random.key(1), init_params=starts)
-    draws = jax.block_until_ready(mcmc.get_samples(group_by_chain=True))
-    spent = time.perf_counter() - began - (sum(compiling) - compiling_before)
-    np.savez(Path(sys.argv[2]).with_suffix(".npz"), **draws)
-    return {
-        "sampling": spent,
-        "compiling": sum(compiling),
-        "divergences": int(mcmc.get_extra_fields()["diverging"].sum()),
-    }
+    mcmc = MCMC(kernel, num_warmup=options["tune"], num_samples=options["draws"], progress_bar=False)
+    before, began, draws, divergences = compiling(), time.perf_counter(), [], 0
+    for chain, start in zip(chains, starts, strict=True):
+        mcmc.run(jax.random.key(chain), init_params=start)
+        draws.append({name: values.tolist() for name, values in mcmc.get_samples().items()})
+        divergences += int(mcmc.get_extra_fields()["diverging"].sum())
+    spent = time.perf_counter() - began - (compiling() - before)
+    return {"sampling": spent, "compiling": compiling(), "divergences": divergences, "draws": draws}
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_epi.analysis.contraction import LEARNT, width
 from bayes_epi.analysis.identify import planning, practical, profiles, structure, variants
 from bayes_epi.analysis.identify.consequences import consequences
 from bayes_epi.analysis.identify.profiles import CUT, Profile
@@ -49,6 +50,9 @@ class Findings:
     tables: Mapping[str, pd.DataFrame]
     """By the names of their files."""
     notes: list[str]
+
+    def rows(self, table: str, target: Target) -> pd.DataFrame:
+        return self.tables[table][self.tables[table]["name"] == target.label]
 
 
 def inquire(plan: Plan, focus: Sequence[str] | None, seed: int) -> Inquiry:
@@ -167,18 +171,18 @@ def _modes(result: Result) -> Draws:
 
 def _leant_on(table: pd.DataFrame, focus: Sequence[Target]) -> list[str]:
     rows = table.set_index("name").loc[[each.label for each in focus]]
-    own = rows.index[(rows["kind"] == "unknown") & (rows["contraction"] < practical.LEARNT)]
+    own = rows.index[(rows["kind"] == "unknown") & (rows["contraction"] < LEARNT)]
     return [*own, *(label for text in rows["rests_on"] for label in text.split("; ") if label)]
 
 
 def _profile_tasks(
     target: Target, prior: np.ndarray, posterior: np.ndarray
 ) -> Iterator[tuple[Target, str, float, tuple[float, float]]]:
-    if not (spread := practical.width(target, posterior) / 3.29) > 1e-9:
+    if not (spread := width(target.scale, posterior) / 3.29) > 1e-9:
         return
     middle = target.scale.position(np.nanmedian(posterior))
     # A thousandfold either way, or for a number that may be negative ten times the prior's width.
-    room = 10 * practical.width(target, prior) if target.scale.is_plain else np.log(1000)
+    room = 10 * width(target.scale, prior) if target.scale.is_plain else np.log(1000)
     for priors in ("others", "none") if target.kind == "unknown" else ("none",):
         yield target, priors, spread, (middle - room - 2 * spread, middle + room + 2 * spread)
 

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special, stats
 
+from bayes_epi.analysis.contraction import LEARNT, UNLEARNT, contraction
 from bayes_epi.analysis.identify.profiles import Profile
 from bayes_epi.analysis.identify.structure import Structure
 from bayes_epi.analysis.identify.targets import Target, is_latent
@@ -17,8 +18,6 @@ from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.inference.storage import Result
 from bayes_epi.study.process import log_prior
 
-LEARNT, UNLEARNT = 0.5, 0.25
-"""The contraction at which the data have said as much as the prior, and that below which they have said little."""
 WIDEST = 5.0
 """The largest ratio of its ends at which an interval counts as determining a positive number."""
 SENSITIVE = 0.05
@@ -27,15 +26,6 @@ LEANS, RIDGE = 0.5, 0.6
 """The rank correlation at which one number rests on another, and the share of variance explained on a ridge."""
 
 RIDGE_COLUMNS = ["name", "partners", "variance_explained", "narrowing", "closest", "correlation"]
-
-
-def width(target: Target, draws: np.ndarray) -> float:
-    """Of the central 90%, on the target's scale. Unlike a variance it is steady under heavy tails."""
-    scale, draws = target.scale, draws[np.isfinite(draws)]
-    if not len(draws):
-        return math.nan
-    ends = np.clip(np.quantile(draws, [0.05, 0.95]), scale.low, scale.high)
-    return float(np.ptp(np.clip(scale.position(ends), *(-math.inf, math.inf) if scale.is_plain else (-100, 100))))
 
 
 def interval(draws: np.ndarray, prefix: str = "") -> dict[str, float]:
@@ -50,7 +40,7 @@ def measures(targets: Sequence[Target], prior: np.ndarray, posterior: np.ndarray
         {"name": each.label, "kind": each.kind}
         | interval(after)
         | interval(before, "prior_")
-        | {"contraction": 1 - (width(each, after) / (width(each, before) or math.nan)) ** 2}
+        | {"contraction": contraction(each.scale, before, after)}
         for each, before, after in zip(targets, prior.T, posterior.T, strict=True)
     ]
     table = pd.DataFrame(rows).assign(**_sensitivity(result, posterior))

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_epi.analysis.identify.practical import interval, width
+from bayes_epi.analysis.contraction import width
+from bayes_epi.analysis.identify.practical import interval
 from bayes_epi.analysis.identify.targets import Target, values_of
 from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.errors import InputError
@@ -122,7 +123,7 @@ def tabulate(
             variant.plan.table.equals(plan.table) and variant.plan.file.observe.keys() == plan.file.observe.keys()
         )
         for target, values, own in zip(focus, found.values.T, base.values.T, strict=True):
-            ratio = width(target, values) / (width(target, own) or np.nan)
+            ratio = width(target.scale, values) / (width(target.scale, own) or np.nan)
             figures = [target.label, *interval(values).values(), ratio, not found.problem, found.problem]
             if variant.date:
                 by_date.append([pd.Timestamp(variant.date), "; ".join(variant.plan.file.surveys), *figures])

@@ -11,8 +11,9 @@ from bayes_epi.analysis.backtest.rolling import BASELINE, OWN
 from bayes_epi.analysis.backtest.scores import ALL, PARTS
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.digests.digest import Digest, Section, fit_problems, fits_section
+from bayes_epi.report.plot import Plot
 
-_MOST_PICTURES, _ENOUGH_ORIGINS = 48, 15
+_MOST_PLOTS, _ENOUGH_ORIGINS = 48, 15
 
 
 def digest(title: str, about: str, tables: Mapping[str, pd.DataFrame], notes: list[str]) -> Digest:
@@ -60,7 +61,7 @@ def _sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
         "Forecasts against what came",
         "Dots are what was reported. Lines and bands are the median and the 50% and 90% intervals, made the given "
         "number of periods earlier.",
-        pictures=_forecast_pictures(tables["forecasts"], tables["scores"]),
+        plots=_forecast_plots(tables["forecasts"], tables["scores"]),
     )
     by_horizon = means[means["horizon"] != ALL]
     yield Section(
@@ -68,7 +69,7 @@ def _sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
         "The table is the study's own. A model that made only some of the forecasts is averaged over those.",
         ["Target", "Horizon", *heads],
         ([row["target"], str(row["horizon"]), *_cells(row)] for _, row in by_horizon.query("model == @OWN").iterrows()),
-        _horizon_pictures(by_horizon),
+        _horizon_plots(by_horizon),
     )
     yield fits_section(tables["fits"])
 
@@ -85,26 +86,33 @@ def _cells(row: pd.Series) -> list[str]:
     ]
 
 
-def _forecast_pictures(forecasts: pd.DataFrame, scores: pd.DataFrame) -> Iterator[figures.Picture]:
+def _forecast_plots(forecasts: pd.DataFrame, scores: pd.DataFrame) -> Iterator[Plot]:
     ends = forecasts[forecasts["horizon"].isin([1, forecasts["horizon"].max()])]
-    for (target, location, horizon), part in list(ends.groupby(["target", "location", "horizon"]))[:_MOST_PICTURES]:
+    for (target, location, horizon), part in list(ends.groupby(["target", "location", "horizon"]))[:_MOST_PLOTS]:
         levels = part.pivot_table("value", "target_end_date", "output_type_id")
         seen = scores[(scores["target"] == target) & (scores["location"] == location)]
         seen = seen.drop_duplicates("target_end_date").set_index("target_end_date")["observed"].reindex(levels.index)
         band = pd.DataFrame({"date": levels.index})
         for column, level in {"q2.5": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.95}.items():
             band[column] = levels[level].to_numpy()
-        figures.band(ax := figures.axes(), band)
-        figures.reports(ax, seen.index, seen.to_numpy(), np.ones(len(seen), dtype=bool))
-        figures.time_axes(ax, "persons", None, reference=band["q50"].max() / 4)
-        yield figures.picture(ax, f"{target}, {location}: horizon {horizon}")
+        yield Plot(
+            f"forecasts/{target}/{location}/{horizon}",
+            f"{target}, {location}: horizon {horizon}",
+            _against,
+            (band, seen),
+        )
 
 
-def _horizon_pictures(means: pd.DataFrame) -> Iterator[figures.Picture]:
+def _against(ax: Axes, band: pd.DataFrame, seen: pd.Series) -> None:
+    figures.band(ax, band)
+    figures.reports(ax, seen.index, seen.to_numpy(), np.ones(len(seen), dtype=bool))
+    figures.time_axes(ax, "persons", None, reference=band["q50"].max() / 4)
+
+
+def _horizon_plots(means: pd.DataFrame) -> Iterator[Plot]:
     for target, part in means.groupby("target", sort=False):
         for column, title in (("log_wis", "log-scale WIS"), ("coverage_90", "share held by the 90% intervals")):
-            by_horizon(ax := figures.axes(height=2.7 + 0.15 * part["model"].nunique()), part, column)
-            yield figures.picture(ax, f"{target}: {title}")
+            yield Plot(f"{column}/{target}", f"{target}: {title}", by_horizon, (part, column))
 
 
 def by_horizon(ax: Axes, means: pd.DataFrame, column: str) -> None:
@@ -117,4 +125,4 @@ def by_horizon(ax: Axes, means: pd.DataFrame, column: str) -> None:
     ax.set_ylim(0, 1.03 if column == "coverage_90" else None)
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("horizon", size=8)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), fontsize=7, frameon=False)
+    figures.legend(ax, below=1)

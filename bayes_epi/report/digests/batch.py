@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from bayes_epi.report import figures
 from bayes_epi.report.digests.digest import Digest, Section, fit_problems, fits_section
-from bayes_epi.report.identify.figures import value_axis
+from bayes_epi.report.plot import Plot
 
-_MOST_PICTURES, _MOST_PARTS = 40, 60
+_MOST_PLOTS, _MOST_PARTS = 40, 60
 
 
 def digest(title: str, about: str, tables: Mapping[str, pd.DataFrame]) -> Digest:
@@ -27,16 +27,16 @@ def _sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
         "Estimates by part",
         f"Medians and 95% intervals, for up to {_MOST_PARTS} parts. An orange cross is a fit that cannot be trusted. "
         "For one part's whole report, give its file in the folder fits to bayes-epi forecast.",
-        pictures=_pictures(tables["summary"], tables["fits"].set_index("part")["status"]),
+        plots=_plots(tables["summary"], tables["fits"].set_index("part")["status"]),
     )
     yield fits_section(tables["fits"])
 
 
-def _pictures(summary: pd.DataFrame, status: pd.Series) -> Iterator[figures.Picture]:
+def _plots(summary: pd.DataFrame, status: pd.Series) -> Iterator[Plot]:
     rows = summary[~summary["name"].str.contains("[", regex=False) & summary["part"].isin(status.index[:_MOST_PARTS])]
-    for name, part in list(rows.dropna(subset="ess_bulk").groupby("name", sort=False))[:_MOST_PICTURES]:
-        by_part(ax := figures.axes(height=0.9 + 0.17 * len(part)), part, (status[part["part"]] == "trusted").to_numpy())
-        yield figures.picture(ax, name)
+    for name, part in list(rows.dropna(subset="ess_bulk").groupby("name", sort=False))[:_MOST_PLOTS]:
+        trusted = (status[part["part"]] == "trusted").to_numpy()
+        yield Plot(f"parts/{name}", name, by_part, (part, trusted), (4.2, 0.9 + 0.17 * len(part)))
 
 
 def by_part(ax: Axes, rows: pd.DataFrame, trusted: np.ndarray) -> None:
@@ -47,4 +47,4 @@ def by_part(ax: Axes, rows: pd.DataFrame, trusted: np.ndarray) -> None:
             ax.plot(rows["q50"][which], places[which], marker, color=colour, markersize=4)
     ax.set_yticks(places, [name if len(name) < 32 else f"…{name[-30:]}" for name in rows["part"]], parse_math=False)
     ax.set_ylim(places[-1] - 0.6, 0.6)
-    value_axis(ax, "x")
+    figures.value_axis(ax, "x")

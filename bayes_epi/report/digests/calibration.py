@@ -10,9 +10,10 @@ from scipy import stats
 from bayes_epi.analysis.calibration import ALARM, COVERS, RANKS, rank_band
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.digests.digest import Digest, Section, fit_problems, fits_section
-from bayes_epi.report.identify.answer import listed
+from bayes_epi.report.numbers import listed
+from bayes_epi.report.plot import SMALL, TINY, Plot
 
-_MOST_PICTURES, _FEW = 60, 50
+_MOST_PLOTS, _FEW = 60, 50
 
 
 def digest(title: str, about: str, tables: Mapping[str, pd.DataFrame]) -> Digest:
@@ -60,7 +61,7 @@ def _sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
             ]
             for _, row in tables["coverage"].iterrows()
         ),
-        _coverage_pictures(tables["coverage_by_date"]),
+        _coverage_plots(tables["coverage_by_date"]),
         "medium",
     )
     yield Section(
@@ -68,34 +69,37 @@ def _sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:
         "The distribution of the truth's rank among the draws, less a uniform one. With a perfect sampler, all lines "
         f"stay in the grey together {1 - ALARM:.0%} of the time. A hump means estimates that are too high, and a dip "
         "too low. Up and then down means bands that are too narrow.",
-        pictures=_rank_pictures(tables["ranks"], tables["calibration"]),
+        plots=_rank_plots(tables["ranks"], tables["calibration"]),
         size="small",
     )
     yield fits_section(tables["fits"])
 
 
-def _coverage_pictures(coverage: pd.DataFrame) -> Iterator[figures.Picture]:
+def _coverage_plots(coverage: pd.DataFrame) -> Iterator[Plot]:
     for name, rows in coverage[coverage["replicates"] > 0].groupby("name", sort=False):
-        ax, sizes = figures.axes(3.2, 2.1), rows["replicates"].to_numpy(dtype=int)
-        for cover, colour in ((90, figures.BLUE), (50, figures.ORANGE)):
-            allowed = np.array(stats.binom.interval(0.95, sizes, cover / 100)) / sizes
-            ax.fill_between(rows["date"], *allowed, color=figures.GREY, alpha=0.2, linewidth=0)
-            ax.plot(rows["date"], rows[f"coverage_{cover}"], color=colour, label=f"{cover}% band")
-        figures.time_axes(ax, "share", None)
-        ax.set_ylim(0, 1.02)
-        figures.legend(ax)
-        yield figures.picture(ax, name)
+        yield Plot(f"coverage/{name}", name, _coverage, (rows,), SMALL)
 
 
-def _rank_pictures(ranks: pd.DataFrame, table: pd.DataFrame) -> Iterator[figures.Picture]:
+def _coverage(ax: Axes, rows: pd.DataFrame) -> None:
+    sizes = rows["replicates"].to_numpy(dtype=int)
+    for cover, colour in ((90, figures.BLUE), (50, figures.ORANGE)):
+        allowed = np.array(stats.binom.interval(0.95, sizes, cover / 100)) / sizes
+        ax.fill_between(rows["date"], *allowed, color=figures.GREY, alpha=0.2, linewidth=0)
+        ax.plot(rows["date"], rows[f"coverage_{cover}"], color=colour, label=f"{cover}% band")
+    figures.time_axes(ax, "share", None)
+    ax.set_ylim(0, 1.02)
+    figures.legend(ax)
+
+
+def _rank_plots(ranks: pd.DataFrame, table: pd.DataFrame) -> Iterator[Plot]:
     band = rank_band(ranks["replicate"].nunique(), len(table))
-    for _, row in table.nsmallest(_MOST_PICTURES, "chance").sort_index().iterrows():
+    for _, row in table.nsmallest(_MOST_PLOTS, "chance").sort_index().iterrows():
         own = ranks.loc[ranks["name"] == row["name"], "rank"].to_numpy()
-        rank_plot(ax := figures.axes(2.7, 1.8), own, band, inside=row["inside_band"])
-        yield figures.picture(ax, f"{_short(row['name'])}, chance {numbers.number(row['chance'], digits=1)}")
+        title = f"{_short(row['name'])}, chance {numbers.number(row['chance'], digits=1)}"
+        yield Plot(f"ranks/{_short(row['name'])}", title, rank_plot, (own, band, row["inside_band"]), TINY)
 
 
-def rank_plot(ax: Axes, ranks: np.ndarray, band: np.ndarray, *, inside: bool) -> None:
+def rank_plot(ax: Axes, ranks: np.ndarray, band: np.ndarray, inside: bool) -> None:
     even = np.arange(1, RANKS + 1) / RANKS
     ax.fill_between(even, *(band - even), color=figures.GREY, alpha=0.25, linewidth=0)
     shares = np.bincount(ranks, minlength=RANKS).cumsum() / len(ranks)

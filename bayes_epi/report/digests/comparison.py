@@ -4,13 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from bayes_epi.analysis.comparison import HIGH_K, Comparison
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.digests.digest import Digest, Section, fit_problems, fits_section
-from bayes_epi.report.identify.answer import listed
+from bayes_epi.report.numbers import listed
+from bayes_epi.report.plot import Plot
+from bayes_epi.study.plan import Plan
 
-_MOST_PICTURES = 24
+_MOST_PLOTS = 24
 
 
 def digest(asked: Comparison, about: str, tables: Mapping[str, pd.DataFrame]) -> Digest:
@@ -60,7 +63,7 @@ def _sections(asked: Comparison, tables: Mapping[str, pd.DataFrame]) -> Iterator
         "The stacked forecast",
         "Draws of each fit, mixed by weight, under its baseline. Bands are 50% and 95%. A hidden quantity is stacked "
         "only if every model has it, with the same name and meaning.",
-        pictures=_pictures(asked, tables["stacked"]),
+        plots=_plots(asked, tables["stacked"]),
     )
     if len(tables["fits"]):
         yield fits_section(tables["fits"])
@@ -73,17 +76,21 @@ def _cells(row: pd.Series, kind: str) -> list[str]:
     return [f"{total:,.1f}", f"{gap:.1f} ({error:.1f})" if gap else "best", f"{row[f'{kind}_weight']:.0%}"]
 
 
-def _pictures(asked: Comparison, stacked: pd.DataFrame) -> Iterator[figures.Picture]:
+def _plots(asked: Comparison, stacked: pd.DataFrame) -> Iterator[Plot]:
     plan = next(iter(asked.results.values())).plan
     series = {each.name: each for each in plan.observations}
     shown = stacked[stacked["quantity"].isin([*series, *plan.hidden, "R_t"])].sort_values(
         "kind", ascending=False, kind="stable"
     )
-    for (name, view), rows in list(shown.groupby(["quantity", "stratum"], sort=False))[:_MOST_PICTURES]:
-        figures.band(ax := figures.axes(), rows)
-        unit, reference = "" if name == "R_t" else "persons" if name in series else plan.model.describe(name)[1], 0
-        if each := series.get(name):
-            figures.reported(ax, plan.dates(each.series[view].end), each.series[view], occupancy=each.occupancy)
-            reference = each.series[view].value.max()
-        figures.time_axes(ax, unit, pd.Timestamp(plan.date(plan.last_report)), reference=reference)
-        yield figures.picture(ax, f"{name}, {view}" if plan.strata else name)
+    for (name, view), rows in list(shown.groupby(["quantity", "stratum"], sort=False))[:_MOST_PLOTS]:
+        title = f"{name}, {view}" if plan.strata else name
+        yield Plot(f"stacked/{name}" + f"/{view}" * bool(plan.strata), title, _mixture, (plan, name, view, rows))
+
+
+def _mixture(ax: Axes, plan: Plan, name: str, view: str, rows: pd.DataFrame) -> None:
+    figures.band(ax, rows)
+    unit, reference = plan.model.describe(name)[1], 0
+    for each in (each for each in plan.observations if each.name == name):
+        figures.reported(ax, plan.dates(each.series[view].end), each.series[view], occupancy=each.occupancy)
+        unit, reference = "persons", each.series[view].value.max()
+    figures.time_axes(ax, unit, pd.Timestamp(plan.date(plan.last_report)), reference=reference)

@@ -10,9 +10,9 @@ from bayes_epi.errors import InputError
 from bayes_epi.files import write_text
 from bayes_epi.inference.storage import versions
 from bayes_epi.report import numbers
-from bayes_epi.report.figures import Picture
 from bayes_epi.report.folder import staged, write_csv
 from bayes_epi.report.page import template
+from bayes_epi.report.plot import Plot
 
 _TABLES = (
     *("forecasts", "scores", "mean_scores", "calibration", "coverage", "coverage_by_date", "ranks"),
@@ -27,7 +27,7 @@ class Section:
     aside: str
     heads: Sequence[str] = ()
     rows: Iterable[Sequence[str]] = ()
-    pictures: Iterable[Picture] = ()
+    plots: Iterable[Plot] = ()
     size: str = ""
 
 

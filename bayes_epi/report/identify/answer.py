@@ -1,18 +1,20 @@
 """The findings in a few plain sentences."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from bayes_epi.analysis.contraction import LEARNT
 from bayes_epi.analysis.identify.inquiry import Findings
-from bayes_epi.analysis.identify.practical import LEARNT, WIDEST
+from bayes_epi.analysis.identify.practical import WIDEST
 from bayes_epi.analysis.identify.structure import Symmetry
 from bayes_epi.analysis.identify.targets import Target
 from bayes_epi.analysis.identify.variants import AS_IT_STANDS
 from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.report import numbers
+from bayes_epi.report.numbers import listed
 
 _MATTERS = 1.5
 """The factor by which a width must change to be worth a sentence."""
@@ -56,17 +58,8 @@ def span(row: pd.Series, prefix: str, unit: str) -> str:
     return texts[row[f"{prefix}_open"]]
 
 
-def listed(names: Sequence[str]) -> str:
-    names = [*names[:8], f"{len(names) - 8} more"] if len(names) > 9 else list(names)
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def _row(findings: Findings, target: Target) -> pd.Series:
     return findings.tables["identifiability"].set_index("name").loc[target.label]
-
-
-def _rows(findings: Findings, table: str, target: Target) -> pd.DataFrame:
-    return findings.tables[table][findings.tables[table]["name"] == target.label]
 
 
 def _verdict(findings: Findings, target: Target) -> str:
@@ -76,7 +69,7 @@ def _verdict(findings: Findings, target: Target) -> str:
     before = " to ".join(numbers.number(row[f"prior_{end}"], target.unit, 2) for end in ENDS[::2])
     match row["verdict"]:
         case "identified":
-            rows = _rows(findings, "by_assumption", target)
+            rows = findings.rows("by_assumption", target)
             moved = (rows["trusted"] & (rows["q50"].lt(row["q2.5"]) | rows["q50"].gt(row["q97.5"]))).any()
             opening = "Given all that this study assumes, the" if moved else "The"
             return f"{opening} data determine {name}: it is {now}, where the priors allowed {before}."
@@ -111,7 +104,7 @@ def _conditions(findings: Findings, target: Target) -> Iterator[str]:
 
 
 def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
-    rows = _rows(findings, "by_assumption", target).set_index("assumption")
+    rows = findings.rows("by_assumption", target).set_index("assumption")
     base, rows = rows.loc[AS_IT_STANDS], rows.drop(AS_IT_STANDS)
     doubtful, rows = rows[~rows["trusted"]], rows[rows["trusted"] & (rows["width_ratio"] > 0)]
 
@@ -137,7 +130,7 @@ def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
 
 def _by_date(findings: Findings, target: Target) -> str:
     """Only for a parameter: a hidden quantity at the last report is another number in each window."""
-    rows, row = _rows(findings, "by_date", target), _row(findings, target)
+    rows, row = findings.rows("by_date", target), _row(findings, target)
     rows = rows[rows["trusted"] & rows["width_ratio"].notna()]
     if len(rows) < 2 or target.kind == "hidden" or row["verdict"] == "structural":
         return ""
@@ -156,7 +149,7 @@ def _by_date(findings: Findings, target: Target) -> str:
 
 def _consequence(findings: Findings, target: Target) -> str:
     """The peak that varies most across the best fits, or failing those across the slices of the posterior."""
-    rows = _rows(findings, "consequences", target)
+    rows = findings.rows("consequences", target)
     rows = rows[(rows["measure"] == "peak") & (rows["q50"] > 0)]
     rows = fits if len(fits := rows[rows["source"] == "profile"]) > 1 else rows
     if rows.empty:
@@ -180,7 +173,7 @@ def _surveys(findings: Findings, target: Target) -> Iterator[str]:
     def width(value: float) -> str:
         return numbers.number(value, target.unit, 2)
 
-    for name, rows in _rows(findings, "surveys", target).groupby("survey", sort=False):
+    for name, rows in findings.rows("surveys", target).groupby("survey", sort=False):
         survey = f'The proposed survey "{name}" ({numbers.day(findings.result.plan.file.identify.surveys[name].date)})'
         sizes, goals = rows[rows["wanted_width"].isna() & rows["reliable"]], rows[rows["wanted_width"].notna()]
         now = f"the 95% interval of {target.short} from a width of {width(rows['width_now'].iloc[0])}"

@@ -7,39 +7,15 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
-from bayes_epi.analysis.identify.practical import LEARNT, UNLEARNT
+from bayes_epi.analysis.contraction import LEARNT, UNLEARNT
 from bayes_epi.analysis.identify.profiles import CUT, Profile
 from bayes_epi.analysis.identify.structure import TOLERANCE
 from bayes_epi.analysis.quantiles import ENDS
-from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE, SCENARIO_COLOURS, legend
+from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE, SCENARIO_COLOURS, legend, value_axis
 
 VERDICT_COLOURS = {"identified": "#009E73", "weak": "#E69F00", "prior-driven": ORANGE, "structural": INK}
-
-
-def value_axis(ax: Axes, which: str, unit: str = "", label: str = "", *, log_from: float = 15) -> None:
-    """Logarithmic if what is drawn spans more than a factor of `log_from`."""
-    axis: Axis = getattr(ax, f"{which}axis")
-    low, high = getattr(ax.dataLim, f"interval{which}")
-    if 0 < log_from * low < high:
-        getattr(ax, f"set_{which}scale")("log")
-        axis.set_major_locator(LogLocator(subs=(1, 3) if high < 200 * low else (1,), numticks=6))
-        axis.set_minor_formatter(NullFormatter())
-    else:
-        axis.set_major_locator(MaxNLocator(4))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, unit)))
-    axis.set_label_text(label, size=8, parse_math=False)
-
-
-def _tick(value: float, unit: str) -> str:
-    if unit == "share":
-        return f"{100 * value:.4g}%"
-    for size, letter in ((1e6, "M"), (1e3, "k")):
-        if 10 * size > abs(value) >= size == 1e6 or 1e12 > abs(value) >= 10 * size:
-            return f"{value / size:,.4g}{letter}"
-    return f"{value:,.4g}"
 
 
 def contraction(ax: Axes, table: pd.DataFrame) -> None:
@@ -53,7 +29,7 @@ def contraction(ax: Axes, table: pd.DataFrame) -> None:
     ax.set(xlim=(-0.29, 1.04), ylim=(rows[-1] - 0.7, 0.7))
     ax.set_xticks([-0.25, 0, 0.25, 0.5, 0.75, 1], ["≤ -0.25", "0", "0.25", "0.5", "0.75", "1"])
     ax.grid(axis="y", color="#e6e8eb", linewidth=0.6)
-    ax.figure.legend(loc="outside lower center", ncols=4, fontsize=8, frameon=False)
+    legend(ax, below=4)
 
 
 def singular_values(ax: Axes, values: np.ndarray) -> None:
@@ -129,8 +105,7 @@ def consequences(ax: Axes, rows: pd.DataFrame, label: str, units: Sequence[str])
     if ax.dataLim.y0 >= 0 and ax.get_yscale() == "linear":
         ax.set_ylim(0, 1.06 * ax.dataLim.y1 or None)
     if rows["scenario"].nunique() > 1:
-        for text in ax.figure.legend(loc="outside lower center", ncols=3, fontsize=8, frameon=False).get_texts():
-            text.set_parse_math(False)
+        legend(ax, below=3)
 
 
 def survey(ax: Axes, rows: pd.DataFrame, unit: str) -> None:

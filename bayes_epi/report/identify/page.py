@@ -1,12 +1,13 @@
 """The page of `identify`, and its folder."""
 
-import base64
 import re
 from pathlib import Path
 
-from bayes_epi.analysis.identify import practical, structure
+from bayes_epi.analysis import contraction
+from bayes_epi.analysis.identify import practical
 from bayes_epi.analysis.identify.inquiry import Findings
 from bayes_epi.files import replacing, write_text
+from bayes_epi.report import numbers
 from bayes_epi.report.folder import DETAILS, write_csv
 from bayes_epi.report.identify import answer, sections
 from bayes_epi.report.page import fill
@@ -15,12 +16,18 @@ from bayes_epi.report.page import fill
 def write_findings(folder: Path, findings: Findings) -> None:
     for name, table in findings.tables.items():
         write_csv(folder / ("" if name == "identifiability" else DETAILS) / f"{name}.csv", table)
-    pictures = sections.pictures(findings)
+    pictures = sections.plots(findings)
     for section, found in pictures.items():
         for number, picture in enumerate(found, 1):
-            words = re.sub(r"[^A-Za-z0-9_]+", "-", picture["alt"]).strip("-")[:60]
+            words = re.sub(r"[^A-Za-z0-9_]+", "-", picture.title).strip("-")[:60]
             with replacing(folder / DETAILS / f"{section}-{number:02}-{words}.png") as scratch:
-                scratch.write_bytes(base64.b64decode(picture["data"]))
-    parts = {"answer": answer, "sections": sections, "practical": practical, "structure": structure}
+                scratch.write_bytes(picture.png)
+    parts = {
+        "answer": answer,
+        "sections": sections,
+        "practical": practical,
+        "contraction": contraction,
+        "numbers": numbers,
+    }
     page = fill("identify/page.html.jinja", findings.result, findings.notes, f=findings, pictures=pictures, **parts)
     write_text(folder / "report.html", page)

@@ -9,21 +9,34 @@ from bayes_epi.analysis.identify.inquiry import Findings
 from bayes_epi.analysis.identify.targets import Target
 from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.report import numbers
-from bayes_epi.report.figures import Picture, axes, picture
 from bayes_epi.report.identify import figures
 from bayes_epi.report.identify.answer import span
+from bayes_epi.report.plot import TINY, Plot
 
 _MOST_RIDGES, _MOST_FOLLOWED = 6, 8
 
-type Gallery = dict[str, list[Picture]]
 
-
-def pictures(f: Findings) -> Gallery:
+def plots(f: Findings) -> dict[str, list[Plot]]:
     """By section, which is also how their files are named."""
     focus = f.choice.focus[:_MOST_FOLLOWED]
     return {
-        "contraction": [_contraction(f)],
-        "rank": [_rank(f)],
+        "contraction": [
+            Plot(
+                "contraction",
+                "Contraction from prior to posterior",
+                figures.contraction,
+                (f.tables["identifiability"],),
+                (4.4, 0.9 + 0.19 * len(f.choice.targets)),
+            )
+        ],
+        "rank": [
+            Plot(
+                "rank",
+                "Singular values of the sensitivity, at each point",
+                figures.singular_values,
+                (f.structure.singular_values,),
+            )
+        ],
         "profile": list(_profiles(f)),
         "ridge": list(_ridges(f)),
         "date": [found for each in focus for found in _by_date(f, each)],
@@ -101,62 +114,43 @@ def survey_rows(f: Findings) -> Iterator[list[str]]:
         yield [row["survey"], name, "" if pd.isna(row["tested"]) else f"{row['tested']:,}", now, after, note]
 
 
-def _rows(f: Findings, table: str, target: Target) -> pd.DataFrame:
-    return f.tables[table][f.tables[table]["name"] == target.label]
-
-
-def _contraction(f: Findings) -> Picture:
-    figures.contraction(ax := axes(5.6, 1.2 + 0.19 * len(f.choice.targets)), f.tables["identifiability"])
-    return picture(ax, "Contraction from prior to posterior")
-
-
-def _rank(f: Findings) -> Picture:
-    figures.singular_values(ax := axes(), f.structure.singular_values)
-    return picture(ax, "Singular values of the sensitivity, at each point")
-
-
-def _profiles(f: Findings) -> Iterator[Picture]:
-    for target, draws in sorted(
-        zip(f.choice.targets, f.posterior.T, strict=True), key=lambda p: p[0] not in f.choice.focus
-    ):
+def _profiles(f: Findings) -> Iterator[Plot]:
+    both = sorted(zip(f.choice.targets, f.posterior.T, strict=True), key=lambda pair: pair[0] not in f.choice.focus)
+    for target, draws in both:
         if lines := [line for (label, _), line in f.profiles.items() if label == target.label and len(line.values)]:
-            figures.profiles(ax := axes(2.7, 1.8), lines, draws, target.unit)
-            yield picture(ax, target.short)
+            yield Plot(f"profile/{target.short}", target.short, figures.profiles, (lines, draws, target.unit), TINY)
 
 
-def _ridges(f: Findings) -> Iterator[Picture]:
+def _ridges(f: Findings) -> Iterator[Plot]:
     draws = dict(zip((each.label for each in f.choice.targets), f.posterior.T, strict=True))
     pairs = {frozenset(pair): pair for pair in f.tables["ridges"][["closest", "name"]].to_numpy().tolist()}
-    for pair in list(pairs.values())[:_MOST_RIDGES]:
-        figures.ridge(ax := axes(3.2, 2.6), draws[pair[0]], draws[pair[1]], pair)
-        yield picture(ax, " and ".join(pair[::-1]))
+    for x, y in list(pairs.values())[:_MOST_RIDGES]:
+        yield Plot(f"ridge/{y}/{x}", f"{y} and {x}", figures.ridge, (draws[x], draws[y], (x, y)), (3.2, 2.6))
 
 
-def _by_date(f: Findings, target: Target) -> Iterator[Picture]:
-    if len(rows := _rows(f, "by_date", target).dropna(subset="q50")) > 1:
-        prior = _rows(f, "identifiability", target).iloc[0][["prior_q2.5", "prior_q97.5"]].tolist()
-        figures.by_date(ax := axes(), rows, None if target.kind == "hidden" else prior, target.unit)
-        yield picture(
-            ax, target.short + ", at each window's last report" * (target.kind == "hidden" and not target.date)
-        )
+def _by_date(f: Findings, target: Target) -> Iterator[Plot]:
+    if len(rows := f.rows("by_date", target).dropna(subset="q50")) > 1:
+        hidden = target.kind == "hidden"
+        prior = None if hidden else f.rows("identifiability", target).iloc[0][["prior_q2.5", "prior_q97.5"]].tolist()
+        title = target.short + ", at each window's last report" * (hidden and not target.date)
+        yield Plot(f"date/{target.short}", title, figures.by_date, (rows, prior, target.unit))
 
 
-def _by_assumption(f: Findings, target: Target) -> Iterator[Picture]:
-    if len(rows := _rows(f, "by_assumption", target).dropna(subset="q50")) > 1:
-        figures.by_assumption(ax := axes(height=0.9 + 0.42 * len(rows)), rows, target.unit)
-        yield picture(ax, target.short)
+def _by_assumption(f: Findings, target: Target) -> Iterator[Plot]:
+    if len(rows := f.rows("by_assumption", target).dropna(subset="q50")) > 1:
+        size = 3.8, 0.9 + 0.42 * len(rows)
+        yield Plot(f"assumption/{target.short}", target.short, figures.by_assumption, (rows, target.unit), size)
 
 
-def _consequences(f: Findings, target: Target) -> Iterator[Picture]:
-    rows, plan = _rows(f, "consequences", target), f.result.plan
+def _consequences(f: Findings, target: Target) -> Iterator[Plot]:
+    rows = f.rows("consequences", target)
     for name, part in rows[rows["measure"] == "peak"].groupby("quantity", sort=False):
-        meaning, unit = plan.model.describe(name)
-        ax = axes(height=2.9 + 0.2 * ((len(plan.scenarios) + 2) // 3))
-        figures.consequences(ax, part, target.short, [target.unit, unit])
-        yield picture(ax, f"Peak of {name}" + f" ({meaning})" * bool(meaning))
+        meaning, unit = f.result.plan.model.describe(name)
+        title = f"Peak of {name}" + f" ({meaning})" * bool(meaning)
+        yield Plot(f"consequence/{name}", title, figures.consequences, (part, target.short, [target.unit, unit]))
 
 
-def _surveys(f: Findings, target: Target) -> Iterator[Picture]:
-    for name, rows in _rows(f, "surveys", target).groupby("survey", sort=False):
-        figures.survey(ax := axes(), rows, target.unit)
-        yield picture(ax, f"Width of the 95% interval of {target.short} after {name}")
+def _surveys(f: Findings, target: Target) -> Iterator[Plot]:
+    for name, rows in f.rows("surveys", target).groupby("survey", sort=False):
+        title = f"Width of the 95% interval of {target.short} after {name}"
+        yield Plot(f"survey/{name}/{target.short}", title, figures.survey, (rows, target.unit))

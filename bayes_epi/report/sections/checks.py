@@ -1,6 +1,6 @@
 """Prior and posterior predictive checks of each series."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,11 @@ from bayes_epi.analysis.quantiles import quantiles
 from bayes_epi.inference.checks import COVERS, LAGS, Checked, autocorrelations
 from bayes_epi.inference.groups import WEEKDAYS
 from bayes_epi.report import figures, numbers
-from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE
-from bayes_epi.report.identify.figures import value_axis
+from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE, value_axis
 from bayes_epi.report.material import Material
+from bayes_epi.report.plot import SMALL, Plot
 
-_SIZE, _MOST_STRATA = (3.2, 2.1), 2
+_MOST_STRATA = 2
 _CHANCES = ("run", "autocorrelation", "spread", "weekdays", "peak_size", "peak_date")
 
 
@@ -30,39 +30,44 @@ def rows(m: Material) -> Iterator[list[str]]:
         ]
 
 
-def galleries(m: Material) -> Iterator[tuple[str, Iterator[figures.Picture]]]:
+def galleries(m: Material) -> Iterator[tuple[str, Iterator[Plot]]]:
     """For each series; of one with many strata, for the few that are followed worst."""
     order = m.tables["checks"].sort_values(["followed", "typical_gap"], ascending=[True, False])
     for number in sorted(order.groupby("series").head(_MOST_STRATA).index):
         each = m.checked[number]
-        yield each.observation.name + f", {each.view}" * bool(m.plan.strata), _pictures(m, each)
+        yield each.observation.name + f", {each.view}" * bool(m.plan.strata), plots(m, each)
 
 
-def _pictures(m: Material, each: Checked) -> Iterator[figures.Picture]:
-    reports, dates, idata = each.reports, m.plan.dates(each.reports.end), m.result.idata
+def plots(m: Material, each: Checked) -> Iterator[Plot]:
+    dates, idata, series = m.plan.dates(each.reports.end), m.result.idata, each.observation
+
+    def plot(draw: Callable[..., None], title: str, *arguments: object) -> Plot:
+        name = f"{draw.__name__}/{series.name}" + f"/{each.view}" * (len(series.series) > 1)
+        return Plot(name, title, draw, (each, *arguments), SMALL)
+
     if "prior_predictive" in idata.children:
-        own = each.observation.rows == list(each.observation.series).index(each.view)
-        prior = each.per_report(idata["prior_predictive"][each.observation.name].values[0][:, own])
-        figures.band(ax := figures.axes(*_SIZE), pd.DataFrame({"date": dates} | quantiles(prior)), GREY)
-        figures.reported(ax, dates, reports, occupancy=each.observation.occupancy)
-        figures.time_axes(ax, "", None, reference=reports.value.max())
-        inside = (
-            (ends := np.quantile(prior, [0.025, 0.975], axis=0))[0] <= (seen := each.per_report(reports.value))
-        ) & (seen <= ends[1])
-        yield figures.picture(ax, f"From the priors: {inside.mean():.0%} in the 95% band")
-    drawn = {"Replicates from the posterior": overlay, "Residuals": residuals}
-    for title, draw in drawn.items():
-        draw(ax := figures.axes(*_SIZE), each, dates)
-        yield figures.picture(ax, title)
-    others = {"PIT": pit} | ({"Autocorrelation of residuals": correlogram} if len(dates) > 3 else {})
-    for title, plot in (others | ({"Residuals by weekday": weekdays} if each.is_daily else {})).items():
-        plot(ax := figures.axes(*_SIZE), each)
-        yield figures.picture(ax, title)
-    peaks(ax := figures.axes(*_SIZE), each, m.plan.dates(0))
-    yield figures.picture(ax, "Size and date of the highest report")
+        own = series.rows == list(series.series).index(each.view)
+        prior = each.per_report(idata["prior_predictive"][series.name].values[0][:, own])
+        band, seen = pd.DataFrame({"date": dates} | quantiles(prior)), each.per_report(each.reports.value)
+        inside = ((band["q2.5"] <= seen) & (seen <= band["q97.5"])).mean()
+        yield plot(prior_predictive, f"Priors: {inside:.0%} in the 95% band", dates, band)
+    yield plot(replicates, "Replicates from the posterior", dates)
+    yield plot(residuals, "Residuals", dates)
+    yield plot(pit, "PIT")
+    if len(dates) > 3:
+        yield plot(autocorrelation, "Autocorrelation of residuals")
+    if each.is_daily:
+        yield plot(weekdays, "Residuals by weekday")
+    yield plot(peak, "The highest report", m.plan.dates(0))
 
 
-def overlay(ax: Axes, each: Checked, dates: pd.DatetimeIndex) -> None:
+def prior_predictive(ax: Axes, each: Checked, dates: pd.DatetimeIndex, band: pd.DataFrame) -> None:
+    figures.band(ax, band, GREY)
+    figures.reported(ax, dates, each.reports, occupancy=each.observation.occupancy)
+    figures.time_axes(ax, "", None, reference=each.reports.value.max())
+
+
+def replicates(ax: Axes, each: Checked, dates: pd.DatetimeIndex) -> None:
     some = each.per_report(each.replicates[:: max(1, len(each.replicates) // 25)])
     ax.plot(dates, some.T, color=BLUE, alpha=0.18, linewidth=0.7)
     ax.plot(dates, each.per_report(each.reports.value), ".-", color=INK, linewidth=1, markersize=2)
@@ -83,7 +88,7 @@ def pit(ax: Axes, each: Checked) -> None:
     ax.locator_params(axis="y", integer=True)
 
 
-def correlogram(ax: Axes, each: Checked) -> None:
+def autocorrelation(ax: Axes, each: Checked) -> None:
     lags = np.arange(1, min(LAGS, len(each.pit) // 2) + 1)
     _against_ideal(ax, lags, *(autocorrelations(z, len(lags)) for z in (each.residuals, each.ideal)))
     ax.locator_params(axis="x", integer=True)
@@ -99,7 +104,7 @@ def weekdays(ax: Axes, each: Checked) -> None:
     ax.set_xticks(days, [WEEKDAYS[day][:3] for day in days])
 
 
-def peaks(ax: Axes, each: Checked, start: pd.Timestamp) -> None:
+def peak(ax: Axes, each: Checked, start: pd.Timestamp) -> None:
     for values, style, colour, size, alpha in (
         (each.replicates, ".", BLUE, 3, 0.25),
         (each.reports.value[None], "D", ORANGE, 6, 1),

@@ -2,39 +2,44 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import cycle
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.inference.checks import WIDE
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.material import Material
+from bayes_epi.report.plot import SMALL, USUAL, Plot
+from bayes_epi.study.observations import Observation
 from bayes_epi.study.timetable import BASELINE
 
-_SMALL = (3.2, 2.1)
 
-
-def pictures(m: Material, *, many: bool) -> Iterator[figures.Picture]:
+def plots(m: Material, *, many: bool) -> Iterator[Plot]:
     """Of the series that come by stratum if `many`, else of the others."""
     for each in (each for each in m.plan.observations if (len(each.series) > 1) == many):
-        for view, reports in each.series.items():
-            ax = figures.axes(*(_SMALL if many else ()))
-            expected = m.band(each.name, view=view)
-            band = expected if m.result.is_point else m.band(each.name, view=view, kind="predictive")
-            # The fit is what matters here; a forecast that is long, or takes off, would shrink it to a corner.
-            end = m.last_report + pd.Timedelta(days=max(7, int(reports.end[-1] - reports.end[0]) // 4))
-            tops = band[ENDS].max(axis=1)
-            in_scale = tops.cummax() <= 1.5 * tops[band["date"] <= m.last_report].max()
-            figures.band(ax, band[(band["date"] <= end) & in_scale])
-            figures.reported(
-                ax, m.plan.dates(reports.end), replace(reports, cadence=each.reports.cadence), occupancy=each.occupancy
+        for view in each.series:
+            title = f"{each.name}, {view}" if m.plan.strata else f"{each.name} (column {each.column})"
+            yield Plot(
+                f"fit/{each.name}" + f"/{view}" * many, title, series, (m, each, view, False), SMALL if many else USUAL
             )
-            figures.time_axes(ax, m.label(each.name)[1], m.last_report)
-            yield figures.picture(
-                ax, f"{each.name}, {view}" if m.plan.strata else f"{each.name} (column {each.column})"
-            )
+
+
+def series(ax: Axes, m: Material, each: Observation, view: str, ahead: bool) -> None:
+    """Reports against their band: to the horizon if `ahead`."""
+    reports, band = (
+        each.series[view],
+        m.band(each.name, view=view, kind="latent" if m.result.is_point else "predictive"),
+    )
+    if not ahead:
+        # A forecast that is long, or takes off, would shrink the fit to a corner.
+        end = m.last_report + pd.Timedelta(days=max(7, int(reports.end[-1] - reports.end[0]) // 4))
+        band = band[(band["date"] <= end) & (band[ENDS].max(axis=1).cummax() <= 1.5 * m.highest_so_far(band))]
+    figures.band(ax, band)
+    usual = replace(reports, cadence=each.reports.cadence)
+    figures.reported(ax, m.plan.dates(reports.end), usual, occupancy=each.occupancy)
+    figures.time_axes(ax, m.label(each.name)[1], m.last_report, reference=m.highest_so_far(band) * ahead)
 
 
 def survey_rows(m: Material) -> Iterator[list[str]]:
@@ -46,24 +51,27 @@ def survey_rows(m: Material) -> Iterator[list[str]]:
         yield [survey.name, dates, measured, numbers.interval(ends, "share"), source]
 
 
-def compared_pictures(m: Material) -> Iterator[figures.Picture]:
+def compared_plots(m: Material) -> Iterator[Plot]:
     for other in m.plan.comparisons:
         for view, values in other.series.items():
-            values = values.loc[: m.projection.last_day]
-            if values.empty:
-                continue
-            # Scenarios that rewrite the past are not forecasts, so only dated ones are held against later reports.
-            rivals = _forecasts(m)[1:] if values.index[-1] > m.plan.last_report else []
-            ax, dates = figures.axes(height=3.5 if rivals else 2.9), m.plan.dates(values.index)
-            for scenario, colour in (*zip(rivals, cycle(figures.SCENARIO_COLOURS)), (BASELINE, figures.BLUE)):
-                band = m.band(other.name, scenario, view)
-                since = dates[0] if scenario == BASELINE else m.last_report
-                figures.band(ax, band[band["date"].between(since, dates[-1])], colour, scenario, inner=not rivals)
-            figures.reports(ax, dates, values.to_numpy(), np.ones(len(values), dtype=bool))
-            figures.time_axes(ax, "persons", m.last_report, reference=values.max())
-            if rivals:
-                figures.legend(ax, below=True)
-            yield figures.picture(ax, f"{other.name}{f', {view}' * bool(m.plan.strata)} (column {other.column})")
+            if len(values := values.loc[: m.projection.last_day]):
+                name = f"compared/{other.name}" + f"/{view}" * (len(other.series) > 1)
+                title = f"{other.name}{f', {view}' * bool(m.plan.strata)} (column {other.column})"
+                yield Plot(name, title, _compared, (m, other.name, view, values))
+
+
+def _compared(ax: Axes, m: Material, name: str, view: str, values: pd.Series) -> None:
+    # Scenarios that rewrite the past are not forecasts, so only dated ones are held against later reports.
+    rivals, dates = _forecasts(m)[1:] if values.index[-1] > m.plan.last_report else [], m.plan.dates(values.index)
+    for number, scenario in enumerate(rivals):
+        band = m.band(name, scenario, view)
+        figures.scenario_band(ax, band[band["date"].between(m.last_report, dates[-1])], number, scenario)
+    band = m.band(name, view=view)
+    figures.band(ax, band[band["date"].between(dates[0], dates[-1])], label=BASELINE, inner=not rivals)
+    figures.reports(ax, dates, values.to_numpy(), np.ones(len(values), dtype=bool))
+    figures.time_axes(ax, "persons", m.last_report, reference=values.max())
+    if rivals:
+        figures.legend(ax, below=3)
 
 
 def compared_rows(m: Material) -> Iterator[list[str]]:
@@ -81,11 +89,14 @@ def compared_rows(m: Material) -> Iterator[list[str]]:
         ]
 
 
-def missed_comparisons(m: Material) -> Iterator[str]:
-    """Notes on compared series that lie far from the model even within the fitted dates."""
+def far_comparisons(m: Material) -> pd.DataFrame:
+    """The compared series that lie far from the model even within the fitted dates."""
     table = m.tables["comparisons"]
-    far = table[(table["window"] == "fitted") & (table["last_error"].abs() > WIDE) & ~(table["inside_band"] >= 0.5)]
-    for name, parts in far.groupby("series", sort=False):
+    return table[(table["window"] == "fitted") & (table["last_error"].abs() > WIDE) & ~(table["inside_band"] >= 0.5)]
+
+
+def missed_comparisons(m: Material) -> Iterator[str]:
+    for name, parts in far_comparisons(m).groupby("series", sort=False):
         worst = parts.loc[parts["last_error"].abs().idxmax()]
         where = f" in {', '.join(parts['stratum'])}" * bool(m.plan.strata)
         side = "high" if worst["last_error"] > 0 else "low"

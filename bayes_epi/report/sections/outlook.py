@@ -1,14 +1,16 @@
 """The forecast, scenario by scenario."""
 
-from collections.abc import Iterator
-from itertools import cycle
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.material import Material
+from bayes_epi.report.plot import SMALL, Plot
+from bayes_epi.report.sections import fit
 from bayes_epi.study.schema import ChangeEntry
 from bayes_epi.study.timetable import BASELINE
 
@@ -18,20 +20,46 @@ def scenario_rows(m: Material) -> Iterator[list[str]]:
         yield [name, "; ".join(_in_words(parameter, c) for parameter, listed in changes.items() for c in listed)]
 
 
-def pictures(m: Material) -> Iterator[figures.Picture]:
-    others = list(m.plan.file.scenarios)
-    for name in m.plan.shown if others else ():
-        ax, (label, unit), view = figures.axes(height=3.3 + 0.15 * (len(others) // 3)), m.label(name), m.widest(name)
-        for scenario, colour in zip(others, cycle(figures.SCENARIO_COLOURS)):
-            band, changes = m.band(name, scenario, view), m.plan.scenarios[scenario].values()
-            parting = pd.Timestamp(m.plan.date(min(change.start for listed in changes for change in listed)))
-            figures.band(ax, band[band["date"] >= parting], colour, scenario, inner=False)
-        figures.band(ax, m.band(name, view=view), figures.INK, BASELINE, inner=False)
-        tops = [m.band(name, scenario, view)[ENDS].max(axis=None) for scenario in m.plan.scenarios]
-        past = m.band(name, view=view).query("date <= @day", local_dict={"day": m.last_report})[ENDS].max(axis=None)
-        figures.time_axes(ax, unit, m.last_report, reference=min(*tops, past))
-        figures.legend(ax, below=True)
-        yield figures.picture(ax, _titled(m, label, view))
+def plots(m: Material) -> Iterator[Plot]:
+    for name in m.plan.shown if m.plan.file.scenarios else ():
+        label, view = m.label(name)[0], m.widest(name)
+        yield Plot(f"scenarios/{name}", _titled(m, label, view), _scenarios, (m, name, view))
+        yield Plot(f"differences/{name}", _titled(m, f"{name}, less the baseline", view), _differences, (m, name, view))
+
+
+def report_plots(m: Material) -> Iterator[Plot]:
+    """The reports to come, of each series that is not split by stratum."""
+    for each in m.plan.observations if m.projection.last_day > m.plan.last_report else ():
+        for view in each.series if len(each.series) == 1 else ():
+            yield Plot(f"forecast/{each.name}", _titled(m, each.name, view), fit.series, (m, each, view, True), SMALL)
+
+
+def _scenarios(ax: Axes, m: Material, name: str, view: str) -> None:
+    _each_scenario(ax, m, lambda scenario: m.band(name, scenario, view))
+    figures.band(ax, baseline := m.band(name, view=view), figures.INK, BASELINE, inner=False)
+    tops = [m.band(name, scenario, view)[ENDS].max(axis=None) for scenario in m.plan.scenarios]
+    figures.time_axes(ax, m.label(name)[1], m.last_report, reference=min(*tops, m.highest_so_far(baseline)))
+    figures.legend(ax, below=3)
+
+
+def _differences(ax: Axes, m: Material, name: str, view: str) -> None:
+    _each_scenario(ax, m, lambda scenario: m.rows("differences", name, scenario, view))
+    ax.axhline(0, color=figures.INK, linewidth=0.7)
+    sizes = [
+        m.rows("differences", name, scenario, view)[ENDS].abs().max(axis=None) for scenario in m.plan.file.scenarios
+    ]
+    figures.time_axes(ax, m.label(name)[1], m.last_report)
+    if 0 < 30 * min(sizes) < max(sizes):
+        figures.both_ways_log(ax, min(sizes) / 10)
+    figures.legend(ax, below=3)
+
+
+def _each_scenario(ax: Axes, m: Material, band_of: Callable[[str], pd.DataFrame]) -> None:
+    """From the day on which it parts from the baseline."""
+    for number, scenario in enumerate(m.plan.file.scenarios):
+        band, changes = band_of(scenario), m.plan.scenarios[scenario].values()
+        parting = pd.Timestamp(m.plan.date(min(change.start for listed in changes for change in listed)))
+        figures.scenario_band(ax, band[band["date"] >= parting], number, scenario)
 
 
 def tables(m: Material) -> Iterator[dict[str, Any]]:

@@ -7,26 +7,30 @@ import numpy as np
 from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.material import Material
+from bayes_epi.report.plot import TINY, Plot
 
 
-def pictures(m: Material, *, many: bool) -> Iterator[figures.Picture]:
+def plots(m: Material, *, many: bool) -> Iterator[Plot]:
     """Of the quantities that have a value for each stratum or route if `many`, else of the others."""
     idata, truth = m.result.idata, m.result.truth
-    for name in _names(m, many):
+    for name in () if m.result.is_point else _names(m, many):
         prior, posterior = (idata[group][name] for group in ("prior", "posterior"))
         known = None if truth is None else truth.get(f"true_{name}")
+        title = name if name in m.plan.priors or name in m.plan.file.priors else f"{name} (implied)"
         if many:
-            labels = posterior[posterior.dims[2]].values.tolist()
-            ax, values = figures.axes(3.2, 0.9 + 0.17 * len(labels)), None
+            labels, values = posterior[posterior.dims[2]].values.tolist(), None
             if known is not None:
                 values = known.sel(stratum=labels).values if known.ndim else np.full(len(labels), float(known))
             before, after = (draws.values.reshape(-1, len(labels)) for draws in (prior, posterior))
-            figures.intervals(ax, labels, before, after, values)
+            size = 3.2, 0.9 + 0.17 * len(labels)
+            yield Plot(f"prior/{name}", title, figures.intervals, (labels, before, after, values), size)
         else:
-            ax, value = figures.axes(2.7, 1.6), None if known is None or known.ndim else float(known)
-            figures.prior_and_posterior(ax, prior.values.ravel(), posterior.values.ravel(), value)
-        stated = name in m.plan.priors or name in m.plan.file.priors
-        yield figures.picture(ax, name if stated else f"{name} (implied)")
+            drawn = (
+                prior.values.ravel(),
+                posterior.values.ravel(),
+                None if known is None or known.ndim else float(known),
+            )
+            yield Plot(f"prior/{name}", title, figures.prior_and_posterior, drawn, TINY)
 
 
 def rows(m: Material) -> Iterator[list[str]]:

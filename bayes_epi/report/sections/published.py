@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 
 from bayes_epi.analysis.quantiles import ENDS
 from bayes_epi.documents import is_number
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.material import Material
+from bayes_epi.report.plot import Plot
 
 _MOST_ESTIMATES = 5
 """More fitted values than this are left to sweeps.csv."""
@@ -49,12 +51,12 @@ def sweeps(m: Material) -> Iterator[dict[str, Any]]:
             + [_cell(m, part[part["head"] == head]) for head in heads]
             for at, part in rows.groupby("at", sort=False)
         ]
-        pictures = [
-            _picture(m, entry.vary, part)
+        plots = [
+            Plot(f"sweeps/{name}/{key}", "rms error" if key == "rms_error" else key, _swept, (m, entry.vary, part))
             for key, part in rows.groupby("name", sort=False)
             if key in (*entry.readings, "rms_error")
         ]
-        yield {"label": entry.title or name, "heads": [entry.vary, *heads], "rows": body, "pictures": pictures}
+        yield {"label": entry.title or name, "heads": [entry.vary, *heads], "rows": body, "plots": plots}
 
 
 def _head(m: Material, row: pd.Series) -> str:
@@ -76,8 +78,8 @@ def _cell(m: Material, rows: pd.DataFrame) -> str:
     return numbers.number(row["estimate"], _unit(m, row["name"])) + when
 
 
-def _picture(m: Material, varied: str, rows: pd.DataFrame) -> figures.Picture:
-    ax, name = figures.axes(), rows["name"].iloc[0]
+def _swept(ax: Axes, m: Material, varied: str, rows: pd.DataFrame) -> None:
+    name = rows["name"].iloc[0]
     numeric = all(map(is_number, rows["value"]))
     for head, part in rows.groupby("head", sort=False):
         figures.profile(
@@ -87,4 +89,3 @@ def _picture(m: Material, varied: str, rows: pd.DataFrame) -> figures.Picture:
             head.removeprefix(f"{name}, "),
         )
     figures.profile_axes(ax, varied, _unit(m, name), numeric=numeric)
-    return figures.picture(ax, "rms error" if name == "rms_error" else name)

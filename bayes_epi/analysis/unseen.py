@@ -1,0 +1,60 @@
+"""The infected whom no report counts, against the rest of the infected, and the reproduction number just then."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import sympy
+
+from bayes_epi.analysis.projection import Projection
+from bayes_epi.analysis.quantiles import quantiles
+from bayes_epi.model.expressions import names_in, symbol
+from bayes_epi.model.infection import infection
+from bayes_epi.model.strata import TOTAL
+from bayes_epi.solver.grid import Grid
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.process import from_solutions, levels
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    compartments: list[str]
+    band: pd.DataFrame
+    """Of their sum in the whole population, taken draw by draw, in the baseline."""
+
+
+def split(plan: Plan) -> dict[str, list[str]]:
+    """The infected compartments that are "unseen", and the "other" ones. One that a series counts is not unseen."""
+    model, parts = plan.model, infection(plan.model)
+    sick = {*(parts.spreading if parts else ()), *model.unfold(model.file.infected or ())}
+    counted = names_in(*(each.of for each in plan.observations if each.occupancy and each.reported is None))
+    firsts = {name: first for name in model.file.compartments if (first := model.unfold([name])[0]) in sick}
+    unseen = [name for name, first in firsts.items() if name in plan.hidden and first not in counted]
+    return {"unseen": unseen, "other": [name for name in firsts if name not in unseen]}
+
+
+def groups(projection: Projection) -> dict[str, Group]:
+    """Those of `split` that are not empty."""
+    plan = projection.plan
+    members = {key: names for key, names in split(plan).items() if names}
+    sums = [sympy.Add(*map(symbol, plan.model.unfold(names))) for names in members.values()]
+    chunks = from_solutions(
+        plan,
+        projection.draws,
+        projection.grid,
+        lambda found, count: [levels(found, s, [TOTAL], count)[0] for s in sums],
+    )
+    dates = {"date": plan.dates(np.arange(projection.last_day + 1))}
+    return {
+        key: Group(names, pd.DataFrame(dates | quantiles(np.vstack(parts))))
+        for (key, names), parts in zip(members.items(), zip(*chunks, strict=True), strict=True)
+    }
+
+
+def last_reproduction(projection: Projection) -> np.ndarray:
+    """Each draw's R_t on the day of the last report."""
+    plan, grid = projection.plan, projection.grid
+    so_far = Grid(grid.nodes[: grid.keep[max(plan.last_report, 1)] + 1], grid.keep[[0, plan.last_report]])
+    return np.hstack(
+        from_solutions(plan, projection.draws, so_far, lambda found, n: found.curves({}, ["R_t"], n)["R_t"][-1, :, -1])
+    )

@@ -1,0 +1,53 @@
+"""Models, studies and results as a notebook shows them."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.inference import verdict
+from bayes_epi.inference.storage import Result
+from bayes_epi.model.schema import ModelFile
+from bayes_epi.report import numbers
+from bayes_epi.report.diagram import KEY, diagram
+from bayes_epi.report.page import template
+from bayes_epi.report.plot import Plot
+from bayes_epi.report.sections import method
+from bayes_epi.study.plan import Plan
+
+type Table = tuple[Sequence[str], Iterable[Sequence[str]]]
+
+
+def card(
+    title: str,
+    lines: Iterable[str],
+    notes: Sequence[str] = (),
+    plots: Iterable[Plot] = (),
+    tables: Iterable[Table] = (),
+) -> str:
+    return template("cards.html.jinja").render(title=title, lines=lines, notes=notes, plots=plots, tables=tables)
+
+
+def of_model(file: ModelFile) -> str:
+    lines = [file.description, "; ".join(method.terms(file)), KEY]
+    flows = method.FLOW_HEADS, method.flow_rows(file)
+    return card(file.title or "Model", lines, plots=diagram(file, file.hidden), tables=[flows])
+
+
+def of_study(plan: Plan) -> str:
+    priors = [[name, str(prior), prior.reason] for name, prior in plan.priors.items()]
+    parts = {"Surveys": list(plan.file.surveys), "Scenarios": list(plan.file.scenarios)}
+    lines = [plan.file.description, *(f"{what}: {', '.join(names)}." for what, names in parts.items() if names)]
+    tables: list[Table] = [(method.SERIES_HEADS, method.series_rows(plan)), (["Unknown", "Prior", "Reason"], priors)]
+    return card(plan.file.title or plan.origin, lines, plan.notes, tables=tables)
+
+
+def of_fit(result: Result, summary: pd.DataFrame) -> str:
+    """Arrays are left to `Fit.summary`."""
+    found, rows = result.diagnostics, []
+    for name, row in summary[~summary.index.str.contains("[", regex=False)].iterrows():
+        meaning, unit = result.plan.model.describe(name.removesuffix("_at_last_report"))
+        rows.append([name, numbers.interval(row[ENDS], unit), meaning])
+    heads = ["Quantity", "Best fit" if result.is_point else "Median (95% interval)", "Meaning"]
+    title = f"Fit of {result.plan.origin}. {verdict.heading(found)}."
+    return card(title, [verdict.figures(found)], [*found["problems"], *found["notes"]], tables=[(heads, rows)])

@@ -1,0 +1,74 @@
+"""A figure that is not drawn yet: for a page, or for a user's own axes."""
+
+import base64
+import io
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+USUAL, SMALL, TINY = (4.8, 2.9), (3.2, 2.1), (2.7, 1.7)
+_DPI, _PAD = 150, 6
+_MARGINS = np.array([0.75, 0.4, 0.15, 0.25])
+"""Inches left of, below, right of and above the axes, which labels of the usual length fit in."""
+_SPARE = np.array([0.8, 1.0, 0.5, 0.35])
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    name: str
+    title: str
+    draw: Callable[..., object]
+    """It takes the axes, and then the arguments."""
+    arguments: tuple[Any, ...] = ()
+    size: tuple[float, float] = USUAL
+    """In inches."""
+
+    def on(self, ax: Axes | None = None) -> Axes:
+        """Draw on `ax`, or in a new pyplot figure."""
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.subplots(figsize=(1.25 * self.size[0], 1.25 * self.size[1]), layout="constrained")[1]
+        self.draw(ax, *self.arguments)
+        letters = max(24, int(13 * ax.bbox.width / ax.figure.dpi))
+        ax.set_title(textwrap.fill(self.title, letters), loc="left", y=1, fontsize=10, parse_math=False)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=8)
+        return ax
+
+    @cached_property
+    def png(self) -> bytes:
+        """Drawn once on spare paper and then cut to size, as Matplotlib's layout engines draw everything four times."""
+        spare = _SPARE
+        while True:
+            left, below, right, above = _MARGINS + spare - [0.45 * (self.size == TINY), 0, 0, 0]
+            paper = np.add(self.size, spare[:2] + spare[2:])
+            canvas = FigureCanvasAgg(figure := Figure(figsize=tuple(paper), dpi=_DPI, facecolor="white"))
+            box = [left, below, paper[0] - left - right, paper[1] - below - above] / np.tile(paper, 2)
+            self.on(figure.add_axes(tuple(box)))
+            canvas.draw()
+            pixels = np.asarray(canvas.buffer_rgba())
+            ink = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
+            rows, columns = (np.flatnonzero(ink.any(axis=axis)) for axis in (1, 0))
+            room = min(rows[0], columns[0], len(ink) - rows[-1], ink.shape[1] - columns[-1])
+            if room > 3 * _PAD or spare.max() > 10:
+                break
+            spare = 3 * spare
+        first, _, last, _ = (spare * _DPI).astype(int)
+        across = slice(max(min(first, columns[0] - _PAD), 0), max(ink.shape[1] - last, columns[-1] + _PAD))
+        image, buffer = Image.fromarray(pixels[max(rows[0] - _PAD, 0) : rows[-1] + _PAD, across]), io.BytesIO()
+        image.convert("RGB").save(buffer, "png", compress_level=4)
+        return buffer.getvalue()
+
+    @property
+    def address(self) -> str:
+        """For the src of an image in a page."""
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()

@@ -1,0 +1,66 @@
+"""What the results rest on: the model, the data, and all that it takes to get them again."""
+
+import hashlib
+from collections.abc import Iterator
+
+import tomli_w
+
+from bayes_epi.inference.storage import Result
+from bayes_epi.model.schema import ModelFile
+from bayes_epi.report import numbers
+from bayes_epi.study.plan import Plan
+
+FLOW_HEADS = ["Flow", "From", "To", "Persons a day"]
+SERIES_HEADS = ["Series", "Column", "Fitted as", "Reports", "Dates", "Errors"]
+_KINDS = {"cumulative": "increases of a running total", "period": "new counts", "occupancy": "a level"}
+
+
+def flow_rows(file: ModelFile) -> Iterator[list[str]]:
+    for name, flow in file.flows.items():
+        yield [name, flow.source or "outside", flow.target or "outside", str(flow.rate)]
+
+
+def terms(file: ModelFile) -> list[str]:
+    """The meanings of the compartments, and the formulas that flows refer to."""
+    meanings = [f"{name}: {meaning}" for name, meaning in file.compartments.items() if meaning]
+    return meanings + [f"{name} = {formula}" for name, formula in file.let.items()]
+
+
+def fixed_values(plan: Plan) -> list[str]:
+    """The parameters that are neither estimated nor scheduled."""
+    formulas = {name: plan.rules.formulas.get(name) for name in plan.model.parameters if not plan.rules.varies(name)}
+    return [f"{name} = {float(value):.4g}" for name, value in formulas.items() if value is not None and value.is_number]
+
+
+def series_rows(plan: Plan) -> Iterator[list[str]]:
+    for each in plan.observations:
+        ends, kind = each.reports.end, plan.file.observe[each.name].kind
+        dates = " to ".join(numbers.day(plan.date(day)) for day in (ends.min(), ends.max()))
+        errors = each.noise.family.replace("_", " ") + ", autocorrelated" * (each.noise.autocorrelation is not None)
+        yield [
+            each.name,
+            each.column,
+            f"{_KINDS[kind]}, against {plan.file.observe[each.name].of}",
+            f"{len(ends):,}",
+            dates,
+            errors,
+        ]
+
+
+def command(result: Result) -> str:
+    data = "" if result.plan.file.synthetic else " --data FILE"
+    return f"bayes-epi run study.toml{data} --sampler {result.idata.attrs['sampler']} --seed {result.seed} --out again"
+
+
+def checksum(plan: Plan) -> str:
+    """Of the values that were fitted, in whatever form of file they came."""
+    return hashlib.sha256(plan.table.to_csv(lineterminator="\n").encode()).hexdigest()[:16]
+
+
+def study_text(plan: Plan, days: int) -> str:
+    """A study file that needs no other, and that leaves out any reports added since."""
+    document = plan.document()
+    document["forecast"]["days"] = days
+    if not plan.file.synthetic:
+        document["data"].setdefault("until", str(plan.table.index[-1].date()))
+    return tomli_w.dumps(document)
