@@ -1,6 +1,7 @@
 BIN := .venv/bin
+DATA ?= ../shared/data
 
-.PHONY: install demo test test-slow lint clean
+.PHONY: install demo test test-slow lint notebooks results benchmarks clean
 
 install: .venv/installed
 
@@ -15,12 +16,27 @@ test: install
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: install
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+notebooks: install
+	BAYES_EPI_DATA=$(abspath $(DATA))/italy $(BIN)/python scripts/notebooks.py
+
+results: install
+	$(BIN)/python benchmarks/studies.py $(DATA)/italy out/studies
+	$(BIN)/bayes-epi identify italy --data $(DATA)/italy/dpc-covid19-ita-andamento-nazionale.csv --seed 1 --out out/identify --force
+	$(BIN)/python benchmarks/bands.py $(DATA) out/bands seir wrong demo hub
+	$(BIN)/python scripts/results.py out
+
+benchmarks: install
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[peers]'
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/speed.py $(DATA)
 
 clean:
 	rm -rf .venv build dist

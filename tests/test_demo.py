@@ -96,6 +96,14 @@ def test_differences_peaks_and_thresholds_are_taken_draw_by_draw(ahead):
     assert 0 < chance == (future > 10_000).mean() < 1
 
 
+def test_a_scenario_has_the_bands_of_its_own_draws_on_any_number_of_cores(fit, ahead):
+    draws = ahead.draws("full_reopen")
+    for name in ("I_u", "R_t", "infections_per_diagnosed_case"):
+        rows = ahead.bands.query("scenario == 'full_reopen' and quantity == @name")
+        np.testing.assert_allclose(rows["q97.5"], draws[name].quantile(0.975, ("chain", "draw"), skipna=False))
+    pd.testing.assert_frame_equal(fit.forecast(5, cores=1).bands, fit.forecast(5, cores=3).bands, check_exact=True)
+
+
 def test_predictive_bands_are_wider_than_credible_ones(ahead):
     rows = ahead.bands.query("scenario == 'baseline' and quantity == 'cases' and '2025-04-09' < date < '2025-04-11'")
     width = (rows["q97.5"] - rows["q2.5"]).set_axis(rows["kind"])
@@ -158,16 +166,11 @@ def test_the_true_model_passes_its_checks(fit):
 def test_the_report_is_whole_and_self_contained(folder):
     page = (folder / "report.html").read_text()
     assert re.findall(r'<section id="(\w+)"', page) == [
-        "verdict",
-        "hidden",
-        "fit",
-        "checks",
-        "priors",
-        "scenarios",
-        "theory",
+        *("answer", "verdict", "hidden", "scenarios", "fit", "checks"),
+        *("priors", "theory", "model", "data", "about"),
     ]
     assert "Synthetic truth" in page
-    assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
+    assert set(re.findall(r'(?:src|href)="([^#].{9})', page)) == {"data:image"}
 
 
 def test_a_damaged_or_newer_fit_is_refused(fit, folder, tmp_path):

@@ -41,6 +41,10 @@ _FILLERS = re.compile(
 type Reader = Callable[[Any], dt.date | None]
 
 
+class NoDayZeroError(InputError):
+    """Days are numbered, and nothing says from when."""
+
+
 def read_dates(
     cells: pd.Series, where: Callable[[Any], str], form: str | None, zero: dt.date | None
 ) -> tuple[pd.Series, str]:
@@ -77,7 +81,9 @@ def read_dates(
             "Monthly counts need the date of each month's last day, as running totals."
         )
     if form == "day-number" and zero is None:
-        raise InputError(f"{place(0)} is a day's number. Give the date of day 0 as day_zero = 2020-01-01 in [data].")
+        raise NoDayZeroError(
+            f"{place(0)} is a day's number. Give the date of day 0 as day_zero = 2020-01-01 in [data]."
+        )
     remarks = {
         "iso-week": 'ISO weeks, each dated by its Sunday. For weeks that end on Saturday set date_format = "mmwr-week"',
         "mmwr-week": "MMWR weeks, each dated by its Saturday",

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
 from bayes_epi.data.series import Reports
@@ -113,6 +114,12 @@ def check_series(plan: Plan, draws: Draws, steps_per_day: int, seed: int) -> lis
             weekdays = (each.series[view].end + plan.file.start.weekday()) % 7
             found.append(Checked(each, view, weekdays, *(values[:, each.rows == row] for values in arrays)))
     return found
+
+
+def missed_surveys(plan: Plan, replicates: xr.Dataset) -> list[str]:
+    """Those whose result the fit would hardly ever give, although it was fitted to them."""
+    chances = {each.name: _both_ways(replicates[each.name].values, np.array(each.result)) for each in plan.surveys}
+    return [name for name, chance in chances.items() if chance < VERY_RARE]
 
 
 def autocorrelations(residuals: np.ndarray, lags: int) -> np.ndarray:

@@ -13,11 +13,11 @@ import xarray as xr
 
 from bayes_epi.errors import InputError
 from bayes_epi.inference import accuracy, nuts, smc
-from bayes_epi.inference.checks import check_series
+from bayes_epi.inference.checks import check_series, missed_surveys
 from bayes_epi.inference.density import Density, density_for
 from bayes_epi.inference.derived import summarise
 from bayes_epi.inference.groups import make_groups
-from bayes_epi.inference.misfit import misfits
+from bayes_epi.inference.misfit import misfits, not_followed
 from bayes_epi.inference.modes import RIVAL, Mode, chain_starts, climb, distinct_modes, nearest_mode, with_modes_near
 from bayes_epi.inference.progress import Tracker
 from bayes_epi.inference.storage import Result, make_result
@@ -87,8 +87,9 @@ def fit(plan: Plan, truth: xr.Dataset | None, sampler: str, seed: int, cores: in
                 if tempering or chains.points.shape[1] == settings.lengths[-1] or not wants_more_draws(diagnostics):
                     checks = [each.figures() for each in check_series(plan, draws, steps, seed)]
                     break
-    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *misfits(checks)]
-    diagnostics |= {"follows_data": all(row["followed"] for row in checks), "fit_to_data": checks}
+    diagnostics |= {"fit_to_data": checks, "missed_surveys": missed_surveys(plan, groups["posterior_predictive"])}
+    diagnostics["follows_data"] = not not_followed(diagnostics)
+    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *misfits(diagnostics)]
     diagnostics["seconds"] = {phase: round(seconds, 3) for phase, seconds in tracker.seconds.items()}
     return make_result(plan, groups, truth, diagnostics, seed, sampler)
 

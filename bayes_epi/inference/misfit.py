@@ -1,6 +1,6 @@
 """The failed predictive checks of a fit, in words."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from bayes_epi.model.strata import TOTAL
@@ -15,10 +15,16 @@ _CAUSES = {
 }
 
 
-def misfits(rows: Iterable[Mapping[str, Any]]) -> list[str]:
-    """A sentence or two for each series that is not followed in some stratum."""
+def not_followed(diagnostics: Mapping[str, Any]) -> list[str]:
+    """The names of such series and surveys."""
+    series = (row["series"] for row in diagnostics.get("fit_to_data", ()) if not row["followed"])
+    return [*dict.fromkeys(series), *diagnostics.get("missed_surveys", ())]
+
+
+def misfits(diagnostics: Mapping[str, Any]) -> list[str]:
+    """A sentence or two for each survey that is missed, and each series that is not followed in some stratum."""
     missed: dict[str, list[Mapping[str, Any]]] = {}
-    for row in rows:
+    for row in diagnostics.get("fit_to_data", ()):
         if not row["followed"]:
             missed.setdefault(row["series"], []).append(row)
     notes = []
@@ -31,4 +37,7 @@ def misfits(rows: Iterable[Mapping[str, Any]]) -> list[str]:
             f"The model does not follow {name}{where}: {'at worst ' * (len(parts) > 1)}{causes}, and the typical gap "
             f"is {worst['typical_gap']:.0%}. The bands are probably too narrow."
         )
-    return notes
+    return notes + [
+        f'The model does not follow the survey "{name}": it conflicts with the reports or the priors.'
+        for name in diagnostics.get("missed_surveys", ())
+    ]

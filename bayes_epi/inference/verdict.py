@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_epi.inference.accuracy import TOLERANCE
+from bayes_epi.inference.misfit import not_followed
 from bayes_epi.inference.modes import RIVAL
 
 MAX_R_HAT = 1.01
@@ -100,8 +101,9 @@ def heading(diagnostics: Mapping[str, Any]) -> str:
         return "Do not trust this fit"
     if "stages" in diagnostics:
         return "A best fit, with no measure of uncertainty"
-    followed = all(row["followed"] for row in diagnostics.get("fit_to_data", ()))
-    return "The computation can be trusted" + ", but the model does not follow the data" * (not followed)
+    return "The computation can be trusted" + ", but the model does not follow the data" * bool(
+        not_followed(diagnostics)
+    )
 
 
 def figures(diagnostics: Mapping[str, Any]) -> str:

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ _TABLES = ("bands", "differences", "peaks", "thresholds", "theory", *_OPTIONAL)
 DETAILS = "identifiability"
 """The folder of the figures of `identify`, and of its tables but the first."""
 _DETAILS = ("symmetries", "profiles", "ridges", "by_date", "by_assumption", "consequences", "surveys")
+_FIGURES = ("contraction", "rank", "profile", "ridge", "date", "assumption", "consequence", "survey")
 _FROM_A_FIT = (
     *(f"{name}.csv" for name in (*_TABLES, "identifiability")),
     *(f"{DETAILS}/{name}.csv" for name in _DETAILS),
@@ -64,8 +65,10 @@ def staged(folder: Path, names: Sequence[str] = FILES) -> Iterator[Path]:
     shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _remove(folder: Path, names: Iterable[str]) -> None:
-    for path in (*(folder / name for name in names), *(folder / DETAILS).glob("*-[0-9][0-9]*.png")):
+def _remove(folder: Path, names: Sequence[str]) -> None:
+    """`identify` numbers its figures, so they are known by their sections."""
+    drawn = [path for kind in _FIGURES for path in (folder / DETAILS).glob(f"{kind}-[0-9][0-9]*-*.png")]
+    for path in (*(folder / name for name in names), *(drawn if "identifiability.csv" in names else ())):
         path.unlink(missing_ok=True)
 
 

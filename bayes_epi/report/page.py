@@ -50,7 +50,7 @@ def template(name: str) -> jinja2.Template:
 
 def fill(name: str, result: Result, notes: Iterable[str], missed: Iterable[str] = (), **parts: Any) -> str:
     """A page about a fit, with `notes` and the misfits `missed` after its own."""
-    warnings = [*misfits(result.diagnostics.get("fit_to_data", ())), *missed]
+    warnings = [*misfits(result.diagnostics), *missed]
     shared = {
         "plan": result.plan,
         "diagnostics": result.diagnostics,

@@ -51,7 +51,8 @@ def check_analyses(
 
     quantities = [*banded, *file.observe, *file.compare]
     among([*file.forecast.show, *file.forecast.thresholds], quantities, "quantity", "forecast")
-    among(file.forecast.critical, names.model.parameters, "parameter", "forecast")
+    numbers = [name for name, entry in names.model.file.parameters.items() if entry.kind == "number"]
+    among(file.forecast.critical, numbers, "parameter, other than a matrix, called", "forecast")
     for name, reading in file.readings.items():
         among([reading.of], quantities, "quantity", table := f"readings.{name}")
         among(reading.scenarios, scenarios, "scenario", table)

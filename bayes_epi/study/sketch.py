@@ -13,6 +13,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data.dates import NoDayZeroError
 from bayes_epi.data.dating import Dating, find_dates
 from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.numerals import is_missing, marks_of
@@ -61,9 +62,7 @@ def sketch(
         _pick_rows(draft, dating, column)
     try:
         values = draft.read(column)
-    except InputError as error:
-        if "day_zero" not in str(error):
-            raise
+    except NoDayZeroError:
         draft.keys["day_zero"] = "2000-01-01"
         draft.assumed.append("The days are only numbered, so day 0 is called 2000-01-01 (--set day_zero=DATE).")
         values = draft.read(column)

@@ -7,6 +7,7 @@ from scipy import special, stats
 from support import plan_of, sir_study
 
 import bayes_epi as be
+from bayes_epi.inference import fitting
 from bayes_epi.inference.accuracy import total_log_likelihood
 from bayes_epi.study.process import set_out
 
@@ -44,6 +45,14 @@ def test_one_core_gives_the_same_and_the_fit_can_be_stored(study, fit, tmp_path)
     xr.testing.assert_equal((loaded := be.load_fit(tmp_path)).idata, fit.idata)
     assert loaded.diagnostics["smc"] == fit.diagnostics["smc"]
     assert len(loaded.forecast(3).bands)
+
+
+def test_chains_with_unequal_numbers_of_stages_are_stored_with_their_evidence(study, tmp_path):
+    plan = plan_of(study).with_sampler(chains=16, particles=100, draws=50)
+    be.Fit(fitting.fit(plan, None, "smc", 1, 2, progress=False)).save(tmp_path)
+    smc = (loaded := be.load_fit(tmp_path)).diagnostics["smc"]
+    assert len({*smc["from_priors"]["stages"]}) > 1
+    assert loaded.idata["sample_stats"]["log_marginal_likelihood"].values.tolist() == smc["log_evidence_by_chain"]
 
 
 def test_two_modes_get_their_true_weights():

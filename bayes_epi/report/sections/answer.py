@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_epi.analysis.contraction import LEARNT, UNLEARNT, contraction
 from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.inference.misfit import not_followed
 from bayes_epi.report import numbers
 from bayes_epi.report.material import Material
 from bayes_epi.report.numbers import listed
@@ -68,7 +69,7 @@ def _determined(m: Material) -> Iterator[str]:
         label, now = _phi(m), numbers.interval(ends)
         prior = f"{numbers.number(low, digits=2)} to {numbers.number(high, digits=2)}"
         if silent:
-            yield f"The data do not determine {label.removesuffix(',')}: at {now} it hardly differs from its prior, {prior}."
+            yield f"The data do not determine {label} which at {now} hardly differs from its prior, {prior}."
             yield "How many are unseen therefore rests on that prior."
         elif learnt < LEARNT:
             yield f"The data determine {label} only weakly: it is {now}, where its prior allowed {prior}."
@@ -94,8 +95,7 @@ def _trust(m: Material) -> str:
         return "Do not rely on the numbers that follow: the computation failed its checks."
     if m.result.is_point:
         return "This is one best fit. It says nothing of how sure these numbers are."
-    missed = [row["series"] for row in found.get("fit_to_data", ()) if not row["followed"]]
-    if missed := list(dict.fromkeys([*missed, *far_comparisons(m)["series"]])):
+    if missed := list(dict.fromkeys([*not_followed(found), *far_comparisons(m)["series"]])):
         return (
             f"The computation can be trusted, but the model does not follow {listed(missed)}, so the intervals are "
             "probably too narrow."

@@ -1,0 +1,51 @@
+"""The bayes-epi command. Exit status: 0 done, 2 bad input, 3 results written but not to be trusted."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import bayes_epi as be
+from bayes_epi.cli import fits, inputs, jobs
+from bayes_epi.cli.options import BAD_INPUT
+from bayes_epi.errors import InputError
+
+app = typer.Typer(
+    help="Credible bands on the infections nobody counted.",
+    epilog="Exit status: 0 done; 2 bad input; 3 results written, but the fit is not to be trusted.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+for command in (inputs.init, inputs.data, fits.run, fits.identify, fits.forecast, inputs.simulate):
+    app.command()(command)
+for job in (jobs.backtest, jobs.calibrate, jobs.compare, jobs.batch):
+    app.command()(job)
+app.command("list")(inputs.list_bundled)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayes-epi {be.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # A name in the results must not end a finished run, where the terminal lacks its letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="bayes-epi")
+    except InputError as error:
+        print(f"bayes-epi: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,153 @@
+"""The commands that show or write data, models and studies."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayes_epi as be
+from bayes_epi.cli.options import (
+    DataSettings,
+    DateColumn,
+    Force,
+    Out,
+    Sum,
+    Until,
+    Where,
+    Without,
+    pairs,
+    settings_of,
+)
+from bayes_epi.errors import InputError
+
+
+def simulate(
+    name: Annotated[str, typer.Argument(metavar="MODEL|STUDY", help="A bundled name or a file.")],
+    days: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Days to run a model for; by default 100.")
+    ] = None,
+    initial: Annotated[list[str] | None, pairs("--initial", "Persons in a model's compartment on day 0.")] = None,
+    settings: Annotated[list[str] | None, pairs("--set", "A model's parameter, or a study's key.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file; by default standard output.")] = None,
+    force: Force = False,
+) -> None:
+    """Run a model forward, or write the synthetic reports of a study that has a [synthetic] table."""
+    from bayes_epi.documents import is_study
+    from bayes_epi.report.folder import write_csv
+    from bayes_epi.study.layers import read
+
+    if out and out.exists() and not force:
+        raise InputError(f"{out} already exists. Choose another --out, or add --force.")
+    if is_study(name):
+        if "synthetic" not in read("studies", name):
+            raise InputError(f"{name} has no [synthetic] table, so there are no true values to simulate from.")
+        if days or initial:
+            raise InputError("--days and --initial are for a model. For a study, use --set synthetic.until=DATE.")
+        for key in settings_of(settings):
+            if not key.startswith("synthetic."):
+                raise InputError(
+                    f"--set {key} would not change the reports. Use synthetic.truth.{key} or synthetic.seed."
+                )
+        table = be.load_study(name, settings=settings_of(settings)).data.reset_index()
+    else:
+        model = be.load_model(name)
+        if not initial:
+            raise InputError(f"Give the first state with --initial, such as --initial {model.compartments[0]}=1000.")
+        paths = model.simulate(settings_of(settings), initial=settings_of(initial), times=range((days or 100) + 1))
+        table = paths.to_dataframe(list(paths.dims)).reset_index()
+    write_csv(out, table)
+
+
+def list_bundled() -> None:
+    """Show the bundled studies, models, priors and data sources."""
+    from bayes_epi.data.sources import SOURCES
+    from bayes_epi.documents import bundled, read_document
+
+    for kind in ("studies", "models", "priors"):
+        print(f"{kind}:")
+        for name, path in bundled(kind).items():
+            document = read_document(path)
+            about = document.get("title") or ", ".join(key for key in document if key != "format")
+            print(f"  {name:<24}{about}")
+    print("sources:")
+    for name, source in SOURCES.items():
+        print(f"  {name:<24}{source.credit}")
+
+
+def data(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, JSON or Parquet; it may be gzipped.")],
+    column: Annotated[str, typer.Option(metavar="NAME", help="The counts. In a wide file, a row's label or any name.")],
+    date: DateColumn = None,
+    where: Where = None,
+    without: Without = None,
+    add: Sum = False,
+    settings: DataSettings = None,
+) -> None:
+    """Print a column as date,value lines, as a study would read it."""
+    with _keys_as_flags():
+        values = be.read_data(file, column, **_data_keys(date, where, without, add, settings))
+    for remark in values.attrs["remarks"]:
+        print(f"Note: {remark}", file=sys.stderr)
+    sys.stdout.writelines(f"{day.date()},{value:.15g}\n" for day, value in (values + 0.0).items())
+
+
+def init(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Your data, to write a study of.")] = None,
+    out: Out = Path(),
+    study: Annotated[str | None, typer.Option("--from", metavar="STUDY", help="Copy this bundled study.")] = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of cases.")] = None,
+    kind: Annotated[str | None, typer.Option(metavar="NAME", help="period, cumulative or occupancy.")] = None,
+    population: Annotated[float | None, typer.Option(metavar="N", help="Persons whom the counts are of.")] = None,
+    date: DateColumn = None,
+    where: Where = None,
+    without: Without = None,
+    add: Sum = False,
+    until: Until = None,
+    settings: DataSettings = None,
+) -> None:
+    """Write a commented study to edit: of FILE, or else of synthetic data. As it stands, it runs."""
+    from bayes_epi.study.starter import write_sketch, write_starter
+
+    keys = _data_keys(date, where, without, add, settings) | ({"until": until} if until else {})
+    if file is None:
+        if keys or column or kind or population is not None:
+            raise InputError("These options describe a file of data. Name it: bayes-epi init FILE.")
+        paths = write_starter(out, study)
+    elif study is not None:
+        raise InputError("Give FILE or --from, not both. A copied study takes your file as --data FILE.")
+    else:
+        with _keys_as_flags():
+            paths, notes = write_sketch(out, file, keys, column, kind, population)
+        print(*(f"Note: {note}" for note in notes), sep="\n", file=sys.stderr)
+    print(f"Wrote {', '.join(map(str, paths))}.\nNext: bayes-epi run {paths[0]} --out {out / 'results'}")
+
+
+def _data_keys(
+    date: str | None, where: list[str] | None, without: list[str] | None, add: bool, settings: list[str] | None
+) -> dict[str, Any]:
+    keys = {key.removeprefix("data."): value for key, value in settings_of(settings).items()}
+    for key in keys.keys() & {"data", "column", "file", "source"}:
+        raise InputError(f"--set {key} cannot be used here. --set takes keys of [data] that say how to read the file.")
+    for key, given in (("where", where), ("without", without)):
+        labels: dict[str, list[str]] = {}
+        for name, equals, label in (pair.partition("=") for pair in given or ()):
+            if not equals:
+                raise InputError(f'--{key} "{name}" should be COLUMN=VALUE.')
+            labels.setdefault(name.strip(), []).append(label.strip())
+        keys |= {key: {name: some if len(some) > 1 else some[0] for name, some in labels.items()}} if labels else {}
+    return keys | ({"date": date} if date else {}) | ({"sum": True} if add else {})
+
+
+@contextmanager
+def _keys_as_flags() -> Iterator[None]:
+    """For commands that read data without a study."""
+    try:
+        yield
+    except InputError as error:
+        if "[data]" not in str(error):
+            raise
+        flags = "--date NAME, --where COLUMN=VALUE, --without COLUMN=VALUE, --sum or --set KEY=VALUE"
+        raise InputError(f"{error} Here, keys of [data] are given as {flags}.") from error
