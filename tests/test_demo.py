@@ -89,7 +89,7 @@ def test_differences_peaks_and_thresholds_are_taken_draw_by_draw(ahead):
     which = "scenario == 'half_reopen' and quantity == 'I_d'"
     gap = ahead.differences.query(which)
     np.testing.assert_allclose(gap["q2.5"], (reopened - base).quantile(0.025, ("chain", "draw")), atol=1e-6)
-    assert gap.query("date <= '2025-05-11'")[["q2.5", "q97.5"]].abs().max(axis=None) < 1e-6
+    assert gap.query("date <= '2025-05-11'")[["q2.5", "q97.5", "p_higher"]].abs().max(axis=None) == 0
     future = reopened.sel(date=slice("2025-05-12", None)).max("date")
     assert ahead.peaks.query(f"{which} and window == 'forecast'")["size_q50"].item() == pytest.approx(future.median())
     chance = ahead.thresholds.query(which)["probability"].item()

@@ -1,5 +1,6 @@
 """The bayes-epi command. Exit status: 0 done, 2 bad input, 3 results written but not to be trusted."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -41,6 +42,8 @@ def _options(
 
 
 def main() -> None:
+    # The libraries bring a million lasting objects, which the collector would otherwise walk again and again.
+    gc.set_threshold(50_000)
     # A name in the results must not end a finished run, where the terminal lacks its letters.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -46,7 +46,9 @@ _SWAPPING = threading.Lock()
 def shared_tape(plan: Plan, graph: Graph) -> Tape:
     """Graphs that differ only in reports, dates, the arguments of priors or the solver's step share one derivation."""
     model = graph.model
-    form, data = form_of([*model.basic_RVs, *(model.rvs_to_values[each] for each in model.observed_RVs)])
+    form, data = form_of(
+        [*model.basic_RVs, *model.potentials, *(model.rvs_to_values[each] for each in model.observed_RVs)]
+    )
     key = form, tuple((prior.support(), prior.shape) for prior in plan.priors.values())
     with _SWAPPING:
         derived = _DERIVED[key] = _DERIVED.pop(key) if key in _DERIVED else _from_disk(key, plan, graph, data)
@@ -82,7 +84,7 @@ def _from_disk(key: Hashable, plan: Plan, graph: Graph, data: list[Any]) -> _Der
 
 def _derive(plan: Plan, graph: Graph, extras: Sequence[Any], data: list[Any]) -> _Derived:
     model, unknowns = graph.model, [graph.model[name] for name in plan.priors]
-    likelihood = pt.add(*(term.sum() for term in model.logp(model.observed_RVs, sum=False)))
+    likelihood = pt.add(*(term.sum() for term in model.logp([*model.observed_RVs, *model.potentials], sum=False)))
     further = model.replace_rvs_by_values([pt.as_tensor(extra) for extra in extras])
     outputs = [*model.logp(unknowns, sum=False), likelihood, *further]
     inputs = {model.rvs_to_values[model[name]]: prior.shape for name, prior in plan.priors.items()}

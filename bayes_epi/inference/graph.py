@@ -24,8 +24,11 @@ class Graph:
     expected: dict[str, Any]
 
 
-def build_graph(plan: Plan, steps_per_day: int, *, swappable_priors: bool = True) -> Graph:
-    """Priors, solver and likelihood. Reports, dates and the solver's grid are `pm.Data`, so can be swapped."""
+def build_graph(plan: Plan, steps_per_day: int, *, for_tape: bool = True) -> Graph:
+    """Priors, solver and likelihood. Reports, dates and the solver's grid are `pm.Data`, so can be swapped.
+
+    `for_tape` gives up what only a PyMC user needs, for priors that can be swapped too and a cheaper likelihood.
+    """
     with pm.Model(model=None) as model:
 
         def feed(name: str, array: np.ndarray) -> Any:
@@ -34,14 +37,14 @@ def build_graph(plan: Plan, steps_per_day: int, *, swappable_priors: bool = True
         unknowns = {}
         for name, prior in plan.priors.items():
             model.add_coords(dict(prior.dims))
-            unknown = prior.build(name, swappable=swappable_priors, dims=[dim for dim, _ in prior.dims] or None)
+            unknown = prior.build(name, swappable=for_tape, dims=[dim for dim, _ in prior.dims] or None)
             unknowns[name] = pt.specify_shape(unknown, prior.shape) if prior.dims else unknown
         outset = set_out(plan, unknowns, feed=feed)
         solution = outset.solve(Grid.daily(plan.last_day, steps_per_day))
         expected = expected_reports(plan, solution)
         for each in plan.observations:
             model.add_coord(each.dim, range(len(each.rows)) if len(each.series) > 1 else plan.dates(each.reports.end))
-            _observe(each, pt.as_tensor(expected[each.name]), solution)
+            _observe(each, pt.as_tensor(expected[each.name]), solution, for_tape)
         for survey in plan.surveys:
             dims = f"{survey.name}_date"
             model.add_coord(dims, plan.dates([survey.last]))
@@ -57,7 +60,7 @@ def build_graph(plan: Plan, steps_per_day: int, *, swappable_priors: bool = True
 
 def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
     """The model, with the course of each quantity as a Deterministic."""
-    graph = build_graph(plan, steps_per_day, swappable_priors=False)
+    graph = build_graph(plan, steps_per_day, for_tape=False)
     model, solution = graph.model, graph.solution
     with model:
         model.add_coord("date", plan.dates(np.arange(plan.last_day + 1)))
@@ -72,12 +75,14 @@ def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
     return model
 
 
-def _observe(each: Observation, mean: Any, solution: Solution) -> None:
+def _observe(each: Observation, mean: Any, solution: Solution, for_tape: bool) -> None:
     noise, reports, course = each.noise, each.reports, solution.course
     values = reports.value.astype(np.int64) if noise.counts else reports.value
     options = {"observed": course.feed(f"{each.name} reports", values), "dims": each.dim}
     if noise.family == "poisson":
         pm.Poisson(each.name, mean, **options)
+    elif noise.family == "negative_binomial" and for_tape:
+        pm.Potential(each.name, _negative_binomial(options["observed"], mean, noise.spread(course.own) ** -2.0))
     elif noise.family == "negative_binomial":
         pm.NegativeBinomial(each.name, mu=mean, alpha=noise.spread(course.own) ** -2.0, **options)
     else:
@@ -89,6 +94,13 @@ def _observe(each: Observation, mean: Any, solution: Solution) -> None:
             return pt.exp(pm.StudentT.dist(noise.nu, mu=centre, sigma=scale, size=size)) - noise.offset
 
         pm.CustomDist(each.name, centre, _void_if_failed(scale, centre), dist=reported, **options)
+
+
+def _negative_binomial(count: Any, mean: Any, shape: Any) -> Any:
+    """PyMC's log-density in half the operations. From the same shape on, it is as good as Poisson's."""
+    shape = pt.minimum(shape, 1e10)
+    ways = pt.gammaln(count + shape) - (pt.gammaln(shape) + pt.gammaln(count + 1.0))
+    return ways - shape * pt.log1p(mean / shape) - count * pt.log1p(shape / mean)
 
 
 def _void_if_failed(scale: Any, centre: Any) -> Any:

@@ -99,9 +99,10 @@ def save(result: Result, path: Path) -> None:
 def as_bytes(result: Result) -> bytes:
     # Near a Dask client or worker, xarray would ask the cluster for a lock on the buffer, which fails.
     with dask.config.set(scheduler="synchronous") if (dask := sys.modules.get("dask")) else nullcontext():
-        # A view that a traceback kept alive would make Python complain as it exits.
-        with result.idata.to_netcdf(engine="h5netcdf") as view:
-            return view.tobytes()
+        view = result.idata.to_netcdf(engine="h5netcdf")
+    # A view that a traceback kept alive would make Python complain as it exits.
+    with view:
+        return view.tobytes()
 
 
 def load(path: Path) -> Result:

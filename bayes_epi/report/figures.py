@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from bayes_epi.data.series import Reports
 from bayes_epi.report.numbers import number
@@ -29,7 +29,6 @@ def value_axis(ax: Axes, which: str, unit: str = "", label: str = "", *, log_fro
     if 0 < log_from * low < high:
         getattr(ax, f"set_{which}scale")("log")
         axis.set_major_locator(LogLocator(subs=(1, 3) if high < 200 * low else (1,), numticks=6))
-        axis.set_minor_formatter(NullFormatter())
     else:
         axis.set_major_locator(MaxNLocator(4))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, unit)))
@@ -59,7 +58,6 @@ def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp | None, *, referenc
     if log:
         ax.set_yscale("log")
         ax.set_ylim(max(ax.get_ylim()[0], reference / 1000), 1.5 * ax.dataLim.y1)
-        ax.yaxis.set_minor_formatter(NullFormatter())
     elif ax.dataLim.y0 >= 0:
         ax.set_ylim(0, 1.06 * ax.dataLim.y1 or None)
     scale, sign = (100, "%") if unit == "share" else (1, "")
@@ -133,7 +131,6 @@ def profile_axes(ax: Axes, varied: str, unit: str, *, numeric: bool) -> None:
         ax.tick_params(axis="x", labelrotation=90)
     if 0 < 30 * box.y0 < box.y1:
         ax.set_yscale("log")
-        ax.yaxis.set_minor_formatter(NullFormatter())
     elif box.y0 >= 0:
         ax.set_ylim(0, 1.08 * box.y1 or None)
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value * scale:,.10g}{sign}"))
@@ -164,7 +161,6 @@ def intervals(
         ax.plot(truth, rows, "|", color=ORANGE, markersize=11, markeredgewidth=2)
     if 0 < 20 * ax.dataLim.x0 < ax.dataLim.x1:
         ax.set_xscale("log")
-        ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_yticks(rows, labels, parse_math=False)
     ax.set_ylim(rows[-1] - 0.6, 0.6)
 
@@ -185,7 +181,6 @@ def prior_and_posterior(ax: Axes, prior: np.ndarray, posterior: np.ndarray, trut
         ax.axvline(truth, color=ORANGE, linestyle="--", linewidth=1.5)
     if log:
         ax.set_xscale("log")
-        ax.xaxis.set_minor_formatter(NullFormatter())
     else:
         ax.xaxis.set_major_locator(MaxNLocator(4))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}" if abs(value) < 1000 else number(value)))

@@ -41,6 +41,7 @@ class Plot:
         letters = max(24, int(13 * ax.bbox.width / ax.figure.dpi))
         ax.set_title(textwrap.fill(self.title, letters), loc="left", y=1, fontsize=10, parse_math=False)
         ax.spines[["top", "right"]].set_visible(False)
+        ax.minorticks_off()
         ax.tick_params(labelsize=8)
         return ax
 

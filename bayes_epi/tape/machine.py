@@ -216,6 +216,18 @@ def _slope(do: int, x: float, y: float) -> float:
 
 
 @_inner
+def _pass_back(g: np.ndarray, slots: np.ndarray, bar: np.ndarray, sign: float) -> None:
+    """A run of one slot is added up first, since each write to it would wait for the last."""
+    total, last = 0.0, slots[0]
+    for i in range(len(bar)):
+        if slots[i] != last:
+            g[last] += sign * total
+            total, last = 0.0, slots[i]
+        total += bar[i]
+    g[last] += sign * total
+
+
+@_inner
 def _backwards(code: np.ndarray, args: np.ndarray, notes: np.ndarray, v: np.ndarray, g: np.ndarray) -> None:
     """A value that has no effect passes nothing back, so the branch that a switch did not take may be undefined."""
     for row in range(len(code) - 1, -1, -1):
@@ -223,10 +235,8 @@ def _backwards(code: np.ndarray, args: np.ndarray, notes: np.ndarray, v: np.ndar
         out, bar, a = v[first : first + n], g[first : first + n], args[start : start + taken]
         b = a[n:]
         if do == Do.ADD or do == Do.SUBTRACT:
-            sign = 1.0 if do == Do.ADD else -1.0
-            for i in range(n):
-                g[a[i]] += bar[i]
-                g[b[i]] += sign * bar[i]
+            _pass_back(g, a, bar, 1.0)
+            _pass_back(g, b, bar, 1.0 if do == Do.ADD else -1.0)
         elif do == Do.MULTIPLY:
             for i in range(n):
                 w = bar[i]
@@ -264,8 +274,7 @@ def _backwards(code: np.ndarray, args: np.ndarray, notes: np.ndarray, v: np.ndar
                     _at(scratch, 2 * taken),
                 )
                 _call_routine(notes[extra], places)
-                for i in range(taken):
-                    g[a[i]] += scratch[taken + i]
+                _pass_back(g, a, scratch[taken : 2 * taken], 1.0)
         elif do == Do.SWITCH:
             for i in range(n):
                 chosen = b[i] if v[a[i]] != 0 else b[n + i]

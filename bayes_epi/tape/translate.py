@@ -142,6 +142,7 @@ def _elementwise(recorder: Recorder, op: ps.ScalarOp, operands: list[Slots]) -> 
         "Identity": lambda a: a,
         "Second": lambda a, b: np.broadcast_arrays(a, b)[1],
         "Neg": lambda a: each(Do.SUBTRACT, zero, a),
+        "Minimum": lambda a, b: each(Do.SWITCH, each(Do.LESS, b, a), b, a),
         "Sqr": lambda a: each(Do.MULTIPLY, a, a),
         "Reciprocal": lambda a: each(Do.DIVIDE, one, a),
         "Log1mexp": lambda a: each(Do.LOG, each(Do.SUBTRACT, zero, each(Do.EXPM1, a))),

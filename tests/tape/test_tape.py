@@ -8,12 +8,13 @@ import sys
 import numpy as np
 import pytest
 from graphs import STUDIES, TWO, compiled
-from support import ROOT, frame, plan_of, sir_study, slopes
+from support import ROOT, frame, plan_of, sir_study, slopes, solved
 
 from bayes_epi.inference import derivation
 from bayes_epi.inference.density import density_for
 from bayes_epi.inference.frames import frame_at
 from bayes_epi.inference.modes import climb
+from bayes_epi.study.process import log_likelihood
 
 pytestmark = pytest.mark.sampling
 
@@ -89,6 +90,16 @@ def test_prior_families(bounds):
 def test_a_formula_that_pytensor_rewrites_as_a_softmax():
     priors = {"x": {"dist": "Normal", "mu": 0, "sigma": 1, "strata": "separate"}}
     agree(sir_study(**TWO, cases={"column": "{stratum}"}, priors=priors, parameters={"beta": "exp(x) / sum(exp(x))"}))
+
+
+@pytest.mark.parametrize("noise", [3, 1e-2, 1e-4, 1e-9, 1e-200])
+def test_the_negative_binomial_tends_to_poisson(noise):
+    study, point = sir_study(frame(cases=[0, 6, 0, 9, 140])), np.log([0.4, noise])
+    ours = density_for(plan_of(study), 4).function().forwards(point)[2]
+    if noise < 1e-5:
+        study = sir_study(frame(cases=[0, 6, 0, 9, 140]), {"error": "poisson"})
+    terms = log_likelihood(plan_of(study), solved(study, 4, beta=0.4, cases_noise=noise))
+    assert ours == pytest.approx(terms["cases"].sum(), abs=1e-3)
 
 
 def test_a_failed_solve_is_rejected_and_counted():
