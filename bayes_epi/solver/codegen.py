@@ -4,7 +4,7 @@ Only identifiers made here and numbers reach the source; no text of the user's d
 states, p for parameters, l for lags, m for sums and mixes, and d in front of any for its cotangent.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -101,13 +101,32 @@ def kernel_source(model: Definition) -> str:
         compartments=len(model.compartments),
         parameters=len(p),
         lags=[lag(spec) for spec in model.lags.values()],
-        mixes=[
-            {"matrix": None if m == 1 else matrices.index(m), "value": _code(value), "slopes": _slopes(value, inputs)}
-            for m, value in mixes
-        ],
+        mixes=[None if matrix == 1 else matrices.index(matrix) for matrix, _ in mixes],
+        levels=list(_levels([value for _, value in mixes], inputs)),
+        inputs=_held(weighted, inputs),
         forward=forward,
         backward=backward,
     )
+
+
+def _levels(values: Sequence[Expr], inputs: Sequence[Expr]) -> Iterator[dict[str, Any]]:
+    """The sums and mixes in groups that need only earlier groups, with the code of their terms u and its adjoint."""
+    waiting = dict(enumerate(values))
+    while waiting:
+        ready = {k: value for k, value in waiting.items() if not value.has(*(symbol(f"m{j}") for j in waiting))}
+        weighted = sympy.Add(*(symbol(f"b{k}") * value for k, value in ready.items()))
+        yield {
+            "members": list(ready),
+            "forward": _assignments({f"u{k}": value for k, value in ready.items()}),
+            "backward": _assignments({f"d{v}": weighted.diff(v) for v in inputs if weighted.has(v)}),
+            "inputs": _held(weighted, inputs),
+        }
+        waiting = {k: value for k, value in waiting.items() if k not in ready}
+
+
+def _held(value: Expr, variables: Iterable[Expr]) -> list[tuple[str, int]]:
+    """The letter and number of each variable that `value` holds."""
+    return [(v.name[0], int(v.name[1:])) for v in variables if value.has(v)]
 
 
 def _eased(rate: Expr, flows: Iterable[Flow]) -> Expr:
@@ -127,8 +146,8 @@ def _eased(rate: Expr, flows: Iterable[Flow]) -> Expr:
 
 
 def _slopes(value: Expr, variables: Iterable[Expr]) -> list[tuple[str, int, str]]:
-    """The letter and number of each variable that `value` holds, and the derivative in it."""
-    return [(v.name[0], int(v.name[1:]), _code(value.diff(v))) for v in variables if value.has(v)]
+    """Each variable that `value` holds, and the derivative in it."""
+    return [(letter, n, _code(value.diff(symbol(f"{letter}{n}")))) for letter, n in _held(value, variables)]
 
 
 def _assignments(values: Mapping[str, Expr]) -> list[str]:
