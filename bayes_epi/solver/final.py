@@ -5,6 +5,7 @@ stages and lags, and gives the limit of every output.
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from bayes_epi.model.infection import infection, reach
 from bayes_epi.model.nodes import Conserved
 from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
 from bayes_epi.solver.solve import Solution, solve
+from bayes_epi.threads import in_threads
 
 type Setting = Callable[[np.ndarray], tuple[Course, Mapping[str, Array]]]
 """The course and the first state of the draws with the given numbers."""
@@ -58,16 +60,20 @@ def final_state(model: Definition, setting: Setting, count: int, past: Grid, tol
             break
         steps *= 2
 
+    def settle(days: int, index: np.ndarray) -> np.ndarray:
+        """Record the draws that have ended within `days`, and return those that go on."""
+        values = (solution := run(index, days, steps)).table(quantities, len(index))
+        shares = totals(solution)
+        still = np.abs(shares[..., 2] - shares[..., 1]).max(axis=0) < 1e-11
+        # A tiny outbreak can stand almost still and yet be about to grow.
+        ended = still & ~(values["R_t"][-1, :, 2] > 1)
+        for name in quantities:
+            found[name][:, index[ended]] = values[name][:, ended, 2]
+        return index[~(ended | solution.failed)]
+
     waiting = np.arange(count)
     for days in _HORIZONS:
         chunks = max(1, len(waiting) * days * steps * max(len(strata), 1) // 1_000_000)
-        for index in filter(len, np.array_split(waiting, chunks)):
-            values = (solution := run(index, days, steps)).table(quantities, len(index))
-            shares = totals(solution)
-            still = np.abs(shares[..., 2] - shares[..., 1]).max(axis=0) < 1e-11
-            # A tiny outbreak can stand almost still and yet be about to grow.
-            ended = still & ~(values["R_t"][-1, :, 2] > 1)
-            for name in quantities:
-                found[name][:, index[ended]] = values[name][:, ended, 2]
-            waiting = np.setdiff1d(waiting, index[ended | solution.failed])
+        parts = filter(len, np.array_split(waiting, chunks))
+        waiting = np.concatenate([waiting[:0], *in_threads(partial(settle, days), parts)])
     return found
