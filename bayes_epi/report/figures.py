@@ -48,7 +48,7 @@ def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp | None, *, referenc
     """Dates along the bottom, with the end of the data marked. Logarithmic if `reference` would be dwarfed."""
     log = bool(ax.dataLim.y1 > 10 * reference > 0)
     wide = ax.bbox.width > 3 * ax.figure.dpi
-    locator = mdates.AutoDateLocator(minticks=3, maxticks=7 if wide else 5)
+    locator = mdates.AutoDateLocator(minticks=3 if wide else 2, maxticks=7 if wide else 5)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(
         mdates.ConciseDateFormatter(locator, formats=_DATES, zero_formats=_DATES_AT_0, offset_formats=_YEAR)

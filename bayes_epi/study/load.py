@@ -8,10 +8,11 @@ from typing import Any
 from bayes_epi.documents import Document, validate
 from bayes_epi.errors import InputError
 from bayes_epi.study.columns import Columns, read_strata
+from bayes_epi.study.headcount import check_counts
 from bayes_epi.study.layers import apply_settings
 from bayes_epi.study.plan import Plan, make_plan
 from bayes_epi.study.priors import Prior, check_prior
-from bayes_epi.study.process import check_ranges, draw_prior, set_out
+from bayes_epi.study.process import Outset, check_ranges, draw_prior, set_out
 from bayes_epi.study.schema import StudyFile
 from bayes_epi.study.source import Data, Draft, Source, open_source
 
@@ -32,7 +33,9 @@ def load(document: Document, origin: str, data: Data | None, settings: Mapping[s
 
 
 def checked_plan(draft: Draft) -> Plan:
-    _check_priors(plan := draft.plan(), {})
+    outset = _check_priors(plan := draft.plan(), {})
+    if not plan.file.synthetic:  # whose noise knows no ceiling
+        check_counts(outset)
     for name, sweep in plan.file.sweeps.items():
         sweep_plan(plan, name, sweep.values[0])
     return plan
@@ -90,8 +93,10 @@ def variant_plan(plan: Plan, settings: Mapping[str, Any], what: str) -> Plan:
     return variant
 
 
-def _check_priors(plan: Plan, checked: Mapping[str, Prior]) -> None:
+def _check_priors(plan: Plan, checked: Mapping[str, Prior]) -> Outset:
+    """It returns the draws that were checked."""
     for name, prior in plan.priors.items():
         if prior != checked.get(name):
             check_prior(prior, plan.limits[name], f"{plan.origin}, [priors.{name}]")
-    check_ranges(plan, set_out(plan, draw_prior(plan, 1000, seed=0)), "the priors")
+    check_ranges(plan, outset := set_out(plan, draw_prior(plan, 1000, seed=0)), "the priors")
+    return outset

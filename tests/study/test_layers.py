@@ -78,6 +78,8 @@ def test_a_setting_is_toml_or_else_text(text, value):
         ({"start": "2021-03-05"}, "Start earlier"),
         ({"initial": {}}, "nobody is infected"),
         ({"initial": {"I": 20_000}}, "more than the population"),
+        ({"data": frame(cases=[5000, 2000, 4000])}, "add up to 11,000, which exceeds the population, 10,000"),
+        ({"data": frame(cases=[5, 20_000, 4]), "cases": {"kind": "occupancy", "of": "I"}}, "20,000 on .* exceeds"),
         ({"parameters": {"beta": 0.3}}, "set in both"),
         ({"schedules": {"beta": {"ramp": {"soon": 1}}}}, "not a date"),
         ({"surveys": {"s": {"of": "R", "date": "2021-03-09", "tested": 9, "positive": 1}}}, "Divide it"),
@@ -91,3 +93,9 @@ def test_a_setting_is_toml_or_else_text(text, value):
 def test_a_faulty_study_is_refused_before_compiling(keys, message):
     with pytest.raises(be.InputError, match=message):
         sir_study(**keys)
+
+
+@pytest.mark.parametrize("flow", [{"from": "R", "to": "S", "rate": "0.5 * R"}, {"to": "S", "rate": "500"}])
+def test_counts_may_exceed_a_population_that_is_renewed(flow):
+    study = sir_study(frame(cases=[5000, 2000, 4000]), model={"extends": "sir", "flows": {"renewal": flow}})
+    assert study.data["cases"].sum() == 11_000

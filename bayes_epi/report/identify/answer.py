@@ -119,9 +119,9 @@ def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
         source = " and ".join(["a survey"] * (True in surveys) + ["what is assumed"] * (False in surveys))
         yield f"Its certainty comes from {source}: {'; '.join(outcome(rows.loc[n]) for n in named)}."
     if tighter := [*narrower.nsmallest(1, "width_ratio").index]:
-        yield f"One change makes it look more certain: {outcome(rows.loc[tighter[0]])}."
+        yield f"An assumption can make it look more certain: {outcome(rows.loc[tighter[0]])}."
     if shifted := [name for name in moved.index if name not in named + tighter]:
-        yield f"One change moves it outside its interval: {outcome(rows.loc[shifted[0]])}."
+        yield f"An assumption can move it out of its interval: {'; '.join(outcome(rows.loc[n]) for n in shifted)}."
     if len(rows) and not named + tighter + shifted:
         yield f"No single change that was tried ({listed(rows['title'].tolist())}) alters that much."
     if len(doubtful):

@@ -10,7 +10,7 @@ from bayes_epi.analysis.quantiles import quantiles
 from bayes_epi.inference.checks import COVERS, LAGS, Checked, autocorrelations
 from bayes_epi.inference.groups import WEEKDAYS
 from bayes_epi.report import figures, numbers
-from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE, value_axis
+from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE
 from bayes_epi.report.material import Material
 from bayes_epi.report.plot import SMALL, Plot
 
@@ -112,7 +112,7 @@ def peak(ax: Axes, each: Checked, start: pd.Timestamp) -> None:
         height, day = each.peaks(values)
         ax.plot(start + pd.to_timedelta(day, "D"), height, style, color=colour, markersize=size, alpha=alpha)
     figures.time_axes(ax, "", None)
-    value_axis(ax, "y", log_from=np.inf)
+    ax.locator_params(axis="y", nbins=4)
     ax.margins(x=0.05)
 
 
