@@ -5,6 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
+from support import outbreak
 
 import bayes_epi as be
 
@@ -29,6 +30,13 @@ def test_simulated_reports_are_read_back_as_they_were(command):
     assert command("simulate", "demo", "--out", "synthetic.csv")[0] == 0
     again = be.load_study("demo", "synthetic.csv", settings={"surveys.antibodies": False})
     pd.testing.assert_frame_equal(again.data, be.load_study("demo").data, check_freq=False)
+
+
+def test_a_population_that_init_made_up_is_warned_of_until_it_is_set(command, tmp_path):
+    outbreak().to_csv(tmp_path / "cases.csv", index=False)
+    assert command("init", "cases.csv")[0] == 0
+    assert "POPULATION IS UNKNOWN" in be.load_study("study.toml").notes[0]
+    assert "POPULATION" not in str(be.load_study("study.toml", settings={"population": 5_432_100}).notes)
 
 
 def test_init_copies_a_bundled_study_and_overwrites_nothing(command, tmp_path):

@@ -15,6 +15,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.inference import accuracy, nuts, smc
 from bayes_epi.inference.checks import check_series, missed_surveys
 from bayes_epi.inference.density import Density, density_for
+from bayes_epi.inference.depletion import depletion
 from bayes_epi.inference.derived import summarise
 from bayes_epi.inference.groups import make_groups
 from bayes_epi.inference.misfit import misfits, not_followed
@@ -89,7 +90,7 @@ def fit(plan: Plan, truth: xr.Dataset | None, sampler: str, seed: int, cores: in
                     break
     diagnostics |= {"fit_to_data": checks, "missed_surveys": missed_surveys(plan, groups["posterior_predictive"])}
     diagnostics["follows_data"] = not not_followed(diagnostics)
-    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *misfits(diagnostics)]
+    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *depletion(plan, draws, steps), *misfits(diagnostics)]
     diagnostics["seconds"] = {phase: round(seconds, 3) for phase, seconds in tracker.seconds.items()}
     return make_result(plan, groups, truth, diagnostics, seed, sampler)
 

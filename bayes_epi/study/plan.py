@@ -115,6 +115,8 @@ class Plan:
         notes = list(self.data_notes)
         if self.file.synthetic:
             notes.insert(0, "The data are synthetic: bayes_epi simulated them from known values.")
+        if (guess := self.file.stand_in_population) and guess == self.file.population:
+            notes.insert(0, f"THE POPULATION IS UNKNOWN, and {guess:,.0f} stands in. Set it before quoting a result.")
         if later := [survey for survey in self.surveys if survey.last > self.last_report]:
             which = ", ".join(f'"{survey.name}" ({self.date(survey.last)})' for survey in later)
             notes.append(

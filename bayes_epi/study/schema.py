@@ -397,6 +397,7 @@ class StudyFile(Schema):
     priors: dict[str, PriorEntry] = {}
     strata: StrataEntry | None = None
     population: Layered = None
+    stand_in_population: float | None = None
     start: Date
     window: WindowEntry | None = None
     data: DataEntry = DataEntry.model_validate({})

@@ -43,6 +43,8 @@ class Sketch:
     keys: dict[str, Any]
     """Of [data]."""
     assumed: list[str] = field(default_factory=list)
+    stand_in: bool = False
+    """Whether the population was made up."""
 
     def read(self, column: str) -> pd.Series:
         asked = validate(DataEntry, self.keys, "init").selection()
@@ -90,6 +92,7 @@ def sketch(
         title=f"{column} in {table.name}",
         assumed=draft.assumed,
         population=round(population),
+        stand_in=draft.stand_in,
         keys=draft.keys,
         days=max((recent.index[-1] - recent.index[0]).days, 1),
         cadence=cadence,
@@ -156,7 +159,7 @@ def _population(draft: Sketch, dating: Dating, last: pd.Timestamp, cases: float)
         if len(found := draft.read(name)[:last]) and found.iloc[-1] > cases:
             draft.assumed.append(f"The population is {found.iloc[-1]:,.0f}, from {_quoted(name)} (--population).")
             return float(found.iloc[-1])
-    people = 10.0 ** math.ceil(math.log10(max(50 * cases, 1000)))
+    people, draft.stand_in = 10.0 ** math.ceil(math.log10(max(50 * cases, 1000))), True
     draft.assumed.append(
         f"THE POPULATION IS UNKNOWN. {people:,.0f} stands in; set it before you quote a result (--population)."
     )

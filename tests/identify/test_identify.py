@@ -107,6 +107,7 @@ def test_the_files(found, folder):
         ({}, "identified"),
         ({"profile_open": "high"}, "weak"),
         ({"profile_high": 0.6}, "weak"),
+        ({"q50": 0.02}, "weak"),
         ({"contraction": 0.4}, "weak"),
         ({"contraction": 0.4, "prior_sensitivity": 0.2, "likelihood_sensitivity": 0.01}, "prior-driven"),
         ({"contraction": 0.1}, "prior-driven"),

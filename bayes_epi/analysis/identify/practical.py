@@ -105,12 +105,17 @@ def verdict(row: Mapping[str, Any]) -> str:
     """For a number that no symmetry moves."""
     low, high = row["profile_low"], row["profile_high"]
     narrow = not row["profile_open"] and (low <= 0 <= high or 1 / WIDEST <= high / low <= WIDEST)
-    if narrow and row["contraction"] >= LEARNT:
+    if narrow and row["contraction"] >= LEARNT and not at_odds(row):
         return "identified"
     # Data that push a value out of its prior have said something, even if they leave it as wide.
     inside = row["prior_q2.5"] <= row["q50"] <= row["prior_q97.5"]
     swayed = row["prior_sensitivity"] >= SENSITIVE > row["likelihood_sensitivity"]
     return "prior-driven" if inside and row["contraction"] < (LEARNT if swayed else UNLEARNT) else "weak"
+
+
+def at_odds(row: Mapping[str, Any] | pd.Series) -> bool:
+    """Whether the estimate lies outside what the data allow without the priors, which must then be holding it there."""
+    return bool(row["q50"] < row["profile_low"] or row["q50"] > row["profile_high"])
 
 
 def _ends(target: Target, profile: Profile | None, prefix: str) -> Iterator[tuple[str, Any]]:

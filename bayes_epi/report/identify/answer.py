@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_epi.analysis.contraction import LEARNT
 from bayes_epi.analysis.identify.inquiry import Findings
-from bayes_epi.analysis.identify.practical import WIDEST
+from bayes_epi.analysis.identify.practical import WIDEST, at_odds
 from bayes_epi.analysis.identify.structure import Symmetry
 from bayes_epi.analysis.identify.targets import Target
 from bayes_epi.analysis.identify.variants import AS_IT_STANDS
@@ -78,6 +78,9 @@ def _verdict(findings: Findings, target: Target) -> str:
         case "prior-driven":
             return f"The data do not determine {name}: its estimate, {now}, hardly differs from the prior's {before}."
     without = "its prior" if target.kind == "unknown" else "the priors"
+    if at_odds(row):
+        allowed = _allowed(row, "profile", target)
+        return f"The data and the priors disagree on {name}: it is {now}, but without {without} it would be {allowed}."
     return (
         f"The data determine {name} only weakly: it is {now}, but without {without} they would allow "
         f"{_allowed(row, 'profile', target)}."
@@ -90,6 +93,8 @@ def _allowed(row: pd.Series, prefix: str, target: Target) -> str:
 
 def _conditions(findings: Findings, target: Target) -> Iterator[str]:
     row = _row(findings, target)
+    if row["verdict"] == "prior-driven" and at_odds(row):
+        yield f"Without that prior the reports are fitted best in another way, with {_allowed(row, 'profile', target)}."
     if row["verdict"] not in ("identified", "weak"):
         return
     loose = row["data_alone_open"] or row["data_alone_high"] > WIDEST * row["data_alone_low"] > 0

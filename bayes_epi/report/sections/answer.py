@@ -37,7 +37,8 @@ def _hidden(m: Material) -> Iterator[str]:
     ever = {name: _on(m.band(name), date) for name in ("ever_infected", "ever_diagnosed") if name in m.plan.banded}
     if "ever_infected" in ever and m.label("ever_infected")[1] == "persons":
         infected, *diagnosed = (numbers.interval(ends, "persons") for ends in ever.values())
-        yield f"In the model {infected} had been infected by then{''.join(f', and {n} diagnosed' for n in diagnosed)}."
+        also, start = "".join(f", and {n} diagnosed" for n in diagnosed), numbers.day(m.plan.file.start)
+        yield f"In the model, which starts on {start}, {infected} had been infected by then{also}."
     if not m.result.is_point and (unseen or m.plan.hidden):
         yield "Brackets hold 95% credible intervals."
 
