@@ -126,7 +126,7 @@ def init(
 
 
 def _data_keys(
-    date: str | None, where: list[str] | None, without: list[str] | None, add: bool, settings: list[str] | None
+    date: list[str] | None, where: list[str] | None, without: list[str] | None, add: bool, settings: list[str] | None
 ) -> dict[str, Any]:
     keys = {key.removeprefix("data."): value for key, value in settings_of(settings).items()}
     for key in keys.keys() & {"data", "column", "file", "source"}:
@@ -138,7 +138,7 @@ def _data_keys(
                 raise InputError(f'--{key} "{name}" should be COLUMN=VALUE.')
             labels.setdefault(name.strip(), []).append(label.strip())
         keys |= {key: {name: some if len(some) > 1 else some[0] for name, some in labels.items()}} if labels else {}
-    return keys | ({"date": date} if date else {}) | ({"sum": True} if add else {})
+    return keys | ({"date": date if len(date) > 1 else date[0]} if date else {}) | ({"sum": True} if add else {})
 
 
 @contextmanager

@@ -27,7 +27,10 @@ def pairs(flag: str, text: str) -> Any:
 
 Settings = Annotated[list[str] | None, pairs("--set", "Change a key of the study, or fix a parameter.")]
 DataSettings = Annotated[list[str] | None, pairs("--set", "A key of [data], such as date_format=day-first.")]
-DateColumn = Annotated[str | None, typer.Option(metavar="NAME", help="The column of dates, if it is not plain which.")]
+DateColumn = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="The column of dates, if it is not plain which. Repeat it for year and week."),
+]
 Where = Annotated[list[str] | None, pairs("--where", "Keep the rows with this label in this column.")]
 Without = Annotated[list[str] | None, pairs("--without", "Leave out the rows with this label in this column.")]
 Sum = Annotated[bool, typer.Option("--sum", help="Add up the rows of each date.")]

@@ -18,7 +18,7 @@ _YEARS = range(1678, 2262)
 _TIME = re.compile(r"(?:t|,? +)[0-9]{1,2}(?::[0-9]{2}|(?:\.[0-9]{2}){1,2}$)[0-9:.]* ?(?:[ap]m)? ?[a-z]{0,4}[-+0-9:]*$")
 _NUMERIC = re.compile(r"([0-9]{1,4}) ?[-/. ] ?([0-9]{1,2}) ?[-/. ] ?([0-9]{1,4})\.?")
 _COMPACT = re.compile(r"([12][0-9]{3})([0-9]{2})([0-9]{2})")
-_WEEK = re.compile(r"([12][0-9]{3}) ?[-/_]? ?(?:w|week ?|kw ?|ew)?([0-9]{1,2})(?:(?<=w[0-9]{2})-([1-7]))?")
+_WEEK = re.compile(r"((?:1[89]|20)[0-9]{2}) ?[-/_]? ?(?:w|week ?|kw ?|ew|s)?([0-9]{1,2})(?:(?<=w[0-9]{2})-([1-7]))?")
 _WEEK_FIRST = re.compile(r"(?:w|week ?|kw ?)([0-9]{1,2})[-/, ]+([12][0-9]{3})")
 _MONTHS = (
     "january gennaio januar janner janvier enero janeiro januari",
@@ -50,6 +50,8 @@ def read_dates(
 ) -> tuple[pd.Series, str]:
     """The dates, and a remark if they were not written as such. `where` names a row."""
     codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
+    if form and "%" in form and not re.search("%[YyGcxF]", form):
+        raise InputError(f'date_format = "{form}" in [data] has no year. Add the year to the dates and the pattern.')
     forms = [form] if form else _plausible(list(distinct), str(cells.name))
     readings = {each: list(map(_reader(each, zero or dt.date(2000, 1, 1)), distinct)) for each in forms}
 
@@ -61,6 +63,8 @@ def read_dates(
         like = f"a date in the form {best}, as the others are" if any(readings[best]) else "a date"
         way = 'Mend it, or give the form in [data], such as date_format = "%d.%m.%Y".'
         raise InputError(f"{place(readings[best].index(None))} is not {like}. {way}")
+    if not form:
+        _check_likely(list(distinct), sound, place)
     if not form and "year-first" in sound and len(sound) > 1:
         # 24/04/20 could be 20 April 2024. That is taken seriously only if it brings the dates closer together.
         spans = {each: max(dates) - min(dates) for each, dates in sound.items()}
@@ -95,6 +99,26 @@ def read_dates(
     return pd.Series(pd.Series(dates, dtype=object).to_numpy()[codes], cells.index, name=cells.name), remark
 
 
+def _check_likely(cells: list[Any], sound: dict[str, list[dt.date]], place: Callable[[int], str]) -> None:
+    if "serial" in sound and min(sound["serial"]).year < 1970:
+        raise InputError(
+            f"{place(0)} may count days from 1970, as R does, or from 1900, as a spreadsheet does. In [data], set "
+            'date_format = "day-number" and day_zero = 1970-01-01, or date_format = "serial".'
+        )
+    # A spreadsheet that expects the other order converts the dates that it can, swapped, and leaves the rest as text.
+    converted = [isinstance(cell, dt.date) or bool(re.match("[0-9]{4}-", text_of(cell))) for cell in cells]
+    for dates in sound.values() if any(converted) and not all(converted) else ():
+        if all((date.day <= 12) == made for date, made in zip(dates, converted, strict=True)):
+            swapped = [dt.date(d.year, d.day, d.month) if d.day <= 12 else d for d in dates]
+            if max(swapped) - min(swapped) < max(dates) - min(dates):
+                at = next(number for number, date in enumerate(dates) if date != swapped[number])
+                raise InputError(
+                    f"{place(at)} is probably {swapped[at]}: a spreadsheet seems to have swapped day and month "
+                    'wherever it could. Export the dates again, or if they are right set date_format = "day-first" or '
+                    '"month-first" in [data].'
+                )
+
+
 def is_written_date(cell: Any) -> bool:
     """Whether it is a day or a week in some form that a count cannot have."""
     if not isinstance(cell, str):
@@ -126,7 +150,7 @@ def _plausible(cells: list[Any], name: str) -> list[str]:
 
 def _may_be_months(cells: list[Any], name: str) -> bool:
     found = [_WEEK.fullmatch(fold(cell)) for cell in cells]
-    low = all(match and "w" not in match[0] and int(match[2]) <= 12 for match in found)
+    low = all(match and not re.search("[ws]", match[0]) and int(match[2]) <= 12 for match in found)
     return low and not re.search("week|woche|settimana|semaine|semana", name.lower())
 
 
@@ -155,6 +179,12 @@ def _reader(form: str, zero: dt.date) -> Reader:
 
 
 def _patterned(pattern: str, cell: Any) -> dt.date:
+    """A week without a day is dated by its last."""
+    last = {"%V": "7", "%W": "7", "%U": "6"}
+    week = None if re.search("%[uwaAd]", pattern) else next((code for code in last if code in pattern), None)
+    if week:
+        pattern = pattern.replace("%Y", "%G") if week == "%V" else pattern
+        return dt.datetime.strptime(f"{text_of(cell)} {last[week]}", f"{pattern} %u").date()
     return dt.datetime.strptime(text_of(cell), pattern).date()
 
 

@@ -15,15 +15,17 @@ from bayes_epi.data.table import Table
 from bayes_epi.errors import InputError
 
 _NAMES = {
-    "year": "(mmwr|epi|iso)?.?year|yr|anno|jahr|année|año|ano",
+    "year": "(mmwr|epi|iso)?.?year|yr|anno|(melde)?jahr|année|año|ano",
     "month": "month|mese|monat|mois|mes",
-    "week": "(mmwr|epi|iso)?.?week|wk|settimana|woche|kw|semaine|semana",
+    "week": "(mmwr|epi|iso)?.?week|wk|settimana|(melde|kalender)?woche|[km]w|semaine|semana",
     "day": "days?|giorno|tag|jour|día|dia",
-    "any": "t|time|timestamp|days?(.?n\\w*|.since.*)?|giorno|tag|jour|data|datum|fecha|.*(date|week).*",
+    "any": "t|time|timestamp|days?(.?n\\w*|.since.*)?|giorno|tag|jour|data|fecha|.*(date|datum|week).*",
 }
 _CODED = r"[34][0-9]{4}|(19|20)[0-9]{6}"
 """A serial date, or one like 20200309."""
 _SAMPLE = 20
+_OPENING = re.compile(r"start|begin|commenc|week.?of|inizio|d[eé]but|inicio", re.IGNORECASE)
+_MEANT_AS_DATE = re.compile(rf"(?=(\D*[0-9]){{4}})[0-9]{{1,4}}[-/. w]+[0-9].*|{_CODED}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +47,14 @@ def find_dates(table: Table, named: tuple[str, ...] | None, place: str) -> Datin
     }
     iso = [name for name, cells in samples.items() if any(map(is_iso_date, cells))]
     written = [name for name, cells in samples.items() if 2 * sum(map(is_written_date, cells)) > len(cells)]
-    if (heads := _dated_heads(table)) and not any(table.cells[name].nunique() > 1 for name in iso):
+    written = [name for name in written if not _are_seasons(table.column(name, place))]
+    if (heads := _dated_heads(table)) and not any(table.column(name, place).nunique() > 1 for name in iso):
         return Dating(heads, True)
     days = [name for name in written if not re.fullmatch(r"[0-9]{4}.?w?[0-9]{1,2}", fold(samples[name][0]))]
     parts = {part: [name for name in samples if re.fullmatch(names, fold(name))] for part, names in _NAMES.items()}
     for found in (iso, days, written):
         # A column that only says when the file was made dates nothing.
-        if found := [name for name in found if table.cells[name].nunique() > 1] or found * (found is written):
+        if found := [name for name in found if table.column(name, place).nunique() > 1] or found * (found is written):
             return Dating((_only(table, found, place),), False)
     for together in (("year", "month", "day"), ("year", "week")):
         if all(len(parts[part]) == 1 for part in together):
@@ -68,13 +71,41 @@ def find_dates(table: Table, named: tuple[str, ...] | None, place: str) -> Datin
 
 
 @lru_cache(maxsize=4)
-def dates_in(table: Table, dating: Dating, form: str | None, zero: dt.date | None) -> tuple[pd.Series, list[str]]:
-    """By row, or in a wide table by column; and remarks. Rows at the end that have no date are left out."""
+def dates_in(
+    table: Table, dating: Dating, form: str | None, zero: dt.date | None, shift: int
+) -> tuple[pd.Series, list[str]]:
+    """By row, or in a wide table by column; and remarks."""
+    dates, remarks = _as_written(table, dating, form, zero)
+    if shift:
+        return dates + dt.timedelta(shift), [*remarks, f"As asked, every date is moved by {shift:+} days."]
+    if opens_periods(dating):
+        remarks.append(
+            f"Column {dating.columns[0]} may give the first day of each period, but a report is taken to END on its "
+            "date. For weeks, set shift = 6 in [data]."
+        )
+    return dates, remarks
+
+
+def opens_periods(dating: Dating) -> bool:
+    """Whether the column's name says that its dates are first days."""
+    return len(dating.columns) == 1 and bool(_OPENING.search(dating.columns[0]))
+
+
+def _as_written(table: Table, dating: Dating, form: str | None, zero: dt.date | None) -> tuple[pd.Series, list[str]]:
+    """Rows at the end that have no date are left out."""
     if dating.wide:
         heads = pd.Series(dating.columns, dating.columns, name="names")
         dates, remark = read_dates(heads, lambda _: f"{table.name}, header", form, zero)
-        return dates, [remark] * bool(remark)
+        names = list(table.cells.columns)
+        between = [n for n in names[names.index(heads.iloc[0]) : names.index(heads.iloc[-1])] if n and n not in heads]
+        aside = f"{table.name}: among the dates, the columns {', '.join(between[:20])} are not dated, and are left out."
+        return dates, [remark] * bool(remark) + [aside] * bool(between)
     cells, remarks = _joined([table.column(name, table.name) for name in dating.columns]), []
+    if not form and re.fullmatch(_NAMES["week"], fold(cells.name)) and re.fullmatch("[0-9]{1,2}", fold(cells.iloc[0])):
+        raise InputError(
+            f"{table.at(cells.index[0])}: column {cells.name} numbers weeks, but gives no year. Add a column of "
+            f'calendar years, or name it with date = ["year", "{cells.name}"] in [data].'
+        )
     end = next((n for n in range(len(cells), 0, -1) if resembles_a_date(cells.iloc[n - 1])), len(cells))
     if end < len(cells):
         remarks.append(f"{table.at(cells.index[end])}: the rows from here on have no date, and are left out.")
@@ -96,13 +127,25 @@ def _joined(parts: Sequence[pd.Series]) -> pd.Series:
 def _dated_heads(table: Table) -> tuple[str, ...]:
     heads = [name for name in table.cells.columns if is_written_date(name)]
     heads = heads or [name for name in table.cells.columns if re.fullmatch(_CODED, name)]
-    return tuple(heads) if len(heads) > 1 else ()
+    if len(heads) < 2:
+        return ()
+    # A mistyped or footnoted date is kept, to be refused by name.
+    names, dated = list(table.cells.columns), set(heads)
+    near = names[max(names.index(heads[0]) - 1, 0) :]
+    return tuple(name for name in near if name in dated or _MEANT_AS_DATE.fullmatch(fold(name)))
+
+
+def _are_seasons(cells: pd.Series) -> bool:
+    """Such as 2020/21, which could pass for week 21."""
+    found = (re.fullmatch(r"[0-9]{2}([0-9]{2})[-/]([0-9]{2})", fold(cell)) for cell in cells.unique())
+    return all(match and (int(match[1]) + 1) % 100 == int(match[2]) for match in found)
 
 
 def _only(table: Table, found: list[str], place: str) -> str:
     if any(not table.column(name, place).equals(table.column(found[0], place)) for name in found[1:]):
+        likeliest = next((name for name in found if re.search(r"(\b|_)end", fold(name))), found[0])
         raise InputError(
             f"{place}: in {table.name}, {' and '.join(found)} all hold dates. "
-            f'Choose with date = "{found[0]}" in [data].'
+            f'Choose with date = "{likeliest}" in [data].'
         )
     return found[0]

@@ -166,11 +166,32 @@ def _workbook(raw: bytes, name: str, sheet: str | None) -> Grid:
                     f"{name}: the sheets {', '.join(chosen)} all hold tables. Choose one with "
                     f'sheet = "{chosen[0]}" in [data].'
                 )
-            return Grid(dict(rows_of(chosen[0])), "row")
+            grid = Grid(dict(rows_of(chosen[0])), "row")
+            with book[chosen[0]]._get_source() as source:  # a sheet that is streamed does not list its merged cells
+                _fill_merged(grid, source.read(), name)
+            return grid
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can fail anywhere in openpyxl, zipfile or the XML parser
         raise InputError(f"{name}: the workbook is damaged ({error}).") from error
+
+
+def _fill_merged(grid: Grid, sheet: bytes, name: str) -> None:
+    """A cell that is merged downwards belongs to all its rows."""
+    from openpyxl.utils import range_boundaries
+
+    filled, size = [], 0
+    for found in re.finditer(rb"mergeCell ref=.([A-Z]+[0-9]+:[A-Z]+[0-9]+)", sheet):
+        column, top, _, bottom = range_boundaries(cells := found[1].decode())
+        _check_size(name, size := size + (bottom - top) * column, MAX_CELLS, "cells")
+        if len(first := grid.rows.get(top, [])) >= column:
+            for row in (grid.rows[number] for number in range(top + 1, bottom + 1) if number in grid.rows):
+                row.extend([None] * (column - len(row)))
+                row[column - 1] = first[column - 1]
+                filled.append(cells)
+    if filled := list(dict.fromkeys(filled)):
+        shown = ", ".join(filled[:20]) + ", ..." * (len(filled) > 20)
+        grid.remarks.append(f"{name}: the value of merged cells is repeated in each of their rows ({shown}).")
 
 
 def _parquet(raw: bytes, name: str) -> pd.DataFrame:
@@ -199,10 +220,19 @@ def _records(text: str, name: str) -> pd.DataFrame:
             found = [json.loads(line) for line in text.split("\n") if line.strip()]
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: not valid JSON ({error}).") from error
+    if isinstance(found, dict) and isinstance(features := found.get("features"), list):  # ArcGIS and GeoJSON
+        found = [e.get("attributes", e.get("properties", e)) if isinstance(e, dict) else e for e in features]
     lists = [each for each in (found.values() if isinstance(found, dict) else [found]) if isinstance(each, list)]
     lists = [each for each in lists if each and all(isinstance(record, dict) for record in each)]
     if len(lists) != 1:
         raise InputError(f'{name}: JSON should hold one list of records, like [{{"date": "2020-03-09", "cases": 5}}].')
-    _check_size(name, len(lists[0]) * len({key for record in lists[0] for key in record}), MAX_CELLS, "cells")
-    cells = pd.DataFrame(lists[0], dtype=object)
+    records = [dict(_fields(record)) for record in lists[0]]
+    _check_size(name, len(records) * len({key for record in records for key in record}), MAX_CELLS, "cells")
+    cells = pd.DataFrame(records, dtype=object)
     return cells.map(lambda cell: json.dumps(cell) if isinstance(cell, list | dict) else cell).astype(object)
+
+
+def _fields(record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Those of a record within it are named such as cases.daily."""
+    for key, value in record.items():
+        yield from ((f"{key}.{k}", v) for k, v in value.items()) if isinstance(value, dict) else [(key, value)]

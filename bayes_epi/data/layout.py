@@ -22,7 +22,7 @@ def cells_of(grid: Grid, name: str, header: int | None) -> pd.DataFrame:
         raise InputError(f"{name}: the file is empty.")
     if header is not None and header not in rows:
         raise InputError(f"{name}: header = {header}, but there is nothing in that {unit}.")
-    header = header or _header(rows)
+    header = header or _named(rows, _header(rows), f"{name}, {unit}")
     heads, body = rows[header], {number: row for number, row in rows.items() if number > header}
     notes = [number for number in rows if number < header]
     for number, row in list(body.items()):
@@ -60,6 +60,14 @@ def name_of(head: Any) -> str:
     return head.isoformat()[:10] if isinstance(head, dt.date) else text_of(head)
 
 
+def _named(rows: dict[int, list[Any]], header: int, place: str) -> int:
+    """Refuse a first report in place of names."""
+    below = next((row for number, row in rows.items() if number > header), [])
+    if any(is_written_date(one) and is_written_date(two) for one, two in zip(rows[header], below, strict=False)):
+        raise InputError(f"{place} {header}: this row holds a report, not the names of the columns. Add a row of them.")
+    return header
+
+
 def _header(rows: dict[int, list[Any]]) -> int:
     """The last row of names before the first row of values."""
     first = dict(islice(((n, row) for n, row in rows.items() if not _is_comment(row)), _SEARCHED)) or rows
@@ -68,11 +76,13 @@ def _header(rows: dict[int, list[Any]]) -> int:
     full = [number for number, count in filled.items() if count >= min(max(2, usual / 2), usual)]
     for number in full:
         names = [cell for cell in first[number] if not is_blank(cell)]
-        if sum(map(is_written_date, names)) > max(1, len(names) / 2) and filled[number] >= usual:
+        below = next((first[other] for other in full if other > number), [])
+        dated = sum(map(is_written_date, names)) > max(1, len(names) / 2) and filled[number] >= usual
+        # Dates above a row of names are a title, such as the period covered.
+        if dated and (any(map(_is_value, below)) or not below or len(names) > 3):
             return number
         if any(map(_is_value, names)):
             continue
-        below = next((first[other] for other in full if other > number), [])
         if filled[number] >= usual and (not below or any(map(_is_value, below))):
             return number
         if filled[number] >= usual and sum(not is_blank(cell) for cell in below) < filled[number]:

@@ -88,7 +88,10 @@ def read_numbers(
     if not (sound := {mark: values for mark, values in readings.items() if None not in values}):
         wrong = min(readings.values(), key=lambda values: values.count(None)).index(None)
         if not marks_of([distinct[wrong]]):
-            raise InputError(f"{place(wrong)} is not a plain number. Leave the cell blank if it is unknown.")
+            raise InputError(
+                f"{place(wrong)} is not a plain number. Leave the cell blank if it is unknown, or set "
+                f'missing = "{distinct[wrong]}" in [data].'
+            )
         others = f'decimal = "{decimal}"' if decimal else "the rest of the column"
         raise InputError(f"{place(wrong)} has another decimal mark than {others}. Write them all alike.")
     values = {mark: np.array(found, dtype=float) for mark, found in sound.items()}

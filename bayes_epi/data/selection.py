@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.data.dating import Dating, dates_in, find_dates
-from bayes_epi.data.labels import fold, spellings, text_of
+from bayes_epi.data.labels import fold, is_blank, spellings, text_of
 from bayes_epi.data.numerals import marks_of
 from bayes_epi.data.sums import Rows, by_date
 from bayes_epi.data.table import Table, Where
@@ -23,7 +23,9 @@ class Selection:
     date: tuple[str, ...] | None = None
     date_format: str | None = None
     day_zero: dt.date | None = None
+    shift: int = 0
     decimal: str | None = None
+    missing: tuple[str, ...] = ()
     where: Where = field(default_factory=dict)
     without: Where = field(default_factory=dict)
     sum: bool = False
@@ -36,7 +38,7 @@ class Selection:
 def select(table: Table, columns: Mapping[str, str], asked: Selection, place: str) -> tuple[pd.DataFrame, list[str]]:
     """Numbers by ascending date, NaN where blank; and remarks. `columns` maps each name to the place that asks."""
     dating = find_dates(table, asked.date, place)
-    every, remarks = dates_in(table, dating, asked.date_format, asked.day_zero)
+    every, remarks = dates_in(table, dating, asked.date_format, asked.day_zero, asked.shift)
     found, remarks, unnamed = {}, [*table.remarks, *remarks], []
     for name, asker in columns.items():
         values, named = _locate(table, dating, name, asker)
@@ -49,6 +51,8 @@ def select(table: Table, columns: Mapping[str, str], asked: Selection, place: st
             # Labels that differ only in their spelling, but share dates, are different labels.
             exact = _chosen(table, asked, named, place, exact=True)
             chosen = chosen if every[exact].duplicated().any() else exact
+        if not dating.wide:
+            _check_labels_repeat(table, every, {**asked.where, **named}, place)
         rows = _rows(table, dating, every, chosen, values, asked, place, remarks)
         listed = {str(table.column(key, place).name) for key, v in asked.where.items() if not isinstance(v, str)}
         found[name], said = by_date(rows, name, asked.sum, asked.duplicates, asked.absent, listed)
@@ -97,6 +101,28 @@ def _chosen(table: Table, asked: Selection, named: Where, place: str, *, exact: 
     return rows
 
 
+def _check_labels_repeat(table: Table, dates: pd.Series, where: Where, place: str) -> None:
+    """Merged cells, once saved as text, leave each label on only the first of its rows."""
+    for cells in (table.column(name, place)[dates.index] for name in where):
+        given = ~cells.isin([cell for cell in cells.unique() if is_blank(cell)])
+        if 1 < given.sum() <= len(cells) / 2 and given.iloc[0] and cells[given].is_unique:
+            blocks = pd.DataFrame({"block": given.cumsum(), "date": dates})
+            if dates.duplicated().any() and not blocks.duplicated().any():
+                raise InputError(
+                    f"{table.at((~given).idxmax())}: {cells.name} is blank, and each label is written only once, as "
+                    "when cells were merged. Repeat the labels in all their rows."
+                )
+
+
+def _numbers(table: Table, cells: pd.Series, asked: Selection, remarks: list[str]) -> np.ndarray:
+    marks = set(map(fold, asked.missing))
+    if marks and (unknown := cells.astype(object).map(fold).isin(marks)).any():
+        first = table.at(cells.index[unknown][0])
+        remarks.append(f"As asked, {unknown.sum():,} values of column {cells.name} are missing, from {first}.")
+        cells = cells.astype(object).mask(unknown, "")
+    return table.numbers(cells, asked.decimal, remarks)
+
+
 def _rows(
     table: Table,
     dating: Dating,
@@ -118,12 +144,12 @@ def _rows(
     labels = table.cells.loc[:, ~table.cells.columns.isin(dating.columns)]
     if values is not None:
         labels = labels.loc[inside.index, labels.columns != values.name]
-        return Rows(table, inside, table.numbers(values[inside.index], asked.decimal, remarks), labels)
+        return Rows(table, inside, _numbers(table, values[inside.index], asked, remarks), labels)
     block = table.cells.loc[chosen, table.cells.columns.isin(inside.index)]
     lines, heads = np.repeat(block.index, block.shape[1]), np.tile(block.columns, len(block))
     cells = pd.Series(
         block.to_numpy(object).ravel(), [f"{n}, under {text_of(h)}" for n, h in zip(lines, heads, strict=True)]
     )
     by_head = inside[~inside.index.duplicated()]
-    numbers = table.numbers(cells.rename("of that date"), asked.decimal, remarks)
+    numbers = _numbers(table, cells.rename("of that date"), asked, remarks)
     return Rows(table, by_head[heads].set_axis(lines), numbers, labels.loc[lines])

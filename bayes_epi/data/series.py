@@ -46,7 +46,7 @@ def read_reports(
     start: dt.date,
     place: str,
     *,
-    period: int | None = None,
+    period: int | Literal["gap"] | None = None,
     every: int | None = None,
     edits: Edits = _NO_EDITS,
 ) -> Reports:
@@ -54,7 +54,7 @@ def read_reports(
     column = column.dropna()
     if every and len(column):
         column = column[(column.index[-1] - column.index).days % every == 0]
-    if len(column) < (2 if kind == "cumulative" else 1):
+    if len(column) < (2 if (running := kind == "cumulative" or period == "gap") else 1):
         raise InputError(f'{place}: column "{column.name}" has too few values in the dates chosen.')
     days = np.asarray((column.index - pd.Timestamp(start)).days, dtype=np.int64)
     values, gaps = column.to_numpy(dtype=float), np.diff(days)
@@ -65,7 +65,7 @@ def read_reports(
     if kind != "period" and (values < 0).any():
         raise InputError(f'{place}: "{column.name}" is negative on {date(days[values < 0][0])}.')
     cadence = usual_gap(gaps)
-    if kind == "period":
+    if kind == "period" and period != "gap":
         cadence = period or 1
         if period is None and len(gaps) and gaps.min() > 1:
             raise InputError(
@@ -74,12 +74,16 @@ def read_reports(
             )
         if (gaps < cadence).any():
             day = date(days[1:][gaps < cadence][0])
-            raise InputError(f"{place}: with period = {cadence}, the report of {day} overlaps the one before.")
+            raise InputError(
+                f"{place}: with period = {cadence}, the report of {day} overlaps the one before. If each counts the "
+                'days since the last, set period = "gap".'
+            )
     late, name = some_dates(map(date, days[1:][gaps > cadence]), 1000), str(column.name)
-    done = "the next report counts those days too" if kind == "cumulative" else "nothing is assumed of those days"
+    done = "the next report counts those days too" if running else "nothing is assumed of those days"
     notes = [f"{name}: reports are missing before {late}; {done}."] * bool(late)
-    if kind == "cumulative":
-        spans = np.column_stack([days[:-1], days[1:], np.diff(values)])
+    if running:
+        spans = np.column_stack([days[:-1], days[1:], values[1:] if period == "gap" else np.diff(values)])
+        notes += [f"{name}: the first report, of {date(days[0])}, only opens the series."] * (period == "gap")
     else:
         spans = np.column_stack([days - cadence * (kind == "period"), days, values])
 

@@ -12,7 +12,11 @@ from bayes_epi.data.numerals import marks_of
 from bayes_epi.data.table import Table
 from bayes_epi.errors import InputError
 
-_TOTAL = re.compile(r"(grand )?(totals?|totale|all( \w+)?|alle|tutti|tous|todos|(ins)?gesamt|summe|sum|overall|world)")
+_TOTAL = re.compile(
+    r"(.*\W)?(sub)?totaa?l[es]?(\W.*)?|(alle?|tutt[ie]|tous|toutes|tod[oa]s)([ _].*)?"
+    r"|(ins)?gesamt|summe|sum|overall|world|0+\+"
+)
+_BAND = re.compile(r"\D{0,6}?([0-9]{1,3}) ?(?:(?:-|_|\u2013|to) ?\D?([0-9]{1,3})|\+)\D*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,8 @@ def by_date(
             )
     if not add:
         frame["part"] = 0
+    elif duplicates == "error":
+        _check_repeats(frame, rows)
     single, remarks = _once(frame, rows.table, name, duplicates)
     parts = single.pivot(index="date", columns="part", values="value")
     if parts.shape[1] == 1:
@@ -54,10 +60,20 @@ def by_date(
     for key in (key for key in keys if key not in listed):
         shown = dict(zip(labels[key], rows.labels[key], strict=True))
         totals = single.groupby(["date", labels[key][single.index]])["value"].sum(min_count=1).unstack()
-        if (whole := total_among(totals)) is not None:
+        whole = total_among(totals)
+        whole = _wider_band(totals.columns) if whole is None else whole
+        if whole is None and "" in totals:
+            # In a file of several levels, the rows without a town are those of the provinces and of the nation.
+            blank = parts[frame["part"][labels[key] == ""].unique()]
+            whole = "" if _is_sum(blank[blank.sum().idxmax()], totals.drop(columns="").sum(axis=1)) else None
+            remarks.append(
+                f"{name}: rows with a blank {key} are added too. If they are totals of the others, set "
+                f'without = {{ "{key}" = "" }}.'
+            )
+        if whole is not None:
             label, row = text_of(shown[whole]), frame["row"][(labels[key] == whole).argmax()]
             raise InputError(
-                f'{rows.table.at(row)}: {key} = "{label}" looks like the total of the other rows, so a sum would count '
+                f'{rows.table.at(row)}: {key} = "{label}" looks like the total of other rows, so a sum would count '
                 f'twice. In [data], set without = {{ "{key}" = "{label}" }}, or list the labels to add in where.'
             )
     remarks.append(f"{name}: the rows of {parts.shape[1]} labels of {' and '.join(keys)} are added up.")
@@ -89,7 +105,9 @@ def label_columns(dates: pd.Series, others: pd.DataFrame) -> list[str]:
         if not (useful := [key for key in finer if finer[key].max() > groups.max()]):
             break
         # Names before codes: it is by this column that the user will be asked to pick rows.
-        best = max(useful, key=lambda key: (key in words, finer[key].max(), len(str(others[key].iloc[0]))))
+        # Among numbers the short ones are codes, and the long ones populations.
+        size = {key: len(str(others[key].iloc[0])) * (1 if key in words else -1) for key in useful}
+        best = max(useful, key=lambda key: (key in words, finer[key].max(), size[key]))
         groups, keys = finer[best], [*keys, best]
         del codes[best]
     return keys
@@ -102,9 +120,36 @@ def total_among(parts: pd.DataFrame) -> str | None:
     for label in (label for label in parts.columns if _TOTAL.fullmatch(label)):
         return str(label)
     own = parts[label := parts.sum().idxmax()]
-    rest = parts.drop(columns=label).sum(axis=1)
+    return str(label) if parts.shape[1] > 2 and _is_sum(own, parts.drop(columns=label).sum(axis=1)) else None
+
+
+def _is_sum(own: pd.Series, rest: pd.Series) -> bool:
     close = ((own - rest).abs() <= 0.02 * own.abs())[own.abs() > 0]
-    return str(label) if parts.shape[1] > 2 and len(close) > 1 and close.mean() >= 0.9 else None
+    return len(close) > 1 and close.mean() >= 0.9
+
+
+def _wider_band(labels: Iterable[str]) -> str | None:
+    """An age band, such as 60+, that holds two others."""
+    found = (_BAND.fullmatch(label) for label in labels)
+    bands = [(int(match[1]), int(match[2] or 999), match[0]) for match in found if match]
+    bands = [band for band in bands if band[0] < band[1]][:200]
+    for low, high, label in bands:
+        if len({(a, b) for a, b, _ in bands if low <= a and b <= high}) > 2:
+            return label
+    return None
+
+
+def _check_repeats(frame: pd.DataFrame, rows: Rows) -> None:
+    """Rows of a sum that agree in date, part and value are one report only if nothing else tells them apart."""
+    key = ["date", "part", "value"]
+    same = frame[frame.duplicated(key, keep=False) & frame["value"].fillna(0).ne(0)]
+    for column, cells in rows.labels.iloc[same.index].items() if len(same) else ():
+        kinds = same.assign(label=_folded(cells)).drop_duplicates([*key, "label"])
+        for _, alike in kinds[kinds.duplicated(key, keep=False)].groupby(key):
+            raise InputError(
+                f"{rows.table.at(*alike['row'].iloc[:2])}: both are dated {alike['date'].iloc[0]} and have the same "
+                f'value, but differ in {column}. Set duplicates = "add" in [data] if both count, or "first" if not.'
+            )
 
 
 def some_dates(dates: Iterable[object], most: int = 40) -> str:

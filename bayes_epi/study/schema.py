@@ -71,6 +71,12 @@ def _labels(value: Any) -> str | list[str]:
     return list(map(str, value)) if isinstance(value, list) else str(value)
 
 
+def _period(value: Any) -> int | str | None:
+    if value not in (None, "gap") and not (type(value) is int and 1 <= value <= MAX_DAYS):
+        raise ValueError(f'should be a whole number of days from 1 to {MAX_DAYS:,}, or "gap"')
+    return value
+
+
 class DataEntry(Schema):
     source: str | None = None
     file: str | None = None
@@ -81,7 +87,9 @@ class DataEntry(Schema):
     date: Label | Annotated[list[Label], Field(min_length=2, max_length=3)] | None = None
     date_format: str | None = None
     day_zero: Date | None = None
+    shift: int = Field(0, ge=-366, le=366)
     decimal: Literal[".", ","] | None = None
+    missing: Annotated[Any, PlainValidator(_labels)] = None
     where: dict[str, Annotated[Any, PlainValidator(_labels)]] = {}
     without: dict[str, Annotated[Any, PlainValidator(_labels)]] = {}
     sum: bool = False
@@ -100,6 +108,7 @@ class DataEntry(Schema):
 
     def selection(self) -> Selection:
         keys = {each.name: getattr(self, each.name) for each in fields(Selection) if each.name not in ("date", "last")}
+        keys["missing"] = (self.missing,) if isinstance(self.missing, str) else tuple(self.missing or ())
         date = (self.date,) if isinstance(self.date, str) else self.date and tuple(self.date)
         return Selection(date=date or None, last=self.until, **keys)
 
@@ -176,7 +185,7 @@ class ObserveEntry(Schema):
     of: str
     strata: Labels | None = None
     every: int | None = Field(None, ge=1, le=MAX_DAYS)
-    period: int | None = Field(None, ge=1, le=MAX_DAYS)
+    period: Annotated[Any, PlainValidator(_period)] = None
     falls: Literal["merge", "error"] = "merge"
     exclude: Annotated[list[Date], _listed] = []
     merge: list[Annotated[list[Date], Field(min_length=2, max_length=2)]] = []

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.data.dates import NoDayZeroError
-from bayes_epi.data.dating import Dating, find_dates
+from bayes_epi.data.dating import Dating, find_dates, opens_periods
 from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.numerals import is_missing, marks_of
 from bayes_epi.data.oddities import gaps_of, looks_cumulative, usual_gap
@@ -31,8 +31,13 @@ _CASES = (
     "count|value|^n$",
     "",
 )
-_NOT_COUNTS = "per.|rate|smooth|average|(^|_)(id|code|lat|long?|year|month|week|day)(_|$)|[a-z]id$|codice|pop|einwohner"
+_OUTCOMES = "death|dead|died|todes|d[eé]c[eè]s|[oó]bito|fallec|muert|recover|genes|guarit"
+_NOT_COUNTS = (
+    "per_?([0-9]|cent|mil|hundred|thou|cap)|rate|smooth|average|"
+    "(^|_)(id|code|age[0-9]*|sexe?|lat|long?|year|month|(?<!per_)(week|day))(_|$)|[a-z]id$|codice|pop|einwohner"
+)
 _LEVELS = "bed|hospitali[sz]ed|in.hospital|active|occupan|prevalen|icu|ricoverati|ospedalizzati|totale.positivi"
+_EVENTS = "new|admi|increase|cumul|daily"
 _PEOPLE = "population|pop|popdata.*|popolazione|abitanti|.*einwohner.*|poblaci[oó]n|habitants"
 _DAYS, _REPORTS, _FEWEST = 84, 12, 5
 
@@ -71,14 +76,20 @@ def sketch(
     if len(values) < _FEWEST or not (values > 0).any():
         raise InputError(f'{table.name}: "{column}" has under {_FEWEST} values, or none above zero. Choose a --column.')
     if kind is None:
-        kind = (
-            "occupancy" if re.search(_LEVELS, fold(column)) else "cumulative" if looks_cumulative(values) else "period"
-        )
+        level = re.search(_LEVELS, _words(column)) and not re.search(_EVENTS, _words(column))
+        kind = "occupancy" if level else "cumulative" if looks_cumulative(values) else "period"
         meaning = {"occupancy": "a level on each date", "cumulative": "a running total", "period": "new cases"}[kind]
         draft.assumed.append(f"It holds {meaning} (--kind).")
 
-    gaps = gaps_of(values)
-    cadence, recent = int(gaps.min() if kind == "period" else usual_gap(gaps)), _recent(values, gaps)
+    if re.search(_OUTCOMES, _words(column)):
+        draft.assumed.append("THE COLUMN IS FITTED AS DIAGNOSES, which its name does not suggest.")
+
+    recent = _recent(values, gaps_of(values))
+    cadence, period = usual_gap(gaps_of(recent)), _period(draft, gaps_of(recent)) if kind == "period" else 1
+    if period != 1 and opens_periods(dating) and "shift" not in keys:
+        draft.keys["shift"] = cadence - 1
+        draft.assumed.append(f"The dates are first days, so they are moved on by {cadence - 1} (--set shift=DAYS).")
+        recent = recent.shift(cadence - 1, freq="D")
     new = recent.diff().dropna() if kind == "cumulative" else recent
     if population is None:
         population = _population(draft, dating, recent.index[-1], float(new.sum()))
@@ -96,6 +107,7 @@ def sketch(
         keys=draft.keys,
         days=max((recent.index[-1] - recent.index[0]).days, 1),
         cadence=cadence,
+        period=period,
         column=column,
         kind=kind,
         size=[float(f"{first * factor:.1g}") for factor in (0.1, 10)],
@@ -105,19 +117,38 @@ def sketch(
     return text, draft.assumed
 
 
+def _period(draft: Sketch, gaps: np.ndarray) -> int | str:
+    """A steady rhythm may have reports missing. An unsteady one, or one that has changed, cannot be told from that."""
+    usual = usual_gap(gaps)
+    if (gaps % usual).any() or (gaps[-3:] > usual).all():
+        draft.assumed.append("The reports are unevenly spaced. Each counts all days since the one before (period).")
+        return "gap"
+    if (gaps > 1).any():
+        days = "only its own day" if usual == 1 else f"{usual} days, up to its date"
+        draft.assumed.append(f'Each report counts {days} (period; "gap" would be all days since the one before).')
+    return usual
+
+
+def _words(name: str) -> str:
+    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|[ .]", "_", name))
+
+
 def _numeric(table: Table, dating: Dating) -> list[str]:
-    columns = ((str(name), cells.iloc[:2000].unique()) for name, cells in table.cells.items())
-    return [
-        n
-        for n, cells in columns
-        if n and n not in dating.columns and marks_of(cells) and not all(map(is_missing, cells))
-    ]
+    """Mostly so: a cell such as "<5" is refused when its column is read."""
+    found = []
+    for name, cells in table.cells.items():
+        given = [cell for cell in cells.iloc[:2000].unique()[:100] if not is_missing(cell)]
+        if name and name not in dating.columns and 2 * sum(bool(marks_of([cell])) for cell in given) > len(given):
+            found.append(str(name))
+    return found
 
 
 def _cases(table: Table, dating: Dating) -> str:
     numeric = _numeric(table, dating)
-    counts = [name for name in numeric if not re.search(_NOT_COUNTS, fold(name))] or numeric
-    for name in (name for words in _CASES for name in counts if re.search(words, fold(name))):
+    counts = [name for name in numeric if table.column(name, table.name).nunique() > 1] or numeric
+    for unwanted in (_NOT_COUNTS, _OUTCOMES):
+        counts = [name for name in counts if not re.search(unwanted, _words(name))] or counts
+    for name in (name for words in _CASES for name in counts if re.search(words, _words(name))):
         return name
     raise InputError(f"{table.name}: no column holds plain numbers. Name the cases with --column, to see why.")
 
@@ -134,7 +165,7 @@ def _pick_rows(draft: Sketch, dating: Dating, column: str) -> None:
     sizes = (
         cells[dating.columns[-1] if dating.wide else table.find(column)[0]]
         .map(text_of)
-        .str.replace(r"\D", "", regex=True)
+        .str.replace(r"[.,](?:[0-9]{1,2}|[0-9]{4,})$|\D", "", regex=True)
     )
     largest = pd.to_numeric(sizes, errors="coerce").fillna(0).idxmax()
     draft.keys["where"] = where = {key: text_of(cells[key][largest]) for key in keys}

@@ -45,7 +45,7 @@ def write_sketch(
     model = files("bayes_epi").joinpath("starter", "model.toml").read_text("utf-8")
     # Only a study that loads is written.
     document = plain(tomllib.loads(text)) | {"model": tomllib.loads(model)}
-    notes = load(layers.read("studies", document), "the new study", file, {}).plan.notes
+    notes = load(layers.read("studies", document), "the new study", file, {}).plan.data_notes
     return _write(folder, {"study.toml": text, "model.toml": model}), [*assumed, *notes]
 
 

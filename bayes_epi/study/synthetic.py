@@ -41,7 +41,7 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
     dates, columns = pd.date_range(recipe.first, recipe.until, name="date"), Columns(file, read_strata(file, origin))
     labels = {n: columns.labels(e.column, e.strata, f"{origin}, [observe.{n}]") for n, e in file.observe.items()}
     cells = {
-        label: pd.Series(1.0, dates[:: entry.period or 1])
+        label: pd.Series(1.0, dates[:: entry.period if isinstance(entry.period, int) else 1])
         for name, entry in file.observe.items()
         for label in labels[name].values()
     }

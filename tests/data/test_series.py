@@ -47,7 +47,7 @@ def test_a_column_of_the_other_kind_is_refused():
         sir_study(total)
     with pytest.raises(InputError, match=r'falls too often.*kind = "period"'):
         sir_study(new, {"kind": "cumulative"})
-    assert len(spans(sir_study(total, {"check_kind": False}))) == 40
+    assert len(spans(sir_study(total, {"check_kind": False}, population=1e6))) == 40
     assert len(spans(sir_study(frame(cases=np.round(5 * 1.15 ** np.arange(40)))))) == 40
 
 

@@ -32,8 +32,9 @@ class Target:
         last = pd.Timestamp(end)
         if self.entry.kind == "occupancy":
             return self.column.get(last, np.nan)
-        if self.entry.kind == "cumulative":
-            return self.column.get(last, np.nan) - self.column.get(last - pd.Timedelta(days=period), np.nan)
+        if self.entry.kind == "cumulative" or self.entry.period == "gap":
+            totals = self.column if self.entry.kind == "cumulative" else self.column.cumsum()
+            return totals.get(last, np.nan) - totals.get(last - pd.Timedelta(days=period), np.nan)
         if period % (step := self.entry.period or 1):
             return np.nan
         return self.column.reindex(last - pd.to_timedelta(np.arange(0, period, step), "D")).sum(skipna=False)
