@@ -14,6 +14,7 @@ STUDIES = {
         "cases": {"weekday": True, "reported": "q", "delay": {"mean": "lag", "sd": 1, "longest": 6}},
         "priors": {"q": {"between": [0.3, 0.9]}, "lag": {"dist": "Gamma", "alpha": 4, "beta": 2, "upper": 5}},
     },
+    "reports of unequal length": {"cases": {"merge": [["2021-03-04", "2021-03-07"]]}},
     "lognormal walk": {
         "cases": {"kind": "occupancy", "of": "I", "offset": 1},
         "schedules": {"beta": be.RandomWalk(0.2, every=5, nu=4)},

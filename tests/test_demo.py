@@ -96,6 +96,21 @@ def test_differences_peaks_and_thresholds_are_taken_draw_by_draw(ahead):
     assert 0 < chance == (future > 10_000).mean() < 1
 
 
+def test_a_curve_that_dips_and_then_climbs_is_rising_though_its_peak_is_past(fit):
+    peak = fit.forecast(14).peaks.query("scenario == 'half_reopen' and quantity == 'I_d' and window == 'forecast'")
+    assert peak["p_at_horizon"].item() < 0.05 < 0.95 < peak["p_rising"].item()
+
+
+def test_a_scenario_that_can_change_nothing_says_so(fit, ahead):
+    idle = fit.forecast(0, settings={"scenarios.faster": {"r": {"times": 2}}})
+    assert "the change to r HAS NO EFFECT" in str(idle.notes)
+    assert "NO EFFECT" not in str(ahead.notes)
+
+
+def test_a_prior_that_the_data_press_against_zero_is_not_called_unchanged(ahead):
+    assert "deaths_noise" not in ahead.answer
+
+
 def test_a_scenario_has_the_bands_of_its_own_draws_on_any_number_of_cores(fit, ahead):
     draws = ahead.draws("full_reopen")
     for name in ("I_u", "R_t", "infections_per_diagnosed_case"):

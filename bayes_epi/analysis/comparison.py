@@ -138,7 +138,7 @@ def predict_block(draft: Draft, names: list[str], origin: dt.date, until: dt.dat
         for report in (report for report in _in_order(each) if ends[report] > first):
             # An autocorrelated error goes on from the last report that the refit knew, not from the one before.
             pair = [*np.flatnonzero((each.rows == each.rows[report]) & (ends <= first))[-1:], report]
-            noise = each.noise.of_view(each.noise.views[report], len(pair))
+            noise = each.noise.of_reports(np.array(pair))
             with np.errstate(all="ignore"):
                 logs = noise.log_density(means[each.name][:, pair], values[pair], ends[pair], own)[:, -1]
             terms.append(special.logsumexp(np.where(np.isnan(logs), -np.inf, logs)) - np.log(len(logs)))

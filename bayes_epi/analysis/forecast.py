@@ -26,6 +26,7 @@ COLUMNS = {
         "window",
         *(f"{what}_{level}" for what in ("size", "date", "size_difference", "days_later") for level in ENDS),
         "p_at_horizon",
+        "p_rising",
     ],
     "thresholds": [*_KEYS, "threshold", "probability", *(f"date_{level}" for level in ENDS)],
 }
@@ -87,6 +88,7 @@ class _Pair:
 
     def _latent(self, name: str) -> Iterator[tuple[str, Row]]:
         plan, (views, days), own = self.projection.plan, self.projection.layout[name], self.latent[name]
+        week = any(e.name == name and e.weekday_sd and e.reports.cadence < 7 for e in plan.observations)
         for view, values, base in zip(
             views, own, own if self.latent is self.baseline else self.baseline[name], strict=True
         ):
@@ -101,7 +103,8 @@ class _Pair:
             yield "bands", key | {"kind": "latent", "date": days} | band
             for window, day in (("all", 0), ("forecast", plan.last_report + 1)):
                 if (first := np.searchsorted(days, day)) < len(days):
-                    yield "peaks", key | {"window": window} | _peak(values[:, first:], base[:, first:], days[first:])
+                    peak = _peak(values[:, first:], base[:, first:], days[first:])
+                    yield "peaks", key | {"window": window} | peak | {"p_rising": _rising(values, week)}
             for threshold in plan.file.forecast.thresholds.get(name, ()):
                 yield "thresholds", key | _passing(values, days, plan.last_report, threshold)
 
@@ -153,6 +156,13 @@ def _peak(values: np.ndarray, baseline: np.ndarray, days: np.ndarray) -> Row:
         | ends(day - days[base_at], "days_later_")
         | {"p_at_horizon": float((day == days[-1]).mean())}
     )
+
+
+def _rising(values: np.ndarray, week: bool) -> float:
+    """The chance of ending above the value before; or with a rhythm of the `week`, above the seventh before."""
+    last, before = values[:, -1], values[:, -min(8 if week else 2, values.shape[1])]
+    with np.errstate(invalid="ignore"):
+        return float((last - before > 1e-9 * np.abs(before)).mean())
 
 
 def _tops(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

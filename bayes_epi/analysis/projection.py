@@ -1,6 +1,6 @@
 """Posterior draws carried forward under a scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from bayes_epi.analysis.curves import Curves, Layout
 from bayes_epi.errors import InputError
 from bayes_epi.inference.storage import Result
 from bayes_epi.model.course import Course
+from bayes_epi.model.expressions import names_in
 from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
 from bayes_epi.solver.simulate import relative_change
 from bayes_epi.solver.solve import Solution
@@ -66,9 +67,8 @@ class Projection:
     def predictive(self, each: Observation, latent: Curves, baseline: Curves) -> np.ndarray:
         """Reports drawn around the expected ones. Autocorrelated errors go on from the last real report's."""
         views = zip(each.series, latent[each.name], baseline.last_expected(each), strict=True)
-        return np.array(
-            [self._noisy(each, view, means, self.layout[each.name][1], last) for view, means, last in views]
-        )
+        spans = (days := self.layout[each.name][1]) - each.reports.cadence, days
+        return np.array([self._noisy(each, view, means, spans, last) for view, means, last in views])
 
     def reports(self, each: Observation, spans: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> dict[str, np.ndarray]:
         """For each view, [draw, span]: the baseline's reports after each first day of `spans`, up to each last."""
@@ -85,21 +85,18 @@ class Projection:
 
         found = np.vstack(from_solutions(self.plan, self.draws, self.grid, read))
         means = {view: found[:, rows == row] for row, view in enumerate(each.series)}
-        return {view: self._noisy(each, view, m[:, :-1], spans[view][1], m[:, -1]) for view, m in means.items()}
+        return {view: self._noisy(each, view, m[:, :-1], spans[view], m[:, -1]) for view, m in means.items()}
 
     def _noisy(
-        self, each: Observation, view: str, means: np.ndarray, days: np.ndarray, fitted: np.ndarray
+        self, each: Observation, view: str, means: np.ndarray, spans: tuple[np.ndarray, np.ndarray], fitted: np.ndarray
     ) -> np.ndarray:
         """`fitted` is what the last real report was expected to be."""
-        reports, noise, last = (
-            each.series[view],
-            each.noise.of_view(self.plan.strata.views.index(view), len(days)),
-            None,
-        )
+        reports, last = each.series[view], None
+        noise = each.noise.of_view(self.plan.strata.views.index(view), each.lengths(*spans))
         if noise.autocorrelation is not None:
             last = int(reports.end[-1]), np.log((reports.value[-1] + noise.offset) / (fitted + noise.offset))
         rng = stream(self.seed, f"reports of {each.name}" + f" in {view}" * bool(self.plan.strata))
-        return noise.draw(means, days, self._course.own, rng, last)
+        return noise.draw(means, spans[1], self._course.own, rng, last)
 
     @cached_property
     def _course(self) -> Course:
@@ -125,6 +122,8 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
         notes.append(
             f"The bands use {count_of(draws):,} of the {count:,} draws, evenly spaced; forecast.draws sets that."
         )
+
+    notes += _without_effect(plan)
 
     fitted = steps = result.diagnostics["solver"]["steps_per_day"]
     changes = [c.start for scenario in plan.scenarios.values() for listed in scenario.values() for c in listed]
@@ -153,6 +152,21 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
         if change > TOLERANCE:
             notes.append(f'In the scenario "{scenario}", halving the step still changes results by {change:.1%}.')
     return Projection(plan, draws, chains, grid, result.seed, tuple(notes))
+
+
+def _without_effect(plan: Plan) -> Iterator[str]:
+    """A scenario keeps the fitted start and noise, so it cannot change what only they use."""
+    uses = [*plan.start.given.values()]
+    for each in plan.observations:
+        uses += [each.of, each.reported, *((each.delay.mean, each.delay.sd) if each.delay else ())]
+    uses += [each.of for each in plan.comparisons]
+    acting = plan.rules.needs({*plan.model.parameters, "population", *names_in(*(u for u in uses if u is not None))})
+    for scenario, changes in plan.scenarios.items():
+        for name in (name for name in changes if name not in acting):
+            yield (
+                f'In the scenario "{scenario}", the change to {name} HAS NO EFFECT on any band: every scenario keeps '
+                "the fitted start, surveys and noise, and nothing else uses it."
+            )
 
 
 def _failed(solution: Solution, count: int) -> np.ndarray:

@@ -9,7 +9,8 @@ import sympy
 from bayes_epi.analysis.projection import Projection
 from bayes_epi.analysis.quantiles import quantiles
 from bayes_epi.model.expressions import names_in, symbol
-from bayes_epi.model.infection import infection
+from bayes_epi.model.infection import infection, reach
+from bayes_epi.model.nodes import Mix
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.solver.grid import Grid
 from bayes_epi.study.plan import Plan
@@ -24,13 +25,40 @@ class Group:
 
 
 def split(plan: Plan) -> dict[str, list[str]]:
-    """The infected compartments that are "unseen", and the "other" ones. One that a series counts is not unseen."""
+    """The infected compartments that are "unseen", and the "other" ones. One counted in full is not unseen."""
     model, parts = plan.model, infection(plan.model)
     sick = {*(parts.spreading if parts else ()), *model.unfold(model.file.infected or ())}
-    counted = names_in(*(each.of for each in plan.observations if each.occupancy and each.reported is None))
+    stocks = [_unmixed(each.of) for each in plan.observations if each.occupancy and each.reported is None]
+    counted = {name for name in sick for of in stocks if (of.diff(symbol(name)) - 1).is_zero}
     firsts = {name: first for name in model.file.compartments if (first := model.unfold([name])[0]) in sick}
     unseen = [name for name, first in firsts.items() if name in plan.hidden and first not in counted]
     return {"unseen": unseen, "other": [name for name in firsts if name not in unseen]}
+
+
+def partly_reported(plan: Plan) -> bool:
+    """Whether a series counts some of the "unseen" after all: as a share of them, or as they became what they are."""
+    model, parts = plan.model, split(plan)
+    unseen, sick = (set(model.unfold(names)) for names in (parts["unseen"], parts["unseen"] + parts["other"]))
+    within = [link for link in model.links if set(link) <= sick]
+    for each in plan.observations:
+        named = names_in(each.of)
+        if each.occupancy:
+            # A denominator such as N holds everyone, and reports no one.
+            seen = names_in(sympy.numer(sympy.together(_unmixed(each.of))))
+        else:
+            rates = [model.counters[name] for name in named & model.counters.keys()]
+            terms = {term for rate in rates for term in (rate, *sympy.Add.make_args(rate))}
+            entered = {flow.target for flow in model.flows if flow.target and flow.rate in terms}
+            # A running total can also be the fall in the susceptible, or a sum of later compartments.
+            entered |= {f.target for f in model.flows if f.infection and f.target and f.source in named}
+            seen = reach(entered | named, within)
+        if seen & unseen:
+            return True
+    return False
+
+
+def _unmixed(of: sympy.Expr) -> sympy.Expr:
+    return of.replace(Mix, lambda _, value: value)
 
 
 def groups(projection: Projection) -> dict[str, Group]:

@@ -176,6 +176,11 @@ class Forecast(Illustrated):
             return "\n".join(sentences(self._material))
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader must know about how the forecast was made."""
+        return self._projection.notes
+
+    @property
     def bands(self) -> pd.DataFrame:
         """Quantiles of every quantity by scenario and date: bands.csv."""
         return self._tables.bands

@@ -51,6 +51,7 @@ def run(
     with staged(out) as into:
         fit._save_in(into)
         (ahead := fit.forecast(cores=cores)).save(into)
+    _tell(ahead)
     print(ahead.answer)
     finish(fit, out)
 
@@ -112,4 +113,9 @@ def forecast(
         with staged(out) as into:
             loaded.save(into / "fit.nc")
             ahead.save(into)
+    _tell(ahead)
     finish(loaded, out)
+
+
+def _tell(ahead: "be.Forecast") -> None:
+    sys.stderr.writelines(f"Note: {note}\n" for note in ahead.notes)

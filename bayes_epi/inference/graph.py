@@ -81,10 +81,12 @@ def _observe(each: Observation, mean: Any, solution: Solution, for_tape: bool) -
     options = {"observed": course.feed(f"{each.name} reports", values), "dims": each.dim}
     if noise.family == "poisson":
         pm.Poisson(each.name, mean, **options)
-    elif noise.family == "negative_binomial" and for_tape:
-        pm.Potential(each.name, _negative_binomial(options["observed"], mean, noise.spread(course.own) ** -2.0))
     elif noise.family == "negative_binomial":
-        pm.NegativeBinomial(each.name, mu=mean, alpha=noise.spread(course.own) ** -2.0, **options)
+        shape = noise.spread(course.own, each.name, course.feed) ** -2.0
+        if for_tape:
+            pm.Potential(each.name, _negative_binomial(options["observed"], mean, shape))
+        else:
+            pm.NegativeBinomial(each.name, mu=mean, alpha=shape, **options)
     else:
         centre, scale = noise.given_the_past(each.name, mean, reports.value, reports.end, course.own, course.feed)
 

@@ -33,6 +33,14 @@ class Rules:
             return {name}
         return {name}.union(*map(self.follows, names_in(self.formulas[name])))
 
+    def needs(self, names: set[str]) -> set[str]:
+        """`names`, and all that their formulas and schedules are made of."""
+        found = set(names)
+        for name in names:
+            found |= names_in(*self.schedules[name].formulas(name)) if name in self.schedules else set()
+            found |= names_in(self.formulas[name]) if name in self.formulas else set()
+        return found if found == names else self.needs(found)
+
     def varies(self, name: str) -> bool:
         return any(
             other in self.schedules or any(change.dated for change in self.changes.get(other, ()))

@@ -17,6 +17,8 @@ class Noise:
 
     Otherwise log(report + offset) is normal or Student-t around log(expected + offset), and its
     residual decays by the factor `autocorrelation` a day.
+
+    The scale is that of a report of the usual length. A longer one is a sum of such, so it scatters less.
     """
 
     family: str
@@ -26,16 +28,25 @@ class Noise:
     autocorrelation: Expr | None
     views: np.ndarray
     """For each report, the number of its stratum, group or total. Each is a series of its own."""
+    lengths: np.ndarray
+    """For each report, how many usual reports it adds up."""
 
-    def of_view(self, number: int, reports: int) -> "Noise":
-        return replace(self, views=np.full(reports, number))
+    def of_view(self, number: int, lengths: np.ndarray) -> "Noise":
+        return replace(self, views=np.full(len(lengths), number), lengths=lengths)
+
+    def of_reports(self, chosen: np.ndarray) -> "Noise":
+        return replace(self, views=self.views[chosen], lengths=self.lengths[chosen])
 
     @property
     def counts(self) -> bool:
         return self.family in ("poisson", "negative_binomial")
 
-    def spread(self, value: Lookup) -> Array:
-        return self._by_report(self.scale, value)
+    def spread(self, value: Lookup, name: str = "", feed: Feed = as_is) -> Array:
+        scale = self._by_report(self.scale, value)
+        # One scale for all spares the negative binomial a gamma function for each report.
+        if self.autocorrelation is not None or (self.lengths == 1).all():
+            return scale
+        return scale * feed(f"{name} steadiness", self.lengths**-0.5)
 
     def _by_report(self, formula: Expr, value: Lookup) -> Array:
         found = evaluate(formula, value)
@@ -46,7 +57,7 @@ class Noise:
     ) -> tuple[Array, Array]:
         """The centre and scale of each logged report, given the one before it."""
         xp = namespace(expected)
-        centre, scale = xp.log(expected + self.offset), self.spread(value)
+        centre, scale = xp.log(expected + self.offset), self.spread(value, name, feed)
         if self.autocorrelation is None:
             return centre, scale
         residual = feed(f"{name} logged", np.log(reports + self.offset)) - centre
@@ -100,10 +111,9 @@ class Noise:
         Each day has its own random stream, so adding later days leaves the earlier ones as they were.
         """
         drawn = np.empty_like(expected)
-        scales, decays = (
-            np.broadcast_to(0.0 if part is None else self._by_report(part, value), expected.shape).T
-            for part in (self.scale, self.autocorrelation)
-        )
+        scales = 0.0 if self.scale is None else self.spread(value)
+        decays = 0.0 if self.autocorrelation is None else self._by_report(self.autocorrelation, value)
+        scales, decays = (np.broadcast_to(part, expected.shape).T for part in (scales, decays))
         residual, previous = np.zeros(len(expected)), None
         for i, (day, mean, stream) in enumerate(zip(days, expected.T, rng.spawn(len(days)), strict=True)):
             scale, decay = scales[i], decays[i]

@@ -98,6 +98,10 @@ class Observation:
         factors = namespace(logs).exp(logs)
         return factors / factors.mean(axis=-1, keepdims=True)
 
+    def lengths(self, begin: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Of reports for these days, in usual reports."""
+        return _lengths((end - begin) * (not self.occupancy), self.reports.cadence)
+
     def fitted(self, solution: Solution) -> Array:
         """The expected value of each report."""
         return self.expected(solution, self.reports.begin, self.reports.end, self.rows)
@@ -229,7 +233,14 @@ def _noise(name: str, entry: ObserveEntry, series: Mapping[str, Reports], names:
     if not series.keys() <= set(names.strata.names):
         names.must_share += [(part, place, "the noise of a sum") for part in (scale, memory) if part is not None]
     views = np.concatenate([np.full(len(part.end), names.strata.views.index(view)) for view, part in series.items()])
-    return Noise(entry.family, scale, entry.nu or 4.0, entry.offset or 0.0, memory, views)
+    days = np.concatenate([part.end - part.begin for part in series.values()])
+    lengths = _lengths(days, min(part.cadence for part in series.values()))
+    return Noise(entry.family, scale, entry.nu or 4.0, entry.offset or 0.0, memory, views, lengths)
+
+
+def _lengths(days: np.ndarray, cadence: int) -> np.ndarray:
+    """A level covers no days, and is one report."""
+    return np.where(days > 0, days / cadence, 1.0)
 
 
 def _delay(entry: DelayEntry, names: Names, place: str) -> Delay:

@@ -163,7 +163,28 @@ def _between(low: float, high: float, limits: Limits, reason: str, place: str) -
     if dist != "LogitNormal":
         arguments |= {"lower": limits[0]} if limits[0] > (0 if dist == "LogNormal" else -math.inf) else {}
         arguments |= {"upper": limits[1]} if limits[1] < math.inf else {}
+    if cuts := arguments.keys() & {"lower", "upper"}:
+        to, back = (math.log, math.exp) if dist == "LogNormal" else (float, float)
+        walls = [to(arguments[key]) if key in cuts else end for key, end in zip(("lower", "upper"), ANY, strict=True)]
+        arguments["mu"], arguments["sigma"], reached = _within(np.array(ends), np.array(walls))
+        if np.abs(reached - ends).max() > 0.001 * (ends[1] - ends[0]):
+            interval = " to ".join(f"{back(end):.3g}" for end in reached)
+            reason = f"{reason} So near an end of its range, the 95% interval can only be {interval}.".strip()
     return Prior(dist, arguments, reason)
+
+
+def _within(ends: np.ndarray, walls: np.ndarray) -> tuple[float, float, np.ndarray]:
+    """The mean, sd and 95% interval of the normal which, cut at `walls`, has that interval nearest to `ends`."""
+    from scipy import optimize, stats
+
+    middle, half = ends.mean(), np.ptp(ends) / 2
+
+    def interval(shape: np.ndarray) -> np.ndarray:
+        return stats.truncnorm.ppf([0.025, 0.975], *((walls - middle) / half - shape[0]) / shape[1], *shape)
+
+    # The bounds keep the range from lying so far out in a tail that it could not be drawn from.
+    shape = optimize.least_squares(lambda s: interval(s) - [-1, 1], [0, 1 / Z95], bounds=([-4, 0.4], [4, 4])).x
+    return float(middle + half * shape[0]), float(half * shape[1]), middle + half * interval(shape)
 
 
 def check_prior(prior: Prior, limits: Limits, place: str) -> None:

@@ -28,7 +28,7 @@ def up_to(plan: Plan, day: int) -> Plan:
             for view, part in each.series.items()
             if part.end[0] <= day
         }
-        noise = replace(each.noise, views=each.noise.views[each.reports.end <= day])
+        noise = each.noise.of_reports(each.reports.end <= day)
         observations += [replace(each, series=series, noise=noise)] * bool(series)
     surveys = tuple(survey for survey in plan.surveys if survey.last <= day)
     return replace(plan, observations=tuple(observations), surveys=surveys, last_report=day, last_day=max(day, 1))

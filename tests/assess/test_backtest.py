@@ -76,7 +76,7 @@ def test_a_true_model_beats_the_baseline_on_sunday_to_saturday_totals(found):
 @pytest.mark.sampling
 def test_changing_the_data_after_an_origin_leaves_its_forecast_identical(found):
     changed = outbreak()
-    changed.loc[changed["date"] > SUNDAYS[0], "cases"] *= 3
+    changed.loc[changed["date"] > SUNDAYS[0], "cases"] //= 3
     other = be.Study(data=changed, **WEEKLY).backtest(*SUNDAYS, **QUIETLY).tables["forecasts"]
     ours, first = found.tables["forecasts"], other["origin_date"] == SUNDAYS[0]
     pd.testing.assert_frame_equal(other[first], ours[first], check_exact=True)

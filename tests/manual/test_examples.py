@@ -12,7 +12,7 @@ from support import ROOT, outbreak
 
 import bayes_epi as be
 from bayes_epi.cli import app
-from bayes_epi.documents import plain, validate
+from bayes_epi.documents import check_format, plain, validate
 from bayes_epi.model.schema import ModelFile
 from bayes_epi.study.layers import overlay, read
 from bayes_epi.study.schema import StudyFile
@@ -47,6 +47,7 @@ def test_python_runs(page, tmp_path, monkeypatch):
 def test_toml_has_keys_and_values_that_files_take(page):
     for block in blocks(page, "toml"):
         keys = plain(tomllib.loads(block))
+        check_format(keys, page)
         if keys.keys() & {"flows", "compartments", "stages", "history"}:
             assert validate(ModelFile, overlay(read("models", "seir"), keys), page).flows
         elif "extends" in keys:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from support import QUIETLY, ROOT, SMALL, outbreak
+from support import QUIETLY, ROOT, SMALL, outbreak, plan_of, sir_study
 
 import bayes_epi as be
+from bayes_epi.analysis.unseen import partly_reported, split
 from bayes_epi.report.numbers import interval
 
 pytestmark = pytest.mark.sampling
@@ -129,3 +130,27 @@ def test_in_chromium_it_needs_no_network_and_fits_a_phone_and_a_sheet(page):
             assert first["y"] + first["height"] < 640
         assert tab.evaluate("[...document.querySelectorAll('table')].every(t => t.offsetWidth <= 680)")
         assert 3 <= len(re.findall(rb"/Type /Page\b", tab.pdf(format="A4"))) <= 10
+
+
+@pytest.mark.parametrize(
+    ("cases", "unseen", "partly"),
+    [
+        ({"kind": "occupancy", "of": "I"}, ["E"], False),
+        ({"kind": "occupancy", "of": "0.03 * I"}, ["E", "I"], True),
+        ({"kind": "occupancy", "of": "I", "reported": 0.03}, ["E", "I"], True),
+        ({"of": "cum_infected"}, ["E", "I"], True),
+        ({"of": "E + I + R", "reported": 0.3}, ["E", "I"], True),
+        ({"of": "R"}, ["E", "I"], False),
+    ],
+)
+def test_those_whom_a_series_counts_in_part_are_neither_dropped_nor_called_unseen(cases, unseen, partly):
+    plan = plan_of(sir_study(cases=cases, model="seir"))
+    assert (split(plan)["unseen"], partly_reported(plan)) == (unseen, partly)
+
+
+def test_a_dispersion_called_phi_is_not_taken_for_the_symptomatic_fraction():
+    priors = SMALL["priors"] | {"phi": {"between": [5, 200]}}
+    observe = {"cases": SMALL["observe"]["cases"] | {"shape": "phi"}}
+    fit = be.Study(data=outbreak(), **SMALL | {"priors": priors, "observe": observe}).fit(**QUIETLY)
+    assert "phi" not in fit.forecast(0).answer
+    assert "were infected, reported or not" in fit.forecast(0).answer

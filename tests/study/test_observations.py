@@ -96,3 +96,15 @@ def test_huge_counts_with_wide_noise_do_not_overflow():
     drawn = noise.draw(np.full((5000, 2), [1.4e9, 1e19]), np.array([1, 2]), lambda _: 30.0, np.random.default_rng(0))
     assert np.isfinite(drawn).all()
     assert drawn.min() >= 0
+
+
+@pytest.mark.parametrize("error", ["negative_binomial", "lognormal"])
+def test_a_report_of_a_week_scatters_as_the_sum_of_its_days(error):
+    totals = frame(cases=np.arange(15) * 100).drop(range(1, 7))
+    each = plan_of(sir_study(totals, {"kind": "cumulative", "error": error})).observations[0]
+    days, rng = each.reports.end, np.random.default_rng(0)
+    means = np.tile(100.0 * (days - each.reports.begin), (40_000, 1))
+    drawn = each.noise.draw(means, days, lambda _: 0.1, rng)
+    assert drawn[:, 0].var() == pytest.approx(drawn[:, 1:].sum(axis=1).var(), rel=0.05)
+    scores = each.noise.residuals(means, drawn, days, lambda _: 0.1, rng)
+    assert scores.std(axis=0) == pytest.approx(1, rel=0.03)

@@ -6,13 +6,27 @@ from bayes_epi import InputError
 
 
 @pytest.mark.parametrize(
-    ("limits", "between"), [([0, np.inf], [0.01, 4]), ([0, 1], [0.3, 0.99]), ([-9e9, 9e9], [-1, 3])]
+    ("limits", "between"),
+    [
+        ([0, np.inf], [0.01, 4]),
+        ([0, 1], [0.3, 0.99]),
+        ([-9e9, 9e9], [-1, 3]),
+        ([0, 100], [1, 90]),
+        ([1, np.inf], [1.2, 10]),
+        ([-1, 1], [-0.9, 0.5]),
+    ],
 )
 def test_between_leaves_two_and_a_half_percent_in_each_tail(limits, between):
     model = {"extends": "sir", "parameters": {"x": {"range": limits}}}
     prior = plan_of(sir_study(model=model, priors={"x": {"between": between}})).priors["x"]
     draws = prior.draw(40_000, np.random.default_rng(0))
     assert [(draws < between[0]).mean(), (draws > between[1]).mean()] == pytest.approx([0.025, 0.025], abs=0.003)
+
+
+def test_an_interval_that_its_range_cannot_hold_says_what_it_became():
+    prior = plan_of(sir_study(priors={"beta": {"between": [0.001, 1.999], "range": [0, 2]}})).priors["beta"]
+    high = np.quantile(prior.draw(40_000, np.random.default_rng(0)), 0.975)
+    assert float(prior.reason.rstrip(".").split(" to ")[-1]) == pytest.approx(high, rel=0.03)
 
 
 def test_any_distribution_can_be_truncated():

@@ -7,12 +7,17 @@ import pandas as pd
 
 from bayes_epi.analysis.contraction import LEARNT, UNLEARNT, contraction
 from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.analysis.unseen import partly_reported
 from bayes_epi.inference.misfit import not_followed
+from bayes_epi.model.expressions import names_in
 from bayes_epi.report import numbers
 from bayes_epi.report.material import Material
 from bayes_epi.report.numbers import listed
 from bayes_epi.report.sections.fit import far_comparisons
 from bayes_epi.study.scales import Scale
+
+_KEPT = 0.75
+"""The share of a prior that a 95% interval must still hold for the data to have added little."""
 
 
 def sentences(m: Material) -> list[str]:
@@ -30,7 +35,8 @@ def _hidden(m: Material) -> Iterator[str]:
     date, opening = m.last_report, f"On {numbers.day(m.last_report)}, the last report,"
     if unseen := m.infected.get("unseen"):
         who = "; ".join(m.label(name)[0] for name in unseen.compartments)
-        yield f"{opening} {numbers.interval(_on(unseen.band, date), 'persons')} people were infected but unseen: {who}."
+        how = ", reported or not" if partly_reported(m.plan) else " but unseen"
+        yield f"{opening} {numbers.interval(_on(unseen.band, date), 'persons')} people were infected{how}: {who}."
     elif names := [name for name in m.plan.hidden if name != "ever_infected"] or m.plan.hidden:
         label, unit = m.label(names[0])
         yield f"{opening} {label} stood at {numbers.interval(_on(m.band(names[0]), date), unit)}."
@@ -38,7 +44,7 @@ def _hidden(m: Material) -> Iterator[str]:
     if "ever_infected" in ever and m.label("ever_infected")[1] == "persons":
         infected, *diagnosed = (numbers.interval(ends, "persons") for ends in ever.values())
         also, start = "".join(f", and {n} diagnosed" for n in diagnosed), numbers.day(m.plan.file.start)
-        yield f"In the model, which starts on {start}, {infected} had been infected by then{also}."
+        yield f"In the model, which starts on {start}, {infected} had been infected by {numbers.day(date)}{also}."
     if not m.result.is_point and (unseen or m.plan.hidden):
         yield "Brackets hold 95% credible intervals."
 
@@ -59,12 +65,18 @@ def _determined(m: Material) -> Iterator[str]:
     if m.result.is_point:
         return
     plan, idata, unlearnt = m.plan, m.result.idata, []
+    noise = names_in(*(each.noise.scale for each in plan.observations if each.noise.scale is not None))
+    # Stan's users call a dispersion phi.
+    share = "phi" in (*plan.model.parameters, *plan.priors) and "phi" not in plan.rules.needs(noise)
+    single = share and "phi" in plan.priors and not plan.priors["phi"].dims and not plan.rules.varies("phi")
     for name in (name for name in plan.file.priors if name in plan.priors and not plan.priors[name].dims):
         before, after = (idata[group][name].values.ravel() for group in ("prior", "posterior"))
         learnt = contraction(Scale(*plan.priors[name].support()), before, after)
         (low, high), ends = np.quantile(before, [0.025, 0.975]), m.summary.loc[name, ENDS]
-        silent = learnt < UNLEARNT and low <= ends["q50"] <= high
-        if name != "phi":
+        # A posterior that is pressed against an end of its range stays wide on the scale of logs.
+        kept = np.mean((ends["q2.5"] <= before) & (before <= ends["q97.5"]))
+        silent = learnt < UNLEARNT and low <= ends["q50"] <= high and kept >= _KEPT
+        if name != "phi" or not single:
             unlearnt += [name] * bool(silent)
             continue
         label, now = _phi(m), numbers.interval(ends)
@@ -77,9 +89,10 @@ def _determined(m: Material) -> Iterator[str]:
         else:
             yield f"The data narrow {label} to {now}, from a prior of {prior}."
             yield "That may lean on other priors and on fixed values, which bayes-epi identify tests."
-    if (fixed := plan.rules.formulas.get("phi")) is not None and fixed.is_number and not plan.rules.varies("phi"):
+    fixed = plan.rules.formulas.get("phi")
+    if share and fixed is not None and fixed.is_number and not plan.rules.varies("phi"):
         yield f"The study fixes {_phi(m)} at {float(fixed):g}, and the intervals take it as known."
-    elif "phi" in (*plan.model.parameters, *plan.priors) and ("phi" not in plan.priors or plan.priors["phi"].dims):
+    elif share and not single:
         yield "Here phi is not one unknown number; bayes-epi identify says whether the data determine it."
     if unlearnt:
         yield f"The data add little to the prior{'s' * (len(unlearnt) > 1)} on {listed(unlearnt)}."

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.analysis.unseen import partly_reported
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.report import figures, numbers
 from bayes_epi.report.material import Material
@@ -28,7 +29,7 @@ def rows(m: Material) -> Iterator[list[str]]:
 
 def against_diagnosed(m: Material) -> Iterator[Plot]:
     if "unseen" in m.infected and len(m.infected) + len(m.infected["unseen"].compartments) > 2:
-        words = {"unseen": "unseen", "other": "other infected"}
+        words = {"unseen": "infected" if partly_reported(m.plan) else "unseen", "other": "other infected"}
         bands = {f"{words[key]} ({' + '.join(each.compartments)})": each.band for key, each in m.infected.items()}
         if len(other := m.infected["other"].compartments if "other" in m.infected else []) == 1:
             bands[m.label(other[0])[0]] = bands.pop(list(bands)[-1])

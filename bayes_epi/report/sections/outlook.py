@@ -72,8 +72,8 @@ def tables(m: Material) -> Iterator[dict[str, Any]]:
             peaks, gap = m.rows("peaks", name, scenario, view), m.rows("differences", name, scenario, view)
             for _, peak in peaks[peaks["window"] == ("all" if whole else "forecast")].iterrows():
                 when = numbers.days(*(peak[f"date_{end}"] for end in ENDS))
-                if peak["p_at_horizon"] >= 0.025:
-                    rising = f"chance still rising: {numbers.chance(peak['p_at_horizon'])}"
+                if peak["p_rising"] >= 0.025:
+                    rising = f"chance still rising: {numbers.chance(peak['p_rising'])}"
                     when += f"; {'still rising' if m.result.is_point else rising}"
                 rows.append(
                     [
