@@ -1,7 +1,8 @@
 """One number for each date, from the rows and columns of a table that a study asks for."""
 
 import datetime as dt
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -53,6 +54,7 @@ def select(table: Table, columns: Mapping[str, str], asked: Selection, place: st
             chosen = chosen if every[exact].duplicated().any() else exact
         if not dating.wide:
             _check_labels_repeat(table, every, {**asked.where, **named}, place)
+        remarks += _near_misses(table, {**asked.where, **named}, chosen, place)
         rows = _rows(table, dating, every, chosen, values, asked, place, remarks)
         listed = {str(table.column(key, place).name) for key, v in asked.where.items() if not isinstance(v, str)}
         found[name], said = by_date(rows, name, asked.sum, asked.duplicates, asked.absent, listed)
@@ -112,6 +114,16 @@ def _check_labels_repeat(table: Table, dates: pd.Series, where: Where, place: st
                     f"{table.at((~given).idxmax())}: {cells.name} is blank, and each label is written only once, as "
                     "when cells were merged. Repeat the labels in all their rows."
                 )
+
+
+def _near_misses(table: Table, where: Where, chosen: pd.Series, place: str) -> Iterator[str]:
+    """Labels that differ from a chosen one only in punctuation may be slips of the keyboard."""
+    for cells in (table.column(name, place) for name in where):
+        taken = set(cells[chosen].unique())
+        letters = {cell: re.sub(r"\W", "", fold(cell)) for cell in cells.unique()}
+        wanted = {letters.get(cell) for cell in taken} - {""}
+        for cell in (cell for cell in letters if cell not in taken and letters[cell] in wanted):
+            yield f'{table.at((cells == cell).idxmax())}: {cells.name} = "{cell}" is another label, and is left out.'
 
 
 def _numbers(table: Table, cells: pd.Series, asked: Selection, remarks: list[str]) -> np.ndarray:

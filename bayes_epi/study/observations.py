@@ -255,6 +255,8 @@ def _delay(entry: DelayEntry, names: Names, place: str) -> Delay:
         return Delay(entry.longest, mean=mean, sd=sd)
     if not all(part.is_number for part in fixed):
         raise InputError(f"{place}: a delay that is estimated needs longest = ..., the most days it can take.")
+    if max(fixed) > 365 or fixed[1] > 100 * fixed[0]:
+        raise InputError(f"{place}: a delay's mean and sd must be under 365 days, and its sd under 100 times its mean.")
     sigma = math.sqrt(math.log1p(float(fixed[1] / fixed[0]) ** 2))
     longest = math.ceil(float(fixed[0]) * math.exp(2.576 * sigma - sigma**2 / 2))  # holds 99.5% of reports
     if longest > 365:

@@ -107,6 +107,7 @@ def test_other_forms_give_the_same_reports(read, text, keys):
 def test_what_may_be_right_is_remarked_on(read):
     assert "shift = 6" in str(read(dated("week_start", "2021-03-01", "2021-03-08")).attrs)
     assert "March are not dated" in str(read("a,2021-03-30,2021-03-31,March,2021-04-01\nn,1,2,3,4").attrs)
+    assert '"North." is another label' in str(read(parts("a", "North,1", "North.,2"), where={"a": "North"}).attrs)
     mainland = read(parts("province", ",900", "x,3", "y,7"), sum=True)
     assert mainland.tolist() == [910, 910]
     assert "blank province" in str(mainland.attrs)

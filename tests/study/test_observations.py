@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 from support import frame, plan_of, sir_study, solved
 
+import bayes_epi as be
 from bayes_epi.study.process import expected_reports, log_likelihood
 
 VALUES = {"beta": 0.4, "cases_noise": 0.2}
@@ -108,3 +109,8 @@ def test_a_report_of_a_week_scatters_as_the_sum_of_its_days(error):
     assert drawn[:, 0].var() == pytest.approx(drawn[:, 1:].sum(axis=1).var(), rel=0.05)
     scores = each.noise.residuals(means, drawn, days, lambda _: 0.1, rng)
     assert scores.std(axis=0) == pytest.approx(1, rel=0.03)
+
+
+def test_a_delay_of_absurd_spread_is_refused():
+    with pytest.raises(be.InputError, match="under 365 days"):
+        sir_study(cases={"delay": {"mean": 3, "sd": 1e308}})
