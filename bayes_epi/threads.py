@@ -1,6 +1,7 @@
 """Work on arrays, shared among this machine's cores. How many there are never changes a result."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -26,6 +27,13 @@ def using(cores: int) -> Iterator[None]:
         _CORES.reset(token)
 
 
+def thread_pool(cores: int) -> ThreadPoolExecutor:
+    """ArviZ leaves JAX to be imported on first use, and SciPy uses it. Old Pythons fail if two threads do at once."""
+    if sys.version_info < (3, 12, 3):
+        getattr(sys.modules.get("jax"), "Array", None)
+    return ThreadPoolExecutor(cores)
+
+
 def in_threads[A, R](function: Callable[[A], R], items: Iterable[A]) -> list[R]:
     """The results in order. It pays where `function` spends its time in NumPy or a kernel, which release the GIL."""
     items = list(items)
@@ -34,5 +42,5 @@ def in_threads[A, R](function: Callable[[A], R], items: Iterable[A]) -> list[R]:
     # The copies carry NumPy's settings for floating-point errors.
     context = copy_context()
     context.run(_CORES.set, 1)
-    with ThreadPoolExecutor(cores) as pool:
+    with thread_pool(cores) as pool:
         return list(pool.map(lambda item: context.copy().run(function, item), items))

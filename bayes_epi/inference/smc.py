@@ -8,7 +8,6 @@ that either it or the search has found.
 import math
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -27,6 +26,7 @@ from bayes_epi.inference.moves import Mover, Reference, root_of
 from bayes_epi.inference.nuts import Chains
 from bayes_epi.inference.verdict import MAX_R_HAT, MIN_ESS
 from bayes_epi.study.schema import SamplerEntry
+from bayes_epi.threads import thread_pool
 
 _STRANDS = 50
 _MOST_STAGES = 500
@@ -111,7 +111,7 @@ def sample(
             with np.errstate(all="ignore"):
                 return work(chain, report)
 
-        with ThreadPoolExecutor(cores) as pool:
+        with thread_pool(cores) as pool:
             try:
                 return list(pool.map(run, range(settings.chains)))
             except BaseException:
