@@ -26,6 +26,8 @@ class Reports:
     cadence: int
     """The usual number of days between reports."""
     notes: tuple[str, ...]
+    revised: tuple[int, ...] = ()
+    """The last days of the reports into which a fall was merged."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,9 @@ def read_reports(
             f"{name}: {count:,.10g} on {date(end)} looks like a backlog, and is fitted as it stands. The series can "
             f"exclude = [{date(end)}], or merge it with the days that it belongs to."
         )
-    return Reports(spans[:, 0].astype(np.int64), spans[:, 1].astype(np.int64), spans[:, 2], cadence, tuple(notes))
+    begin, end = spans[:, :2].T.astype(np.int64)
+    revised = tuple(end[np.searchsorted(end, list(falls))].tolist())
+    return Reports(begin, end, spans[:, 2], cadence, tuple(notes), revised)
 
 
 def _as_one(span: np.ndarray, date: Callable[[int], dt.date]) -> str:

@@ -233,13 +233,14 @@ def _noise(name: str, entry: ObserveEntry, series: Mapping[str, Reports], names:
     if not series.keys() <= set(names.strata.names):
         names.must_share += [(part, place, "the noise of a sum") for part in (scale, memory) if part is not None]
     views = np.concatenate([np.full(len(part.end), names.strata.views.index(view)) for view, part in series.items()])
-    days = np.concatenate([part.end - part.begin for part in series.values()])
+    # A report that holds a revision of earlier ones is no surer for being long.
+    days = np.concatenate([(part.end - part.begin) * ~np.isin(part.end, part.revised) for part in series.values()])
     lengths = _lengths(days, min(part.cadence for part in series.values()))
     return Noise(entry.family, scale, entry.nu or 4.0, entry.offset or 0.0, memory, views, lengths)
 
 
 def _lengths(days: np.ndarray, cadence: int) -> np.ndarray:
-    """A level covers no days, and is one report."""
+    """What covers no days, such as a level, is one report."""
     return np.where(days > 0, days / cadence, 1.0)
 
 

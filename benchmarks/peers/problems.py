@@ -24,8 +24,6 @@ class Problem:
         first, seen = np.array(reports["rows"]) * len(self.days), np.array(reports["value"])
         mean = level[first + reports["end"]] - (level[first + reports["begin"]] if increases else 0)
         mean = xp.maximum(mean, 0) + 1e-6
-        if increases and np.ptp(days := np.subtract(reports["end"], reports["begin"])):
-            shape = shape * days / np.median(days)
         ways = gammaln(seen + shape) - gammaln(shape) - gammaln(seen + 1)
         return (ways - shape * xp.log1p(mean / shape) - seen * xp.log1p(shape / mean)).sum()
 

@@ -111,6 +111,12 @@ def test_a_report_of_a_week_scatters_as_the_sum_of_its_days(error):
     assert scores.std(axis=0) == pytest.approx(1, rel=0.03)
 
 
+def test_a_report_that_absorbs_a_fall_is_no_surer_for_being_long():
+    each = plan_of(sir_study(frame(cases=[100, 110, 120, 115, 140, 150]), {"kind": "cumulative"})).observations[0]
+    assert (each.reports.end - each.reports.begin).tolist() == [1, 3, 1]
+    assert each.noise.lengths.tolist() == [1, 1, 1]
+
+
 def test_a_delay_of_absurd_spread_is_refused():
     with pytest.raises(be.InputError, match="under 365 days"):
         sir_study(cases={"delay": {"mean": 3, "sd": 1e308}})
