@@ -24,6 +24,13 @@ BLIND = {
 }
 """The studies that were not shown the survey, with their models."""
 CALIBRATIONS = {"seir": "an SEIR with hidden cases", "demo": "`demo`", "wrong": "the SEIR, wrongly fitted as Poisson"}
+NAMES = {
+    "inc case": "cases",
+    "inc death": "deaths",
+    "study": "italy-weekly",
+    "eurohub_IT_2021_EuroCOVIDhub-ensemble": "the hub's ensemble",
+    "eurohub_IT_2021_EuroCOVIDhub-baseline": "the hub's baseline",
+}
 
 
 def hidden(runs: Path) -> pd.DataFrame:
@@ -48,7 +55,7 @@ def published() -> pd.DataFrame:
 
     return pd.DataFrame(
         {"model": model, "quantity": row["quantity"], "published": row["published"]}
-        | {"reproduced": reproduced(model)[row["id"]], "agrees": row["agrees"]}
+        | {"reproduced": reproduced(model)[row["id"]], "agrees": row["agrees"].partition(" (")[0]}
         for model in dict.fromkeys(BLIND.values())
         for row in forward(model)
     )
@@ -81,7 +88,7 @@ def draw(runs: Path, tables: dict[str, pd.DataFrame]) -> None:
         ax.plot(rows["q50"], rows[labels], "o", color=BLUE)
         if name == "hidden":
             ax.axvline(SURVEY, color=ORANGE, linestyle="--", label="antibody survey")
-            ax.legend(frameon=False)
+            ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1))
         value_axis(ax, "x", *(("share", "ever infected by 1 June 2020") if name == "hidden" else ("", "phi")))
         ax.invert_yaxis()
         ax.spines[["top", "right"]].set_visible(False)
@@ -93,7 +100,9 @@ def main(runs: Path) -> None:
         pd.read_csv(runs / "identify" / "identifiability" / f"{name}.csv").query("name == 'phi'")
         for name in ("by_date", "by_assumption")
     )
-    titles = [f"data to {day(row.date)}" + ", and the survey" * pd.notna(row.surveys) for row in dated.itertuples()]
+    dated = dated[dated["surveys"].isna()]
+    titles = [f"counts to {day(date)}, no survey" for date in dated["date"]]
+    assumed = assumed[~assumed["title"].str.startswith("no survey")]  # the same fit as the last window
     scores = pd.read_csv(runs / "bands" / "hub" / "mean_scores.csv").query("horizon == 'all'")
     tables = {
         "hidden": hidden(runs),
@@ -101,7 +110,7 @@ def main(runs: Path) -> None:
         "phi_by_assumption": assumed[["title", "trusted", *ENDS, "log_likelihood_change"]],
         "published": published(),
         "calibration": calibration(runs),
-        "backtest": scores[["target", "model", "wis", "log_wis", "coverage_50", "coverage_90"]],
+        "backtest": scores[["target", "model", "wis", "log_wis", "coverage_50", "coverage_90"]].replace(NAMES),
     }
     for name, table in tables.items():
         table.to_csv(RESULTS / f"{name}.csv", index=False, float_format="%.4g")
