@@ -1,6 +1,5 @@
 """Rows that share a date: the same report twice, two that disagree, or parts to be added up."""
 
-import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
@@ -10,13 +9,8 @@ import pandas as pd
 from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.numerals import marks_of
 from bayes_epi.data.table import Table
+from bayes_epi.data.totals import is_sum, total_among, wider_band
 from bayes_epi.errors import InputError
-
-_TOTAL = re.compile(
-    r"(.*\W)?(sub)?totaa?l[es]?(\W.*)?|(alle?|tutt[ie]|tous|toutes|tod[oa]s)([ _].*)?"
-    r"|(ins)?gesamt|summe|sum|overall|world|0+\+"
-)
-_BAND = re.compile(r"\D{0,6}?([0-9]{1,3}) ?(?:(?:-|_|\u2013|to) ?\D?([0-9]{1,3})|\+)\D*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +55,11 @@ def by_date(
         shown = dict(zip(labels[key], rows.labels[key], strict=True))
         totals = single.groupby(["date", labels[key][single.index]])["value"].sum(min_count=1).unstack()
         whole = total_among(totals)
-        whole = _wider_band(totals.columns) if whole is None else whole
+        whole = wider_band(totals.columns) if whole is None else whole
         if whole is None and "" in totals:
             # In a file of several levels, the rows without a town are those of the provinces and of the nation.
             blank = parts[frame["part"][labels[key] == ""].unique()]
-            whole = "" if _is_sum(blank[blank.sum().idxmax()], totals.drop(columns="").sum(axis=1)) else None
+            whole = "" if is_sum(blank[blank.sum().idxmax()], totals.drop(columns="").sum(axis=1)) else None
             remarks.append(
                 f"{name}: rows with a blank {key} are added too. If they are totals of the others, set "
                 f'without = {{ "{key}" = "" }}.'
@@ -111,32 +105,6 @@ def label_columns(dates: pd.Series, others: pd.DataFrame) -> list[str]:
         groups, keys = finer[best], [*keys, best]
         del codes[best]
     return keys
-
-
-def total_among(parts: pd.DataFrame) -> str | None:
-    """The column, if any, that is called a total, or is nearly always within 2% of the sum of the others."""
-    if parts.shape[1] < 2:
-        return None
-    for label in (label for label in parts.columns if _TOTAL.fullmatch(label)):
-        return str(label)
-    own = parts[label := parts.sum().idxmax()]
-    return str(label) if parts.shape[1] > 2 and _is_sum(own, parts.drop(columns=label).sum(axis=1)) else None
-
-
-def _is_sum(own: pd.Series, rest: pd.Series) -> bool:
-    close = ((own - rest).abs() <= 0.02 * own.abs())[own.abs() > 0]
-    return len(close) > 1 and close.mean() >= 0.9
-
-
-def _wider_band(labels: Iterable[str]) -> str | None:
-    """An age band, such as 60+, that holds two others."""
-    found = (_BAND.fullmatch(label) for label in labels)
-    bands = [(int(match[1]), int(match[2] or 999), match[0]) for match in found if match]
-    bands = [band for band in bands if band[0] < band[1]][:200]
-    for low, high, label in bands:
-        if len({(a, b) for a, b, _ in bands if low <= a and b <= high}) > 2:
-            return label
-    return None
 
 
 def _check_repeats(frame: pd.DataFrame, rows: Rows) -> None:
