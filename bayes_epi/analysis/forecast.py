@@ -101,10 +101,11 @@ class _Pair:
                 band, gaps = _against(values, base, self.bands[name, view])
                 yield "differences", key | {"date": days} | gaps
             yield "bands", key | {"kind": "latent", "date": days} | band
+            rising = {"p_rising": _rising(values, week)}
             for window, day in (("all", 0), ("forecast", plan.last_report + 1)):
                 if (first := np.searchsorted(days, day)) < len(days):
                     peak = _peak(values[:, first:], base[:, first:], days[first:])
-                    yield "peaks", key | {"window": window} | peak | {"p_rising": _rising(values, week)}
+                    yield "peaks", key | {"window": window} | peak | rising
             for threshold in plan.file.forecast.thresholds.get(name, ()):
                 yield "thresholds", key | _passing(values, days, plan.last_report, threshold)
 

@@ -10,7 +10,7 @@ from bayes_epi.analysis.projection import Projection
 from bayes_epi.analysis.quantiles import quantiles
 from bayes_epi.model.expressions import names_in, symbol
 from bayes_epi.model.infection import infection, reach
-from bayes_epi.model.nodes import Mix
+from bayes_epi.model.nodes import unmixed
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.solver.grid import Grid
 from bayes_epi.study.plan import Plan
@@ -28,7 +28,7 @@ def split(plan: Plan) -> dict[str, list[str]]:
     """The infected compartments that are "unseen", and the "other" ones. One counted in full is not unseen."""
     model, parts = plan.model, infection(plan.model)
     sick = {*(parts.spreading if parts else ()), *model.unfold(model.file.infected or ())}
-    stocks = [_unmixed(each.of) for each in plan.observations if each.occupancy and each.reported is None]
+    stocks = [unmixed(each.of) for each in plan.observations if each.occupancy and each.reported is None]
     counted = {name for name in sick for of in stocks if (of.diff(symbol(name)) - 1).is_zero}
     firsts = {name: first for name in model.file.compartments if (first := model.unfold([name])[0]) in sick}
     unseen = [name for name, first in firsts.items() if name in plan.hidden and first not in counted]
@@ -44,7 +44,7 @@ def partly_reported(plan: Plan) -> bool:
         named = names_in(each.of)
         if each.occupancy:
             # A denominator such as N holds everyone, and reports no one.
-            seen = names_in(sympy.numer(sympy.together(_unmixed(each.of))))
+            seen = names_in(sympy.numer(sympy.together(unmixed(each.of))))
         else:
             rates = [model.counters[name] for name in named & model.counters.keys()]
             terms = {term for rate in rates for term in (rate, *sympy.Add.make_args(rate))}
@@ -55,10 +55,6 @@ def partly_reported(plan: Plan) -> bool:
         if seen & unseen:
             return True
     return False
-
-
-def _unmixed(of: sympy.Expr) -> sympy.Expr:
-    return of.replace(Mix, lambda _, value: value)
 
 
 def groups(projection: Projection) -> dict[str, Group]:

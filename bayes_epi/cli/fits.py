@@ -21,6 +21,7 @@ from bayes_epi.cli.options import (
     Until,
     finish,
     pairs,
+    print_notes,
     settings_of,
 )
 from bayes_epi.errors import InputError
@@ -51,7 +52,7 @@ def run(
     with staged(out) as into:
         fit._save_in(into)
         (ahead := fit.forecast(cores=cores)).save(into)
-    _tell(ahead)
+    print_notes(ahead.notes)
     print(ahead.answer)
     finish(fit, out)
 
@@ -113,9 +114,5 @@ def forecast(
         with staged(out) as into:
             loaded.save(into / "fit.nc")
             ahead.save(into)
-    _tell(ahead)
+    print_notes(ahead.notes)
     finish(loaded, out)
-
-
-def _tell(ahead: "be.Forecast") -> None:
-    sys.stderr.writelines(f"Note: {note}\n" for note in ahead.notes)

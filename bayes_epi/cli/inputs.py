@@ -19,6 +19,7 @@ from bayes_epi.cli.options import (
     Where,
     Without,
     pairs,
+    print_notes,
     settings_of,
 )
 from bayes_epi.errors import InputError
@@ -89,8 +90,7 @@ def data(
     """Print a column as date,value lines, as a study would read it."""
     with _keys_as_flags():
         values = be.read_data(file, column, **_data_keys(date, where, without, add, settings))
-    for remark in values.attrs["remarks"]:
-        print(f"Note: {remark}", file=sys.stderr)
+    print_notes(values.attrs["remarks"])
     sys.stdout.writelines(f"{day.date()},{value:.15g}\n" for day, value in (values + 0.0).items())
 
 
@@ -121,7 +121,7 @@ def init(
     else:
         with _keys_as_flags():
             paths, notes = write_sketch(out, file, keys, column, kind, population)
-        print(*(f"Note: {note}" for note in notes), sep="\n", file=sys.stderr)
+        print_notes(notes)
     print(f"Wrote {', '.join(map(str, paths))}.\nNext: bayes-epi run {paths[0]} --out {out / 'results'}")
 
 

@@ -1,5 +1,7 @@
 """What the commands share: their options, and how they end."""
 
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,3 +48,7 @@ def finish(found: "be.Fit | be.Assessment", out: Path) -> None:
     print(f"Report: {out / 'report.html'}")
     if not found.trusted:
         raise typer.Exit(UNTRUSTED)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    sys.stderr.writelines(f"Note: {note}\n" for note in notes)

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.numerals import marks_of
 from bayes_epi.data.table import Table
-from bayes_epi.data.totals import is_sum, total_among, wider_band
+from bayes_epi.data.totals import is_sum, total_among
 from bayes_epi.errors import InputError
 
 
@@ -55,7 +55,6 @@ def by_date(
         shown = dict(zip(labels[key], rows.labels[key], strict=True))
         totals = single.groupby(["date", labels[key][single.index]])["value"].sum(min_count=1).unstack()
         whole = total_among(totals)
-        whole = wider_band(totals.columns) if whole is None else whole
         if whole is None and "" in totals:
             # In a file of several levels, the rows without a town are those of the provinces and of the nation.
             blank = parts[frame["part"][labels[key] == ""].unique()]

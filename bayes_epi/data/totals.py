@@ -13,13 +13,15 @@ _BAND = re.compile(r"\D{0,6}?([0-9]{1,3}) ?(?:(?:-|_|\u2013|to) ?\D?([0-9]{1,3})
 
 
 def total_among(parts: pd.DataFrame) -> str | None:
-    """The column, if any, that is called a total, or is nearly always within 2% of the sum of the others."""
+    """The column, if any, that is called a total, is nearly always within 2% of the others' sum, or spans others."""
     if parts.shape[1] < 2:
         return None
     for label in (label for label in parts.columns if _TOTAL.fullmatch(label)):
         return str(label)
     own = parts[label := parts.sum().idxmax()]
-    return str(label) if parts.shape[1] > 2 and is_sum(own, parts.drop(columns=label).sum(axis=1)) else None
+    if parts.shape[1] > 2 and is_sum(own, parts.drop(columns=label).sum(axis=1)):
+        return str(label)
+    return _wider_band(parts.columns)
 
 
 def is_sum(own: pd.Series, rest: pd.Series) -> bool:
@@ -27,7 +29,7 @@ def is_sum(own: pd.Series, rest: pd.Series) -> bool:
     return len(close) > 1 and close.mean() >= 0.9
 
 
-def wider_band(labels: Iterable[str]) -> str | None:
+def _wider_band(labels: Iterable[str]) -> str | None:
     """An age band, such as 60+, that holds two others."""
     found = (_BAND.fullmatch(label) for label in labels)
     bands = [(int(match[1]), int(match[2] or 999), match[0]) for match in found if match]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import pairwise, repeat
@@ -27,7 +26,7 @@ from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
 from bayes_epi.solver.solve import Solution
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.process import Draws, count_of, draw_prior, from_solutions, joined, set_out, stream, take
-from bayes_epi.threads import using
+from bayes_epi.threads import thread_pool, using
 
 PRIOR_DRAWS = 2000
 
@@ -143,7 +142,7 @@ def _search(density: Density, prior: Draws, count: int, cores: int, tracker: Tra
         raise InputError("The gradient is undefined at every draw from the priors. Look for log(0) in the model.")
     found: list[Mode] = []
     modes, task = list[Mode](), tracker.bars.add_task("searching for modes", total=min(count, len(starts)))
-    with ThreadPoolExecutor(cores) as pool:
+    with thread_pool(cores) as pool:
         # Later climbs stop when they reach a mode of an earlier round. Rounds do not depend on the number of cores.
         for first, last in pairwise(sorted({0, min(4, count), min(20, count), count, 3 * count})):
             if first == count:

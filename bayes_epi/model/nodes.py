@@ -83,3 +83,8 @@ def outermost(expression: Expr, kind: type) -> list[Expr]:
     if isinstance(expression, kind):
         return [expression]
     return list(dict.fromkeys(node for argument in expression.args for node in outermost(argument, kind)))
+
+
+def unmixed(value: Expr) -> Expr:
+    """With each sum across strata replaced by what it adds up."""
+    return value.replace(Mix, lambda _, part: part)

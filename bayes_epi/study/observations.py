@@ -16,7 +16,7 @@ from bayes_epi.data.series import Edits, Reports, read_reports
 from bayes_epi.errors import InputError
 from bayes_epi.model.evaluate import Lookup, evaluate, is_layered
 from bayes_epi.model.expressions import names_in, substitute, symbol
-from bayes_epi.model.nodes import AtStart, Mix
+from bayes_epi.model.nodes import AtStart, unmixed
 from bayes_epi.solver.solve import Solution
 from bayes_epi.study.columns import Columns
 from bayes_epi.study.names import POSITIVE, SHARE, Names
@@ -190,7 +190,7 @@ def _series(entry: ObserveEntry, column: pd.Series, names: Names, place: str) ->
 
 
 def _check_kind(entry: ObserveEntry, of: Expr, names: Names, place: str) -> None:
-    model, of = names.model, of.replace(Mix, lambda _, value: value)
+    model, of = names.model, unmixed(of)
     moving = names_in(of.replace(AtStart, lambda _: symbol("at the start"))) & set(model.states)
     if entry.kind == "occupancy" and moving <= model.counters.keys() and len(moving) == 1:
         raise InputError(

@@ -85,7 +85,8 @@ def sketch(
         draft.assumed.append("THE COLUMN IS FITTED AS DIAGNOSES, which its name does not suggest.")
 
     recent = _recent(values, gaps_of(values))
-    cadence, period = usual_gap(gaps_of(recent)), _period(draft, gaps_of(recent)) if kind == "period" else 1
+    cadence = usual_gap(gaps := gaps_of(recent))
+    period = _period(draft, gaps, cadence) if kind == "period" else 1
     if period != 1 and opens_periods(dating) and "shift" not in keys:
         draft.keys["shift"] = cadence - 1
         draft.assumed.append(f"The dates are first days, so they are moved on by {cadence - 1} (--set shift=DAYS).")
@@ -117,9 +118,8 @@ def sketch(
     return text, draft.assumed
 
 
-def _period(draft: Sketch, gaps: np.ndarray) -> int | str:
+def _period(draft: Sketch, gaps: np.ndarray, usual: int) -> int | str:
     """A steady rhythm may have reports missing. An unsteady one, or one that has changed, cannot be told from that."""
-    usual = usual_gap(gaps)
     if (gaps % usual).any() or (gaps[-3:] > usual).all():
         draft.assumed.append("The reports are unevenly spaced. Each counts all days since the one before (period).")
         return "gap"
