@@ -7,6 +7,7 @@ import tempfile
 import timeit
 import tracemalloc
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,13 @@ def reading(days):
     rows = pd.MultiIndex.from_product([pd.date_range("2000-01-01", periods=days), range(100)], names=["date", "area"])
     table = pd.DataFrame({"cases": np.random.default_rng(0).poisson(500, len(rows))}, rows)
     table.to_csv(path := Path(FOLDER.name) / f"{days}.csv", date_format="%d/%m/%Y")
-    return lambda: be.read_data(path, "cases", sum=True)
+
+    def read():
+        # Reading reserves the largest file's bytes without touching them, and that would be the peak at both sizes.
+        with mock.patch("bayes_epi.data.formats.MAX_BYTES", path.stat().st_size):
+            return be.read_data(path, "cases", sum=True)
+
+    return read
 
 
 def study(days, **keys):
