@@ -15,7 +15,7 @@ import bayes_epi as be
 
 resource = pytest.importorskip("resource")
 pytestmark = pytest.mark.slow
-FIT = ROOT / "tests" / "formats" / "fit-format-1.nc"
+FIT = ROOT / "tests" / "compatibility" / "fit-format-1.nc"
 STUDY = 'extends = "demo"\n'
 
 

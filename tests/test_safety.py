@@ -15,7 +15,7 @@ from bayes_epi.report import page
 from bayes_epi.report.folder import UNFINISHED, write_csv
 from bayes_epi.solver.compiled import cached_jit
 
-FIT = ROOT / "tests" / "formats" / "fit-format-1.nc"
+FIT = ROOT / "tests" / "compatibility" / "fit-format-1.nc"
 
 
 def contents(folder):
