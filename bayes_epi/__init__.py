@@ -3,8 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bayes_epi.errors import InputError
-from bayes_epi.model.timing import Ramp, RandomWalk, Steps
+from bayes_epi.runtime.errors import InputError
 from bayes_epi.version import __version__
 
 if TYPE_CHECKING:
@@ -14,6 +13,9 @@ if TYPE_CHECKING:
         Forecast,
         Identification,
         Model,
+        Ramp,
+        RandomWalk,
+        Steps,
         Study,
         compare,
         load_fit,

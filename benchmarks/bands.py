@@ -71,8 +71,8 @@ def regions(data, out):
     settings = {"data.until": "2020-11-29", "data.where.denominazione_regione": codes.index[0], "sampler.draws": 600}
     asked = {"parts": parts, "settings": settings, "seed": 1, "force": True}
     local = be.run_batch("italy-weekly", file, out=out / "local", **asked)
-    with tools["cluster"](out) as (address, workers), ThreadPoolExecutor(1) as thread:
-        killed = thread.submit(tools["kill_after_a_part"], workers[0], out / "cluster")
+    with tools["cluster"](out) as (address, (_, worker, _)), ThreadPoolExecutor(1) as thread:
+        killed = thread.submit(tools["kill_after_a_part"], worker, out / "cluster")
         found = be.run_batch("italy-weekly", file, out=out / "cluster", scheduler=address, **asked)
     same = all(table.equals(found.tables[name]) for name, table in local.tables.items())
     print(f"A worker was killed after {killed.result()} of {len(parts)} parts. The tables are identical: {same}.")

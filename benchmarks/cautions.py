@@ -17,15 +17,17 @@ import numpy as np
 import pandas as pd
 
 import bayes_epi as be
-from bayes_epi.inference.cautions.incomplete_recent import incomplete_recent
-from bayes_epi.inference.evidence import Evidence
-from bayes_epi.inference.fitting import fit
-from bayes_epi.inference.groups import by_report, replicate
+from bayes_epi.diagnostics.cautions import incomplete_recent
+from bayes_epi.diagnostics.checked_fit import fit
+from bayes_epi.diagnostics.finished_fit import FinishedFit
+from bayes_epi.inference.arviz_groups import by_observation, replicate
+from bayes_epi.scaffold.from_data import InitOptions
+from bayes_epi.scaffold.write import write_study_of
 from bayes_epi.solver.grid import Grid
-from bayes_epi.study.process import draw_prior, expected_reports, set_out, take
-from bayes_epi.study.sketch import Wishes
-from bayes_epi.study.starter import write_sketch
-from bayes_epi.study.swaps import with_reports
+from bayes_epi.study.draws import draw_prior, take
+from bayes_epi.study.initial_state import initialise
+from bayes_epi.study.replace_data import with_counts
+from bayes_epi.study.solutions import expected_observations
 
 PEOPLE, DAYS, STEPS = 1e7, 56, 4
 FEWEST, MOST = 100, 0.1 * PEOPLE
@@ -43,18 +45,20 @@ def outbreaks():
     rows = {"date": pd.date_range("2024-01-01", periods=DAYS), "cases": np.resize([30, 50], DAYS)}
     with tempfile.TemporaryDirectory() as name:
         pd.DataFrame(rows | {"deaths": np.arange(DAYS) % 3}).to_csv(file := Path(name) / "synthetic.csv", index=False)
-        paths, _ = write_sketch(Path(name), file, {}, Wishes(None, "period", PEOPLE, "covid-19", share_65_plus=0.2))
+        paths, _ = write_study_of(
+            Path(name), file, {}, InitOptions(None, "period", PEOPLE, "covid-19", share_65_plus=0.2)
+        )
         plan = be.load_study(paths[0])._loaded.plan
     truths = draw_prior(plan, 2000, seed=1)
-    states = set_out(plan, truths).solve(Grid.daily(plan.last_day, STEPS)).states
+    states = initialise(plan, truths).solve(Grid.daily(plan.last_day, STEPS)).states
     infected = states["E"] + states["A"] + states["U"]
     truths = take(truths, np.flatnonzero((infected.min(axis=1) > FEWEST) & (PEOPLE - states["S"][:, -1] < MOST)))
-    return plan, truths, replicate(plan, truths, by_report(plan, truths, STEPS, expected_reports), seed=1)
+    return plan, truths, replicate(plan, truths, by_observation(plan, truths, STEPS, expected_observations), seed=1)
 
 
 def complete(number):
     plan, truths, reports = outbreaks()
-    short = with_reports(plan, take(reports, number)).with_sampler(**SAMPLER)
+    short = with_counts(plan, take(reports, number)).with_sampler(**SAMPLER)
     found = fit(short, None, "nuts", number, cores=1, progress=False, explain=False).diagnostics
     codes = " ".join(each["code"] for each in found["cautions"])
     return {
@@ -70,7 +74,7 @@ def incomplete(number):
     late = {
         name: np.append(each[number, :-3], rng.binomial(each[number, -3:], ARRIVED)) for name, each in reports.items()
     }
-    caught = incomplete_recent(Evidence(with_reports(plan, late), truths, truths, STEPS))
+    caught = incomplete_recent.caution(FinishedFit(with_counts(plan, late), truths, truths, STEPS))
     return {
         "counts": "incomplete",
         "noise": truths["cases_noise"][number],

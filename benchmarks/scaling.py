@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_epi as be
-from bayes_epi.inference.density import density_for
-from bayes_epi.study.process import draw_prior
+from bayes_epi.inference.graph_to_tape import density_for
+from bayes_epi.study.draws import draw_prior
 
 
 def reading(days):
@@ -25,7 +25,7 @@ def reading(days):
 
     def read():
         # Reading reserves the largest file's bytes without touching them, and that would be the peak at both sizes.
-        with mock.patch("bayes_epi.data.formats.MAX_BYTES", path.stat().st_size):
+        with mock.patch("bayes_epi.data.file_formats.MAX_BYTES", path.stat().st_size):
             return be.read_data(path, "cases", sum=True)
 
     return read

@@ -20,13 +20,14 @@ from arviz_stats.base import array_stats
 from peers.timing import seconds
 
 import bayes_epi as be
-from bayes_epi.inference.accuracy import TOLERANCE
-from bayes_epi.inference.density import density_for
+from bayes_epi.inference.graph_to_tape import density_for
+from bayes_epi.inference.solver_accuracy import TOLERANCE
+from bayes_epi.runtime.threads import available_cores
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.kernel import kernel_for
 from bayes_epi.solver.solve import _arguments, _by_draw
-from bayes_epi.study.process import set_out, spread_sample, take
-from bayes_epi.threads import available_cores
+from bayes_epi.study.draws import spread_sample, take
+from bayes_epi.study.initial_state import initialise
 
 PEERS = Path(__file__).parent / "peers"
 FILES = {
@@ -77,8 +78,14 @@ def command(name, data, folder, seed):
 def gradients(result):
     """Seconds for the solver and its adjoint alone, and for the whole log-density and gradient."""
     plan, steps, draw = result.plan, result.diagnostics["solver"]["steps_per_day"], take(result.draws, slice(1))
-    outset, grid, kernel = set_out(plan, draw), Grid.daily(plan.last_day, steps), kernel_for(plan.model).module
-    y0, constants, matrices, varying, table = _by_draw(_arguments(plan.model, outset.course, outset.initial, grid))[1]
+    initial_state, grid, kernel = (
+        initialise(plan, draw),
+        Grid.daily(plan.last_day, steps),
+        kernel_for(plan.model).module,
+    )
+    y0, constants, matrices, varying, table = _by_draw(
+        _arguments(plan.model, initial_state.course, initial_state.initial, grid)
+    )[1]
     rest = constants[0], matrices[0], varying, table[0], grid.dt, grid.keep
     ones, density = np.ones_like(kernel.solve(y0[0], *rest)[0]), density_for(plan, steps)
     function, point = density.function(), density.unconstrain(draw)[0]
@@ -96,12 +103,12 @@ def describe(name, result):
         "name": name,
         "last_day": plan.last_day,
         "reports": {
-            each.name: {key: getattr(each.reports, key).tolist() for key in ("begin", "end", "value")}
+            each.name: {key: getattr(each.counts, key).tolist() for key in ("begin", "end", "value")}
             | {"rows": each.rows.tolist()}
             for each in plan.observations
         },
         "priors": {name: (prior.dist, prior.arguments, prior.shape) for name, prior in plan.priors.items()},
-        "initial": {n: np.ravel(v).tolist() for n, v in set_out(plan, take(result.draws, slice(1))).initial.items()},
+        "initial": {n: np.ravel(v).tolist() for n, v in initialise(plan, take(result.draws, slice(1))).initial.items()},
         "sampler": {key: getattr(plan.file.sampler, key) for key in ("tune", "draws", "target_accept")},
         "log_likelihood": some.pop("terms").tolist(),
         "draws": {name: values.tolist() for name, values in some.items()},

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import bayes_epi as be
-from bayes_epi.numbers import day, interval
 from bayes_epi.report.figures import BLUE, ORANGE, value_axis
+from bayes_epi.runtime.formatting import day, interval
 
 ROOT = Path(__file__).parent.parent
 RESULTS, ENDS = ROOT / "results", ["q2.5", "q50", "q97.5"]

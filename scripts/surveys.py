@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import bayes_epi as be
-from bayes_epi.numbers import interval, number
 from bayes_epi.report.figures import BLUE, GREY, ORANGE, value_axis
+from bayes_epi.runtime.formatting import interval, number
 
 ROOT = Path(__file__).parent.parent
 RESULTS, ENDS, PEOPLE = ROOT / "results", ["q2.5", "q50", "q97.5"], 60.317e6

@@ -12,7 +12,7 @@ from distributed import Client
 
 @contextmanager
 def cluster(folder, workers=2):
-    """The scheduler's address, and the workers' processes."""
+    """The scheduler's address, and the processes: the scheduler's, and then the workers'."""
     file, processes = Path(folder) / "scheduler.json", []
 
     def start(*arguments):
@@ -27,7 +27,7 @@ def cluster(folder, workers=2):
         with Client(scheduler_file=file, timeout=120) as client:
             if workers:
                 client.wait_for_workers(workers, timeout=120)
-        yield json.loads(file.read_text())["address"], processes[1:]
+        yield json.loads(file.read_text())["address"], processes
     finally:
         for process in processes:
             process.kill()

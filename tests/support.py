@@ -2,6 +2,9 @@
 
 import json
 import os
+import shutil
+import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +14,7 @@ import pytest
 
 import bayes_epi as be
 from bayes_epi.solver.grid import Grid
-from bayes_epi.study.process import set_out
+from bayes_epi.study.initial_state import initialise
 
 ROOT = Path(__file__).parent.parent
 NATIONAL = "italy/dpc-covid19-ita-andamento-nazionale.csv"
@@ -83,9 +86,27 @@ def solved(study, steps=8, scenario="baseline", days=None, **values):
     """The study's solution for one draw of its unknowns."""
     plan = plan_of(study)
     draws = {name: np.array([value], dtype=float) for name, value in values.items() if name in plan.priors}
-    return set_out(plan, draws, scenario).solve(Grid.daily(days or plan.last_day, steps))
+    return initialise(plan, draws, scenario).solve(Grid.daily(days or plan.last_day, steps))
 
 
 def slopes(function, point, step=1e-6):
     """Central differences."""
     return np.array([(function(point + d) - function(point - d)) / (2 * step) for d in step * np.eye(len(point))])
+
+
+def copy_of_the_package(folder):
+    """The package and its bundled files in `folder`, where `run_python` finds them first. Gives the package's path."""
+    for name in ("bayes_epi", "models", "priors", "studies"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    return folder / "bayes_epi"
+
+
+def run_python(code, folder, **environment):
+    """What `code` prints in a new process, which runs in `folder` and can import these helpers."""
+    settings = {"PYTHONPATH": ROOT / "tests"} | environment
+    env = os.environ | {key: str(value) for key, value in settings.items()}
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, env=env, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

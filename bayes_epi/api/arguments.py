@@ -7,14 +7,14 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from bayes_epi.documents import plain
-from bayes_epi.errors import InputError, suggest
-from bayes_epi.jobs import seed_for
-from bayes_epi.threads import available_cores
+from bayes_epi.inference.samplers import SAMPLERS
+from bayes_epi.inference.samplers.base import Sampler
+from bayes_epi.runtime.documents import plain
+from bayes_epi.runtime.errors import InputError, suggest
+from bayes_epi.runtime.jobs import seed_for
+from bayes_epi.runtime.threads import available_cores
 
 type Reference = str | os.PathLike[str]
-
-SAMPLERS = ("nuts", "smc", "least-squares")
 
 
 def cores_of(cores: int | None) -> int:
@@ -30,7 +30,8 @@ def names_of(focus: str | Iterable[str] | None) -> list[str] | None:
 
 
 def need_posterior(sampler: str) -> None:
-    if sampler == "least-squares":
+    check_sampler(sampler)
+    if not isinstance(SAMPLERS[sampler], Sampler):
         raise InputError("Least squares gives no posterior, which this needs. Use the sampler nuts or smc.")
 
 
@@ -41,7 +42,7 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
 
 
 def check_sampler(sampler: str) -> None:
-    if sampler not in SAMPLERS:
+    if sampler not in tuple(SAMPLERS):
         raise InputError(f'There is no sampler "{sampler}". {suggest(str(sampler), SAMPLERS)}')
 
 

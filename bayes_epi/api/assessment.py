@@ -1,73 +1,69 @@
 """Jobs of many fits: how they are run, and the handle on their results."""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayes_epi.api.arguments import Reference, check_sampler, cores_of, need_posterior, seed_of, whole
+from bayes_epi.api.arguments import Reference, cores_of, need_posterior, seed_of
 from bayes_epi.api.figures import Illustrated
-from bayes_epi.api.fit import Fit, load_fit
-from bayes_epi.batch import executor
-from bayes_epi.cache import digest
-from bayes_epi.documents import origin_of
-from bayes_epi.errors import InputError
-from bayes_epi.files import write_text
-from bayes_epi.inference.progress import Tracker
-from bayes_epi.jobs import KEPT, Job, Outcome, Part, keep_seed
-from bayes_epi.study import layers
-from bayes_epi.study.schema import MAX_DAYS, StudyFile
-from bayes_epi.study.source import Data, open_source
+from bayes_epi.report.multi_fit.page import MultiFitPage
+from bayes_epi.runtime.cache import digest
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.runtime.files import write_text
+from bayes_epi.runtime.jobs import KEPT, Job, Outcome, Part, keep_seed
+from bayes_epi.runtime.progress import Tracker
+from bayes_epi.runtime.workers import executor
+from bayes_epi.study.schema import StudyFile
 
 if TYPE_CHECKING:
-    from bayes_epi.report.digests.digest import Digest
     from bayes_epi.report.plot import Plot
 
 
 class Assessment(Illustrated):
     """The results of `Study.backtest`, `Study.calibrate`, `compare` or `run_batch`."""
 
-    def __init__(self, found: "Digest") -> None:
-        self._digest = found
+    def __init__(self, found: "MultiFitPage") -> None:
+        self._page = found
 
     @property
     def answer(self) -> str:
         """The sentences that open the report, a paragraph a line."""
-        return "\n".join(self._digest.answer)
+        return "\n".join(self._page.answer)
 
     @property
     def problems(self) -> tuple[str, ...]:
         """Fits that failed or cannot be trusted; or for a calibration, the checks that it failed."""
-        return tuple(self._digest.problems)
+        return tuple(self._page.problems)
 
     @property
     def trusted(self) -> bool:
         """Whether there are no `problems`."""
-        return not self._digest.problems
+        return not self._page.problems
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, by the name of its file."""
-        return {name: table.copy() for name, table in self._digest.tables.items()}
+        return {name: table.copy() for name, table in self._page.tables.items()}
 
     def save(self, folder: Reference) -> None:
         """Write the tables and report.html into `folder`, replacing any there."""
         (Path(folder) / KEPT / _JOB).unlink(missing_ok=True)
-        self._digest.write(Path(folder))
+        self._page.write(Path(folder))
 
     def _plots(self) -> Iterable["Plot"]:
-        return [plot for section in self._digest.sections() for plot in section.plots]
+        return [plot for section in self._page.sections() for plot in section.plots]
 
     def _repr_html_(self) -> str:
         from bayes_epi.report.cards import card
 
-        return card(self._digest.title, self._digest.answer, self.problems)
+        return card(self._page.title, self._page.answer, self.problems)
 
     def __repr__(self) -> str:
-        return "\n".join([f"<{self._digest.title}>", self.answer, *self.problems])
+        return "\n".join([f"<{self._page.title}>", self.answer, *self.problems])
 
 
 _JOB = "job.txt"
@@ -87,8 +83,8 @@ class Workers:
     _seed: int | None = None
 
     def __post_init__(self) -> None:
-        from bayes_epi.report.digests.digest import refuse_a_fit
         from bayes_epi.report.folder import check_free
+        from bayes_epi.report.multi_fit.page import refuse_a_fit
 
         cores_of(self.cores)
         self.folder = None if self.out is None else Path(self.out)
@@ -97,7 +93,6 @@ class Workers:
             refuse_a_fit(self.folder)
 
     def seed(self, sampler: str, seed: int | None) -> int:
-        check_sampler(sampler)
         need_posterior(sampler)
         self._seed = seed_of(seed, self.folder)
         return self._seed
@@ -106,7 +101,7 @@ class Workers:
         self, parts: Mapping[K, Part | str], label: str, keep: Callable[[K, Outcome], Outcome] | None = None
     ) -> dict[K, Outcome]:
         """A part that is text has already failed, for that reason. `keep` sees each outcome as it comes."""
-        from bayes_epi.report.digests.digest import holds_results
+        from bayes_epi.report.multi_fit.page import holds_results
 
         ready = {name: part for name, part in parts.items() if isinstance(part, Part)}
         outcomes = {name: Outcome({}, part) for name, part in parts.items() if isinstance(part, str)}
@@ -129,7 +124,7 @@ class Workers:
             raise InputError(f"Every part failed. The first: {outcomes[next(iter(parts))].error}")
         return outcomes
 
-    def finish(self, found: "Digest") -> Assessment:
+    def finish(self, found: "MultiFitPage") -> Assessment:
         if self.folder:
             Assessment(found).save(self.folder)
             write_text(self.folder / KEPT / _JOB, self._job)
@@ -140,101 +135,3 @@ def about(file: StudyFile, used: Mapping[str, Any], origin: str, sampler: str, s
     data = "synthetic" if file.synthetic else used["file"] or "a DataFrame"
     credit = f" {used['credit']}." if used.get("credit") else ""
     return f"Data: {data}.{credit} Study {origin}, sampler {sampler}, seed {seed}."
-
-
-def compare(
-    fits: Mapping[str, Fit | Reference] | Iterable[Fit | Reference],
-    *,
-    origins: int = 6,
-    days: int | None = None,
-    cores: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = True,
-    out: Reference | None = None,
-    force: bool = False,
-) -> Assessment:
-    """Score fits to the same data by LOO and by leave-future-out, and stack their forecasts.
-
-    Parameters
-    ----------
-    fits
-        Fits or their paths, in a list or by name.
-    origins
-        How many times each study is refitted to earlier reports, to predict the next. With 0, LOO sets the weights.
-    days
-        How far past the last report the stacked forecast goes; by default the first study's `forecast.days`.
-    cores, scheduler, progress, out, force
-        As for `Study.backtest`.
-    """
-    from bayes_epi.analysis import comparison
-    from bayes_epi.report.digests import comparison as report
-
-    if isinstance(fits, str | Path | Fit):
-        fits = [fits]
-    if not isinstance(fits, Mapping):
-        listed = list(fits)
-        names = [each._result.plan.origin if isinstance(each, Fit) else _name_of(Path(each)) for each in listed]
-        fits = {
-            n + f" ({i})" * (names.count(n) > 1): each for i, (n, each) in enumerate(zip(names, listed, strict=True), 1)
-        }
-    results = {str(name): (each if isinstance(each, Fit) else load_fit(each))._result for name, each in fits.items()}
-    asked = comparison.prepare(results, whole("origins", origins, 0, MAX_DAYS))
-    days, workers = (
-        None if days is None else whole("days", days, 0, MAX_DAYS),
-        Workers(cores, scheduler, progress, out, force),
-    )
-    file = next(iter(results.values())).plan.file
-    tables = asked.tables(workers.run(asked.parts(), "refits to earlier reports"), days)
-    data = f"Data: {'synthetic' if file.synthetic else file.data.file or 'a DataFrame'}. {file.data.credit}"
-    return workers.finish(report.digest(asked, data, tables))
-
-
-def _name_of(path: Path) -> str:
-    path = path.resolve()
-    return path.parent.name if path.name == "fit.nc" else path.name.removesuffix(".nc")
-
-
-def run_batch(
-    study: Reference | Mapping[str, Any],
-    data: Data | None = None,
-    *,
-    by: str | None = None,
-    each: Mapping[str, Sequence[Any]] | None = None,
-    parts: Data | Mapping[str, Mapping[str, Any]] | None = None,
-    settings: Mapping[str, Any] | None = None,
-    sampler: str = "nuts",
-    seed: int | None = None,
-    cores: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = True,
-    out: Reference | None = None,
-    force: bool = False,
-) -> Assessment:
-    """Fit and forecast a study once for every combination of `by`, `each` and `parts`.
-
-    Parameters
-    ----------
-    study, data, settings
-        As for `load_study`; or `study` is a dict of a study file's keys.
-    by
-        A column of the data. Each of its labels is a part.
-    each
-        A list of values for each dotted key: `{"data.until": ["2020-03-23", "2020-05-04"]}`.
-    parts
-        Settings by name; or a CSV file or DataFrame with the column "part" and a column for each dotted key.
-    sampler, seed, cores, scheduler, progress, out, force
-        As for `Study.backtest`. The fits themselves are kept only in `out`.
-    """
-    from bayes_epi.analysis import batches
-    from bayes_epi.report.digests import batch as report
-
-    origin = "Study" if isinstance(study, Mapping) else origin_of("studies", study)
-    source = open_source(layers.read("studies", study), origin, data, settings or {})
-    asked, workers = batches.prepare(source, by, each or {}, parts), Workers(cores, scheduler, progress, out, force)
-    seed, folder = workers.seed(sampler, seed), workers.folder
-    outcomes = workers.run(asked.parts(sampler, seed), "fits", lambda name, done: asked.put_away(name, done, folder))
-    tables, file = asked.tables(outcomes), source.file
-    for path in folder.glob(f"{batches.FITS}/[0-9][0-9][0-9]*-*.nc") if folder else ():
-        if f"{batches.FITS}/{path.name}" not in tables["fits"]["file"].tolist():
-            path.unlink()
-    return workers.finish(report.digest(file.title or origin, about(file, source.used, origin, sampler, seed), tables))

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_epi.data.oddities import remarks_on
+from bayes_epi.data.anomalies import remarks_on
 from bayes_epi.data.selection import select
-from bayes_epi.documents import plain, validate
+from bayes_epi.runtime.documents import plain, validate
 from bayes_epi.study.schema import DataEntry
 from bayes_epi.study.source import Data, open_table
 

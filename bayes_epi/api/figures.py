@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from bayes_epi.errors import InputError, suggest
+from bayes_epi.runtime.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

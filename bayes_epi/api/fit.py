@@ -10,40 +10,34 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from bayes_epi.analysis import readings, sweeps, theory
-from bayes_epi.analysis.forecast import Tables, scenario_draws, tabulate
-from bayes_epi.analysis.projection import Projection, project
-from bayes_epi.api.arguments import (
-    Reference,
-    cores_of,
-    date_of,
-    names_of,
-    need_posterior,
-    whole,
-)
+from bayes_epi.api.arguments import Reference, cores_of, date_of, names_of, need_posterior, whole
 from bayes_epi.api.figures import Illustrated
-from bayes_epi.batch import executor
-from bayes_epi.documents import plain, validate
-from bayes_epi.errors import InputError
-from bayes_epi.inference import storage
-from bayes_epi.inference.checks import Checked, check_series
-from bayes_epi.inference.derived import SUMMARY_COLUMNS, summarise
-from bayes_epi.inference.verdict import describe
-from bayes_epi.jobs import Job
+from bayes_epi.diagnostics.predictive_checks import Checked, check_series
+from bayes_epi.diagnostics.summary import SUMMARY_COLUMNS, summarise
+from bayes_epi.diagnostics.verdict import describe
+from bayes_epi.evaluate import sweeps
+from bayes_epi.forecast import readings, theory
+from bayes_epi.forecast.bands import Tables, scenario_draws, tabulate
+from bayes_epi.forecast.projection import Projection, project
+from bayes_epi.inference import fit_file
+from bayes_epi.report.context import ReportContext
+from bayes_epi.runtime.documents import plain, validate
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.runtime.jobs import Job
+from bayes_epi.runtime.threads import using
+from bayes_epi.runtime.workers import executor
 from bayes_epi.study.load import with_other_scenarios
 from bayes_epi.study.schema import MAX_DAYS, ProposalEntry
-from bayes_epi.threads import using
 
 if TYPE_CHECKING:
-    from bayes_epi.analysis.identify.inquiry import Findings
-    from bayes_epi.report.material import Material
+    from bayes_epi.identify.inquiry import Findings
     from bayes_epi.report.plot import Plot
 
 
 class Fit:
     """A posterior with its study and data. Made by `Study.fit` or `load_fit`."""
 
-    def __init__(self, result: storage.Result) -> None:
+    def __init__(self, result: fit_file.Result) -> None:
         self._result = result
 
     @property
@@ -78,7 +72,7 @@ class Fit:
     @cached_property
     def _checked(self) -> list[Checked]:
         found, steps = self._result, self._result.diagnostics["solver"]["steps_per_day"]
-        return [] if found.is_point else check_series(found.plan, found.draws, steps, found.seed)
+        return [] if found.is_best_fit else check_series(found.plan, found.draws, steps, found.seed)
 
     @property
     def sweeps(self) -> pd.DataFrame:
@@ -123,9 +117,9 @@ class Fit:
         self, focus: str | Iterable[str] | None = None, *, cores: int | None = None, progress: bool = True
     ) -> "Identification":
         """`Study.identify`, from this fit and with its sampler and seed."""
-        from bayes_epi.analysis.identify.inquiry import inquire, investigate
+        from bayes_epi.identify.inquiry import inquire, investigate
 
-        need_posterior(self.idata.attrs["sampler"])
+        need_posterior(self._result.sampler)
         inquiry = inquire(self._result.plan, names_of(focus), self._result.seed)
         with executor(cores := cores_of(cores)) as pool, using(cores):
             return Identification(self, investigate(self._result, inquiry, Job(pool, None), progress))
@@ -136,9 +130,9 @@ class Fit:
         The keyword arguments are those of an entry in [identify.surveys]: `of` and `date`, and optionally `tested`,
         `sensitivity`, `specificity`, `width`, `until`, `stratum` and `scenario`. Nothing is refitted.
         """
-        from bayes_epi.analysis.identify.inquiry import plan_survey
+        from bayes_epi.identify.inquiry import plan_survey
 
-        need_posterior(self.idata.attrs["sampler"])
+        need_posterior(self._result.sampler)
         return plan_survey(self._result, validate(ProposalEntry, plain(keys), "plan_survey"), names_of(focus))
 
     def _save_in(self, folder: Path) -> None:
@@ -150,7 +144,7 @@ class Fit:
     def save(self, path: Reference) -> None:
         """Write the fit to a netCDF file, which `load_fit` and ArviZ open."""
         path = Path(path)
-        storage.save(self._result, path / "fit.nc" if path.is_dir() else path)
+        fit_file.save(self._result, path / "fit.nc" if path.is_dir() else path)
 
     def _repr_html_(self) -> str:
         from bayes_epi.report.cards import of_fit
@@ -158,7 +152,7 @@ class Fit:
         return of_fit(self._result, self.summary())
 
     def __repr__(self) -> str:
-        return f"<Fit of {self._result.plan.origin}>\n{describe(self._result.diagnostics)}"
+        return f"<Fit of {self._result.plan.origin}>\n{describe(self._result)}"
 
 
 class Forecast(Illustrated):
@@ -178,7 +172,7 @@ class Forecast(Illustrated):
         from bayes_epi.report.sections.answer import sentences
 
         with using(self._cores):
-            return "\n".join(sentences(self._material))
+            return "\n".join(sentences(self._context))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -231,20 +225,20 @@ class Forecast(Illustrated):
 
         with using(self._cores), staged(Path(folder), FILES[1:]) as into:
             write_fit_files(into, self._fit.summary(), self._fit.diagnostics)
-            write_forecast_files(into, self._material)
+            write_forecast_files(into, self._context)
 
     @cached_property
-    def _material(self) -> "Material":
-        from bayes_epi.report.material import Material
+    def _context(self) -> "ReportContext":
+        from bayes_epi.report.context import ReportContext
 
         further = {"theory": self.theory, "readings": self.readings, "comparisons": self.comparisons}
         tables = vars(self._tables) | further | {"sweeps": (fit := self._fit).sweeps, "checks": fit.checks}
-        return Material(fit._result, fit.summary(), self._projection, tables, fit._checked)
+        return ReportContext(fit._result, fit.summary(), self._projection, tables, fit._checked)
 
     def _plots(self) -> Iterable["Plot"]:
         from bayes_epi.report.page import plots
 
-        return plots(self._material)
+        return plots(self._context)
 
     def _repr_html_(self) -> str:
         from bayes_epi.report.cards import card
@@ -308,4 +302,4 @@ class Identification(Illustrated):
 
 def load_fit(path: Reference) -> Fit:
     """A saved fit, from its file or from the folder that `bayes-epi run` wrote."""
-    return Fit(storage.load(Path(path)))
+    return Fit(fit_file.load(Path(path)))

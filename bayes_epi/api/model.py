@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
-from bayes_epi.analysis import theory
 from bayes_epi.api.arguments import Reference
 from bayes_epi.api.figures import Illustrated
-from bayes_epi.documents import Document, origin_of
+from bayes_epi.forecast import theory
 from bayes_epi.model.arguments import read_arguments, read_times
-from bayes_epi.model.course import Course
 from bayes_epi.model.definition import define
+from bayes_epi.model.parameters import Course
+from bayes_epi.runtime.documents import Document, origin_of
 from bayes_epi.solver.simulate import simulate, solve_to
 from bayes_epi.study import layers
 

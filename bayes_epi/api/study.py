@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 import xarray as xr
 
-from bayes_epi.analysis import sweeps
 from bayes_epi.api.arguments import (
     Reference,
     check_sampler,
@@ -24,20 +23,21 @@ from bayes_epi.api.arguments import (
 )
 from bayes_epi.api.assessment import Assessment, Workers, about
 from bayes_epi.api.fit import Fit, Identification
-from bayes_epi.batch import executor
-from bayes_epi.documents import origin_of, plain
-from bayes_epi.errors import InputError
-from bayes_epi.inference import least_squares
-from bayes_epi.inference.accuracy import search_steps
-from bayes_epi.inference.groups import prior_groups
-from bayes_epi.inference.verdict import describe
-from bayes_epi.jobs import Job, keep_seed
+from bayes_epi.diagnostics import checked_fit
+from bayes_epi.diagnostics.verdict import describe
+from bayes_epi.evaluate import sweeps
+from bayes_epi.inference.arviz_groups import prior_groups
+from bayes_epi.inference.solver_accuracy import search_steps
+from bayes_epi.runtime.documents import plain
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.runtime.jobs import Job, keep_seed
+from bayes_epi.runtime.threads import using
+from bayes_epi.runtime.workers import executor
 from bayes_epi.study import layers
 from bayes_epi.study.columns import Columns
-from bayes_epi.study.load import Loaded, least_squares_plan, load
-from bayes_epi.study.process import draw_prior
+from bayes_epi.study.draws import draw_prior
+from bayes_epi.study.load import Loaded, load, load_file
 from bayes_epi.study.source import Data
-from bayes_epi.threads import using
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -102,15 +102,10 @@ class Study:
         plan, truth = self._loaded.plan, self._loaded.source.truth
         # Sweeps are quick, and a fault in one should not surface after a long fit.
         swept = sweeps.run_sweeps(plan, seed, progress)
-        if sampler != "least-squares":
-            from bayes_epi.inference.fitting import fit
-
-            result = fit(plan, truth, sampler, seed, cores, progress)
-        else:
-            result = least_squares.fit(least_squares_plan(plan), truth, seed, progress)
+        result = checked_fit.fit(plan, truth, sampler, seed, cores, progress)
         result.keep_sweeps(swept)
         if progress:
-            print(describe(result.diagnostics, brief=True), file=sys.stderr)
+            print(describe(result, brief=True), file=sys.stderr)
         return Fit(result)
 
     def identify(
@@ -138,8 +133,7 @@ class Study:
         out
             A folder to write into. The fit is saved there as soon as it is made, and so is each refit and profile.
         """
-        from bayes_epi.analysis.identify.inquiry import inquire, investigate
-        from bayes_epi.inference.fitting import fit
+        from bayes_epi.identify.inquiry import inquire, investigate
         from bayes_epi.report.folder import staged
 
         need_posterior(sampler)
@@ -149,7 +143,7 @@ class Study:
         keep_seed(folder, seed)
         with staged(folder) if folder else nullcontext() as into:
             with executor(cores, scheduler) as pool, using(cores):
-                fitted = Fit(fit(plan, self._loaded.source.truth, sampler, seed, cores, progress))
+                fitted = Fit(checked_fit.fit(plan, self._loaded.source.truth, sampler, seed, cores, progress))
                 if into:
                     fitted._save_in(into)
                 found = Identification(fitted, investigate(fitted._result, inquiry, Job(pool, folder), progress))
@@ -187,15 +181,15 @@ class Study:
             A folder to write into. Each finished fit is kept there, so that a rerun resumes. The results of another
             run are replaced only with `force`.
         """
-        from bayes_epi.analysis.backtest import rolling
-        from bayes_epi.report.digests import backtest as report
+        from bayes_epi.evaluate.backtest import rolling
+        from bayes_epi.report.multi_fit import backtest as report
 
         paths = [against] if isinstance(against, str | os.PathLike) else against
         source, workers = self._loaded.source, Workers(cores, scheduler, progress, out, force)
         asked = rolling.prepare(source, date_of("first", first), date_of("last", last), [Path(p) for p in paths])
         seed = workers.seed(sampler, seed)
         tables = asked.tables(workers.run(asked.parts(sampler, seed), "origins"), seed)
-        return workers.finish(report.digest(*self._heading(sampler, seed), tables, asked.remarks))
+        return workers.finish(report.page(*self._heading(sampler, seed), tables, asked.remarks))
 
     def calibrate(
         self,
@@ -221,8 +215,8 @@ class Study:
         sampler, seed, cores, scheduler, progress, out, force
             As for `backtest`.
         """
-        from bayes_epi.analysis import calibration
-        from bayes_epi.report.digests import calibration as report
+        from bayes_epi.evaluate import calibration
+        from bayes_epi.report.multi_fit import calibration as report
 
         replicates, workers = (
             whole("replicates", replicates, 2, 10_000),
@@ -233,7 +227,7 @@ class Study:
         tables = asked.tables(workers.run(asked.parts(replicates, sampler, seed), "replicates"))
         title, text = self._heading(sampler, seed)
         changes = ", ".join(f"{key} = {value}" for key, value in asked.settings.items())
-        return workers.finish(report.digest(title + f", fitted with {changes}" * bool(changes), text, tables))
+        return workers.finish(report.page(title + f", fitted with {changes}" * bool(changes), text, tables))
 
     def prior_predictive(self, *, seed: int | None = None) -> xr.DataTree:
         """Draws from the priors and the reports they lead to, beside the real ones, in ArviZ's groups."""
@@ -293,4 +287,4 @@ def load_study(
         Values for dotted keys, as with --set: `{"phi": 0.1, "sampler.draws": 2000}`.
     """
     settings = {**(settings or {}), **({} if until is None else {"data.until": until})}
-    return Study._of(load(layers.read("studies", study), origin_of("studies", study), data, settings))
+    return Study._of(load_file(study, data, settings))

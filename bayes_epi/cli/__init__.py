@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 import bayes_epi as be
-from bayes_epi.cli import fits, inputs, jobs
+from bayes_epi.cli import inputs, many_fits, one_fit
 from bayes_epi.cli.options import BAD_INPUT
-from bayes_epi.errors import InputError
+from bayes_epi.runtime.errors import InputError
 
 app = typer.Typer(
     help="Credible bands on the infections nobody counted.",
@@ -21,9 +21,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (inputs.init, inputs.data, fits.run, fits.identify, fits.forecast, inputs.simulate):
+for command in (inputs.init, inputs.data, one_fit.run, one_fit.identify, one_fit.forecast, inputs.simulate):
     app.command()(command)
-for job in (jobs.backtest, jobs.calibrate, jobs.compare, jobs.batch):
+for job in (many_fits.backtest, many_fits.calibrate, many_fits.compare, many_fits.batch):
     app.command()(job)
 app.command("list")(inputs.list_bundled)
 

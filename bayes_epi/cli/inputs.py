@@ -22,7 +22,7 @@ from bayes_epi.cli.options import (
     print_notes,
     settings_of,
 )
-from bayes_epi.errors import InputError
+from bayes_epi.runtime.errors import DataKeyError, InputError
 
 
 def simulate(
@@ -36,8 +36,8 @@ def simulate(
     force: Force = False,
 ) -> None:
     """Run a model forward, or write the synthetic reports of a study that has a [synthetic] table."""
-    from bayes_epi.documents import is_study
     from bayes_epi.report.folder import write_csv
+    from bayes_epi.runtime.documents import is_study
     from bayes_epi.study.layers import read
 
     if out and out.exists() and not force:
@@ -65,7 +65,7 @@ def simulate(
 def list_bundled() -> None:
     """Show the bundled studies, models, priors and data sources."""
     from bayes_epi.data.sources import SOURCES
-    from bayes_epi.documents import bundled, read_document
+    from bayes_epi.runtime.documents import bundled, read_document
 
     for kind in ("studies", "models", "priors"):
         print(f"{kind}:")
@@ -122,20 +122,20 @@ def init(
     settings: DataSettings = None,
 ) -> None:
     """Write a commented study to edit: of FILE, or else of synthetic data. As it stands, it runs."""
-    from bayes_epi.study.sketch import Wishes
-    from bayes_epi.study.starter import write_sketch, write_starter
+    from bayes_epi.scaffold.from_data import InitOptions
+    from bayes_epi.scaffold.write import write_example, write_study_of
 
-    wishes = Wishes(column, kind, population, disease, generation_time, deaths, admissions, share_65_plus)
+    options = InitOptions(column, kind, population, disease, generation_time, deaths, admissions, share_65_plus)
     keys = _data_keys(date, where, without, add, settings) | ({"until": until} if until else {})
     if file is None:
-        if keys or wishes != Wishes():
+        if keys or options != InitOptions():
             raise InputError("These options describe a file of data. Name it: bayes-epi init FILE.")
-        paths = write_starter(out, study)
+        paths = write_example(out, study)
     elif study is not None:
         raise InputError("Give FILE or --from, not both. A copied study takes your file as --data FILE.")
     else:
         with _keys_as_flags():
-            paths, notes = write_sketch(out, file, keys, wishes)
+            paths, notes = write_study_of(out, file, keys, options)
         print_notes(notes)
     print(f"Wrote {', '.join(map(str, paths))}.\nNext: bayes-epi run {paths[0]} --out {out / 'results'}")
 
@@ -161,8 +161,6 @@ def _keys_as_flags() -> Iterator[None]:
     """For commands that read data without a study."""
     try:
         yield
-    except InputError as error:
-        if "[data]" not in str(error):
-            raise
+    except DataKeyError as error:
         flags = "--date NAME, --where COLUMN=VALUE, --without COLUMN=VALUE, --sum or --set KEY=VALUE"
         raise InputError(f"{error} Here, keys of [data] are given as {flags}.") from error

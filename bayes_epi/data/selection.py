@@ -9,12 +9,12 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.dating import Dating, dates_in, find_dates
+from bayes_epi.data.aggregation import Rows, by_date
+from bayes_epi.data.date_columns import DateColumns, dates_in, find_dates
 from bayes_epi.data.labels import fold, is_blank, spellings, text_of
-from bayes_epi.data.numerals import marks_of
-from bayes_epi.data.sums import Rows, by_date
+from bayes_epi.data.number_formats import marks_of
 from bayes_epi.data.table import Table, Where
-from bayes_epi.errors import InputError
+from bayes_epi.runtime.errors import DataKeyError, InputError
 
 
 @dataclass(frozen=True)
@@ -38,24 +38,21 @@ class Selection:
 
 def select(table: Table, columns: Mapping[str, str], asked: Selection, place: str) -> tuple[pd.DataFrame, list[str]]:
     """Numbers by ascending date, NaN where blank; and remarks. `columns` maps each name to the place that asks."""
-    dating = find_dates(table, asked.date, place)
-    every, remarks = dates_in(table, dating, asked.date_format, asked.day_zero, asked.shift)
+    date_columns = find_dates(table, asked.date, place)
+    every, remarks = dates_in(table, date_columns, asked.date_format, asked.day_zero, asked.shift)
     found, remarks, unnamed = {}, [*table.remarks, *remarks], []
+    picked: dict[object, pd.Series] = {}
     for name, asker in columns.items():
-        values, named = _locate(table, dating, name, asker)
+        values, named = _locate(table, date_columns, name, asker)
         unnamed += [name] * (values is None and not named)
         if len(unnamed) > 1:
             raise InputError(f"{asker}: {table.name} holds one quantity, so it cannot be both {' and '.join(unnamed)}.")
         remarks += [f'The dates of {table.name} are its columns, and its numbers are taken as "{n}".' for n in unnamed]
-        chosen = _chosen(table, asked, named, place, exact=False)
-        if not (asked.sum or dating.wide) and every[chosen].duplicated().any():
-            # Labels that differ only in their spelling, but share dates, are different labels.
-            exact = _chosen(table, asked, named, place, exact=True)
-            chosen = chosen if every[exact].duplicated().any() else exact
-        if not dating.wide:
-            _check_labels_repeat(table, every, {**asked.where, **named}, place)
-        remarks += _near_misses(table, {**asked.where, **named}, chosen, place)
-        rows = _rows(table, dating, every, chosen, values, asked, place, remarks)
+        if (labels := tuple(named.items())) not in picked:
+            picked[labels] = _checked_rows(table, date_columns, every, asked, named, place)
+            remarks += _near_misses(table, {**asked.where, **named}, picked[labels], place)
+        chosen = picked[labels]
+        rows = _rows(table, date_columns, every, chosen, values, asked, place, remarks)
         listed = {str(table.column(key, place).name) for key, v in asked.where.items() if not isinstance(v, str)}
         found[name], said = by_date(rows, name, asked.sum, asked.duplicates, asked.absent, listed)
         remarks += said
@@ -73,27 +70,41 @@ def holds(table: Table, name: str, asked: Selection, place: str) -> bool:
         return bool(table.find(name))
 
 
-def _locate(table: Table, dating: Dating, name: str, asker: str) -> tuple[pd.Series | None, Where]:
+def _locate(table: Table, date_columns: DateColumns, name: str, asker: str) -> tuple[pd.Series | None, Where]:
     """The column of values, unless the table is wide; and the rows, if the name is a label instead of a column."""
-    if table.find(name) and not dating.wide:
+    if table.find(name) and not date_columns.wide:
         return table.column(name, asker), {}
-    others = {str(key): cells for key, cells in table.cells.items() if key not in dating.columns}
+    others = {str(key): cells for key, cells in table.cells.items() if key not in date_columns.columns}
     numeric = [key for key, cells in others.items() if marks_of(cells.iloc[:200].unique())]
     labelled = [key for key, cells in others.items() if key not in numeric and spellings(name, cells.unique())]
-    if len(labelled) > 1 and dating.wide:
-        raise InputError(
+    if len(labelled) > 1 and date_columns.wide:
+        raise DataKeyError(
             f'{asker}: "{name}" is a label in {" and ".join(labelled)}. Pick its rows with where in [data].'
         )
-    if dating.wide and not labelled:
+    if date_columns.wide and not labelled:
         known = {fold(cell): cell for key, cells in others.items() if key not in numeric for cell in cells.unique()}
         for close in get_close_matches(fold(name), known, 1, 0.8):
             raise InputError(f'{asker}: no row of {table.name} is labelled "{name}". Did you mean "{known[close]}"?')
-    if dating.wide:
+    if date_columns.wide:
         return None, dict.fromkeys(labelled, name)
     values = [key for key in numeric if fold(key) == "value"] or numeric
     if len(labelled) == 1 == len(values):
         return others[values[0]], {labelled[0]: name}
     return table.column(name, asker), {}
+
+
+def _checked_rows(
+    table: Table, date_columns: DateColumns, every: pd.Series, asked: Selection, named: Where, place: str
+) -> pd.Series:
+    """Whether each row is wanted. `every` holds the dates."""
+    chosen = _chosen(table, asked, named, place, exact=False)
+    if not (asked.sum or date_columns.wide) and every[chosen].duplicated().any():
+        # Labels that differ only in their spelling, but share dates, are different labels.
+        exact = _chosen(table, asked, named, place, exact=True)
+        chosen = chosen if every[exact].duplicated().any() else exact
+    if not date_columns.wide:
+        _check_labels_repeat(table, every, {**asked.where, **named}, place)
+    return chosen
 
 
 def _chosen(table: Table, asked: Selection, named: Where, place: str, *, exact: bool) -> pd.Series:
@@ -137,7 +148,7 @@ def _numbers(table: Table, cells: pd.Series, asked: Selection, remarks: list[str
 
 def _rows(
     table: Table,
-    dating: Dating,
+    date_columns: DateColumns,
     every: pd.Series,
     chosen: pd.Series,
     values: pd.Series | None,
@@ -145,7 +156,7 @@ def _rows(
     place: str,
     remarks: list[str],
 ) -> Rows:
-    dates = every if dating.wide else every[chosen]
+    dates = every if date_columns.wide else every[chosen]
     if dates.empty or not chosen.any():
         raise InputError(f"{place}: no row of {table.name} with a date is left by where and without.")
     inside = dates[(dates >= (asked.first or dt.date.min)) & (dates <= (asked.last or dt.date.max))]
@@ -153,7 +164,7 @@ def _rows(
         raise InputError(
             f"{place}: no data lie between from and until. {table.name} runs from {dates.min()} to {dates.max()}."
         )
-    labels = table.cells.loc[:, ~table.cells.columns.isin(dating.columns)]
+    labels = table.cells.loc[:, ~table.cells.columns.isin(date_columns.columns)]
     if values is not None:
         labels = labels.loc[inside.index, labels.columns != values.name]
         return Rows(table, inside, _numbers(table, values[inside.index], asked, remarks), labels)

@@ -8,16 +8,16 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.oddities import backlogs, usual_gap
-from bayes_epi.data.sums import some_dates
-from bayes_epi.errors import InputError
+from bayes_epi.data.aggregation import some_dates
+from bayes_epi.data.anomalies import backlogs, usual_gap
+from bayes_epi.runtime.errors import InputError
 
 type Kind = Literal["cumulative", "period", "occupancy"]
 KINDS = get_args(Kind.__value__)
 
 
 @dataclass(frozen=True, eq=False)
-class Reports:
+class Counts:
     """`value[i]` counts events after day `begin[i]` up to day `end[i]`, or is the level on day `end[i]`."""
 
     begin: np.ndarray
@@ -42,7 +42,7 @@ class Edits:
 _NO_EDITS = Edits()
 
 
-def read_reports(
+def read_counts(
     column: pd.Series,
     kind: Kind,
     start: dt.date,
@@ -51,7 +51,7 @@ def read_reports(
     period: int | Literal["gap"] | None = None,
     every: int | None = None,
     edits: Edits = _NO_EDITS,
-) -> Reports:
+) -> Counts:
     """The reports in a dated column, in days since `start`. A blank is a missing report, never zero."""
     column = column.dropna()
     if every and len(column):
@@ -114,7 +114,7 @@ def read_reports(
         )
     begin, end = spans[:, :2].T.astype(np.int64)
     revised = tuple(end[np.searchsorted(end, list(falls))].tolist())
-    return Reports(begin, end, spans[:, 2], cadence, tuple(notes), revised)
+    return Counts(begin, end, spans[:, 2], cadence, tuple(notes), revised)
 
 
 def _as_one(span: np.ndarray, date: Callable[[int], dt.date]) -> str:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.dates import read_dates
-from bayes_epi.data.formats import Grid, read_file
+from bayes_epi.data.date_formats import read_dates
+from bayes_epi.data.file_formats import RawRows, read_file
+from bayes_epi.data.headers import cells_of, name_of
 from bayes_epi.data.labels import fold, spellings, text_of
-from bayes_epi.data.layout import cells_of, name_of
-from bayes_epi.data.numerals import marks_of, read_numbers
-from bayes_epi.errors import InputError, suggest
+from bayes_epi.data.number_formats import marks_of, read_numbers
+from bayes_epi.runtime.errors import InputError, suggest
 
 type Where = Mapping[str, str | Sequence[str]]
 
@@ -33,8 +33,9 @@ class Table:
     ) -> None:
         """A table of words alone does not show where its header is, so it is the first row that `names` a column."""
         self.name = data.name if isinstance(data, Path) else "the DataFrame"
+        self.path = data if isinstance(data, Path) else None
         found = read_file(data, sheet, encoding) if isinstance(data, Path) else data
-        if isinstance(found, Grid):
+        if isinstance(found, RawRows):
             if names:
                 header = next((number for number, row in found.rows.items() if spellings(names, row)), None)
             self.cells = cells_of(found, self.name, header)

@@ -1,1 +1,1 @@
-"""From a study to a posterior: the PyMC graph, mode search, NUTS, the verdict and fit.nc."""
+"""From a study to a posterior: the PyMC graph, the search for modes, the samplers and fit.nc."""

@@ -1,20 +1,15 @@
 """A study's log-posterior as a tape, which the mode search, the samplers and the profiles share."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from bayes_epi.inference.derivation import shared_tape, tape_with
-from bayes_epi.inference.graph import Graph, build_graph
-from bayes_epi.study.plan import Plan
+from bayes_epi.model.scales import Scale
+from bayes_epi.study.draws import Draws
 from bayes_epi.study.priors import Prior
-from bayes_epi.study.process import Draws
-from bayes_epi.study.scales import Scale
-from bayes_epi.tape.program import Frame, Runner, Tape
+from bayes_epi.tape.program import Runner, Shear, Tape
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +30,9 @@ class Density:
     def labels(self) -> list[str]:
         return [label for name, prior in self.priors.items() for label in prior.labels(name)]
 
-    def function(self, frame: Frame | None = None) -> Runner:
+    def function(self, shear: Shear | None = None) -> Runner:
         """point -> (log-posterior, gradient), or (-inf, 0) where either is undefined. For one thread."""
-        return Runner(self.tape, 1.0 * (np.arange(len(self.tape.outputs)) <= self.size), frame)
+        return Runner(self.tape, 1.0 * (np.arange(len(self.tape.outputs)) <= self.size), shear)
 
     def split(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Rows of coordinates, as each unknown's array."""
@@ -51,14 +46,3 @@ class Density:
     def unconstrain(self, draws: Draws) -> np.ndarray:
         parts = [Scale(*prior.support()).position(draws[name]) for name, prior in self.priors.items()]
         return np.hstack([part.reshape(len(part), -1) for part in parts])
-
-
-@lru_cache(maxsize=8)
-def density_for(plan: Plan, steps_per_day: int) -> Density:
-    return Density(shared_tape(plan, build_graph(plan, steps_per_day)), plan.priors)
-
-
-def density_with(plan: Plan, steps_per_day: int, extras: Callable[[Graph], Sequence[Any]]) -> Density:
-    """With further outputs, which `extras` makes from the graph."""
-    graph = build_graph(plan, steps_per_day)
-    return Density(tape_with(plan, graph, extras(graph)), plan.priors)

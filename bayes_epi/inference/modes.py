@@ -1,4 +1,4 @@
-"""The search for the posterior's modes, and their weights by Laplace's approximation."""
+"""One mode of a posterior: climbing to it, telling it from others, and its weight by Laplace's approximation."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace

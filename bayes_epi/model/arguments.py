@@ -8,17 +8,18 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from bayes_epi.documents import is_number, plain
-from bayes_epi.errors import InputError, suggest
-from bayes_epi.model.course import Course, Rules
 from bayes_epi.model.definition import Definition, check_range
-from bayes_epi.model.evaluate import evaluate
+from bayes_epi.model.expression_values import evaluate
 from bayes_epi.model.expressions import expand_definitions, names_in, parse, substitute
 from bayes_epi.model.matrices import without_diagonal
 from bayes_epi.model.nodes import Rows
-from bayes_epi.model.schedules import Piecewise, Schedule, Split, held_at
+from bayes_epi.model.parameters import Course, Rules
+from bayes_epi.model.schedules.base import InDays, Schedule
+from bayes_epi.model.schedules.by_stratum import Split
+from bayes_epi.model.schedules.steps import held_at
 from bayes_epi.model.strata import Strata
-from bayes_epi.model.timing import Ramp, Steps
+from bayes_epi.runtime.documents import is_number, plain
+from bayes_epi.runtime.errors import InputError, suggest
 
 _MOST_TIMES = 1_000_000
 
@@ -42,7 +43,7 @@ def _listed(value: Any) -> Any:
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple | range):
         return list(map(_listed, value))
-    return value if isinstance(value, Steps | Ramp) else plain(value)
+    return value if isinstance(value, InDays) else plain(value)
 
 
 def _read_parameters(model: Definition, parameters: Mapping[str, Any], strata: Strata) -> Rules:
@@ -52,9 +53,9 @@ def _read_parameters(model: Definition, parameters: Mapping[str, Any], strata: S
             raise InputError(f'parameters: the model has no parameter "{name}". {suggest(name, model.parameters)}')
         if model.file.parameters[name].kind == "migration":
             value = 0 if value is None else without_diagonal(value, f"parameters, {name}")
-        if isinstance(value, Steps | Ramp):
+        if isinstance(value, InDays):
             schedules[name] = _schedule(model, name, value, strata)
-        elif isinstance(value, list) and any(isinstance(item, Steps | Ramp) for item in value):
+        elif isinstance(value, list) and any(isinstance(item, InDays) for item in value):
             items = strata.spread(value, f"parameters, {name}")
             schedules[name] = Split(tuple(_schedule(model, name, item, strata) for item in items))
         else:
@@ -90,15 +91,11 @@ def _level(model: Definition, name: str, value: Any, strata: Strata) -> Expr:
     return strata.layered(_listed(value), read, f"parameters, {name}")
 
 
-def _schedule(model: Definition, name: str, value: Any, strata: Strata) -> Piecewise:
-    if not isinstance(value, Steps | Ramp):
-        return held_at(_level(model, name, value, strata))
-    timed = value.changes if isinstance(value, Steps) else value.knots
-    if not all(map(is_number, timed)) or (isinstance(value, Ramp) and not timed):
-        raise InputError(f"parameters: the schedule of {name} needs times, in days, as its keys.")
-    levels = [*([value.initial] if isinstance(value, Steps) else []), *(timed[t] for t in sorted(timed))]
-    knots = tuple(map(float, sorted(timed)))
-    return Piecewise(knots, tuple(_level(model, name, level, strata) for level in levels), isinstance(value, Ramp))
+def _schedule(model: Definition, name: str, value: Any, strata: Strata) -> Schedule:
+    def level(item: Any) -> Expr:
+        return _level(model, name, item, strata)
+
+    return value._in_days(name, level) if isinstance(value, InDays) else held_at(level(value))
 
 
 def _read_initial(model: Definition, initial: Mapping[str, Any], course: Course) -> dict[str, np.ndarray]:

@@ -8,8 +8,6 @@ from itertools import product
 import sympy
 from sympy import Expr
 
-from bayes_epi.documents import Document, validate
-from bayes_epi.errors import InputError, suggest
 from bayes_epi.model.expressions import check_name, expand_definitions, names_in, parse, substitute
 from bayes_epi.model.flow import Flow, Lagged
 from bayes_epi.model.lags import Lags
@@ -17,6 +15,8 @@ from bayes_epi.model.matrices import mark_matrices
 from bayes_epi.model.nodes import ByStratum, Mix, Rows, Step
 from bayes_epi.model.schema import FlowEntry, ModelFile
 from bayes_epi.model.stages import split, stage_names, stage_sums
+from bayes_epi.runtime.documents import Document, validate
+from bayes_epi.runtime.errors import InputError, suggest
 
 RESERVED = ("time", "date", "stratum", "chain", "draw", "R_t")
 """Names that results use for their own dimensions and quantities."""

@@ -13,8 +13,8 @@ from typing import Any, NoReturn
 import sympy
 from sympy import Expr
 
-from bayes_epi.errors import InputError, suggest
 from bayes_epi.model.nodes import AtStart, Lag, Larger, Mix, Rows, Step
+from bayes_epi.runtime.errors import InputError, suggest
 
 NAME = re.compile(r"[^\W\d]\w*")
 MAX_LENGTH = 5000

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import sympy
 from sympy import Expr
 
-from bayes_epi.errors import InputError, suggest
 from bayes_epi.model.expressions import names_in, parse, substitute, symbol
 from bayes_epi.model.flow import Lagged
 from bayes_epi.model.nodes import Lag, Mix
 from bayes_epi.model.schema import ModelFile
+from bayes_epi.runtime.errors import InputError, suggest
 
 
 class Lags:

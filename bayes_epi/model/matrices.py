@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from bayes_epi.documents import is_number
-from bayes_epi.errors import InputError
 from bayes_epi.model.nodes import Conserved, Mix
 from bayes_epi.model.schema import ModelFile
+from bayes_epi.runtime.documents import is_number
+from bayes_epi.runtime.errors import InputError
 
 
 def mark_matrices(value: Expr, file: ModelFile, place: str) -> Expr:

@@ -3,14 +3,9 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import Field, field_validator
 
-from bayes_epi.documents import Formula, Schema
-
-
-def shorthand(key: str) -> BeforeValidator:
-    """Lets `name = x` stand for `name = { key = x }`."""
-    return BeforeValidator(lambda entry: entry if isinstance(entry, dict) else {key: entry})
+from bayes_epi.runtime.documents import Formula, Schema, shorthand
 
 
 class ParameterEntry(Schema):

@@ -6,10 +6,10 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from bayes_epi.errors import InputError
 from bayes_epi.model.expressions import hold, names_in, release, substitute, symbol
 from bayes_epi.model.flow import Flow
 from bayes_epi.model.nodes import Step
+from bayes_epi.runtime.errors import InputError
 
 
 def stage_names(compartment: str, count: int) -> tuple[str, ...]:

@@ -9,8 +9,8 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from bayes_epi.errors import InputError, suggest
 from bayes_epi.model.nodes import AtStart, ByStratum, Larger, Mix, Rows
+from bayes_epi.runtime.errors import InputError, suggest
 
 TOTAL = "total"
 OTHERS = "others"

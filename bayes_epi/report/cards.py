@@ -4,15 +4,15 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from bayes_epi import numbers
-from bayes_epi.analysis.quantiles import ENDS
-from bayes_epi.inference import verdict
-from bayes_epi.inference.storage import Result
+from bayes_epi.diagnostics import verdict
+from bayes_epi.forecast.quantiles import ENDS
+from bayes_epi.inference.fit_file import Result
 from bayes_epi.model.schema import ModelFile
 from bayes_epi.report.diagram import KEY, diagram
 from bayes_epi.report.page import template
 from bayes_epi.report.plot import Plot
 from bayes_epi.report.sections import method
+from bayes_epi.runtime import formatting
 from bayes_epi.study.plan import Plan
 
 type Table = tuple[Sequence[str], Iterable[Sequence[str]]]
@@ -47,8 +47,8 @@ def of_fit(result: Result, summary: pd.DataFrame) -> str:
     found, rows = result.diagnostics, []
     for name, row in summary[~summary.index.str.contains("[", regex=False)].iterrows():
         meaning, unit = result.plan.describe(name.removesuffix("_at_last_report"))
-        rows.append([name, numbers.interval(row[ENDS], unit), meaning])
-    heads = ["Quantity", "Best fit" if result.is_point else "Median (95% interval)", "Meaning"]
-    title = f"Fit of {result.plan.origin}. {verdict.heading(found)}."
-    lines, notes = [*verdict.cautions_of(found), verdict.figures(found)], [*found["problems"], *found["notes"]]
+        rows.append([name, formatting.interval(row[ENDS], unit), meaning])
+    heads = ["Quantity", "Best fit" if result.is_best_fit else "Median (95% interval)", "Meaning"]
+    title = f"Fit of {result.plan.origin}. {verdict.heading(result)}."
+    lines, notes = [*verdict.cautions_of(found), verdict.figures(result)], [*found["problems"], *found["notes"]]
     return card(title, lines, notes, tables=[(heads, rows)])

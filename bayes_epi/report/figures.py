@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
-from bayes_epi.data.series import Reports
-from bayes_epi.numbers import number
+from bayes_epi.data.series import Counts
+from bayes_epi.runtime.formatting import number
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, AMBER, GREY, INK = "#0072B2", "#D55E00", "#E69F00", "#8a8f98", "#1b1f24"
@@ -112,7 +112,7 @@ def reports(ax: Axes, dates: pd.DatetimeIndex, values: np.ndarray, regular: np.n
         ax.plot(dates[~regular], values[~regular], "D", color=ORANGE, markersize=4, label="mean of a longer interval")
 
 
-def reported(ax: Axes, dates: pd.DatetimeIndex, series: Reports, *, occupancy: bool) -> None:
+def reported(ax: Axes, dates: pd.DatetimeIndex, series: Counts, *, occupancy: bool) -> None:
     """Each report as if over the usual interval."""
     spans = np.full(len(dates), series.cadence) if occupancy else series.end - series.begin
     reports(ax, dates, series.value * series.cadence / spans, spans == series.cadence)

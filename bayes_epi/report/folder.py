@@ -11,9 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_epi.errors import InputError
-from bayes_epi.files import write_text
-from bayes_epi.report.material import Material
+from bayes_epi.report.context import ReportContext
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.runtime.files import write_text
 
 _OPTIONAL = ("readings", "comparisons", "sweeps", "checks")
 """Tables that are written only if they have rows."""
@@ -77,13 +77,13 @@ def write_fit_files(folder: Path, summary: pd.DataFrame, diagnostics: Mapping[st
     write_text(folder / "diagnostics.json", json.dumps(diagnostics, indent=2) + "\n")
 
 
-def write_forecast_files(folder: Path, material: Material) -> None:
+def write_forecast_files(folder: Path, context: ReportContext) -> None:
     from bayes_epi.report.page import render
 
     for name in _TABLES:
-        if name not in _OPTIONAL or len(material.tables[name]):
-            write_csv(folder / f"{name}.csv", material.tables[name])
-    write_text(folder / "report.html", render(material))
+        if name not in _OPTIONAL or len(context.tables[name]):
+            write_csv(folder / f"{name}.csv", context.tables[name])
+    write_text(folder / "report.html", render(context))
 
 
 def _inert(cell: Any) -> Any:

@@ -6,42 +6,47 @@ from typing import Any
 
 import jinja2
 
-from bayes_epi import numbers
-from bayes_epi.inference import verdict
-from bayes_epi.inference.misfit import misfits
-from bayes_epi.inference.storage import Result
+from bayes_epi.diagnostics import verdict
+from bayes_epi.diagnostics.misfit import misfits
+from bayes_epi.inference.fit_file import Result
 from bayes_epi.report import diagram
-from bayes_epi.report.material import Material
+from bayes_epi.report.context import ReportContext
 from bayes_epi.report.plot import Plot
 from bayes_epi.report.sections import answer, basis, checks, fit, hidden, method, outlook, priors, published, theory
+from bayes_epi.runtime import formatting
 
 
-def render(material: Material) -> str:
+def render(context: ReportContext) -> str:
     sections = (answer, basis, checks, fit, hidden, method, outlook, priors, published, theory)
     return fill(
         "report.html.jinja",
-        material.result,
-        material.projection.notes,
-        fit.missed_comparisons(material),
+        context.result,
+        context.projection.notes,
+        fit.missed_comparisons(context),
         **{section.__name__.rpartition(".")[2]: section for section in sections},
-        m=material,
-        plan=material.plan,
+        ctx=context,
+        plan=context.plan,
         diagram=diagram,
-        horizon=numbers.day(material.plan.date(material.projection.last_day)),
-        has_truth=material.result.truth is not None,
-        point=material.result.is_point,
+        horizon=formatting.day(context.plan.date(context.projection.last_day)),
+        has_truth=context.result.truth is not None,
+        point=context.result.is_best_fit,
     )
 
 
-def plots(m: Material) -> Iterator[Plot]:
+def plots(ctx: ReportContext) -> Iterator[Plot]:
     """Those of the report, and the like for every other quantity and stratum."""
-    yield from (*hidden.against_diagnosed(m), *hidden.every_plot(m), *outlook.plots(m), *outlook.report_plots(m))
+    yield from (
+        *hidden.against_diagnosed(ctx),
+        *hidden.every_plot(ctx),
+        *outlook.plots(ctx),
+        *outlook.report_plots(ctx),
+    )
     for many in (False, True):
-        yield from (*fit.plots(m, many=many), *priors.plots(m, many=many))
-    yield from fit.survey_plots(m)
-    yield from (*fit.compared_plots(m), *(plot for each in m.checked for plot in checks.plots(m, each)))
-    yield from (plot for part in published.sweeps(m) for plot in part["plots"])
-    yield from diagram.diagram(m.plan.model.file, m.plan.hidden)
+        yield from (*fit.plots(ctx, many=many), *priors.plots(ctx, many=many))
+    yield from fit.survey_plots(ctx)
+    yield from (*fit.compared_plots(ctx), *(plot for each in ctx.checked for plot in checks.plots(ctx, each)))
+    yield from (plot for part in published.sweeps(ctx) for plot in part["plots"])
+    yield from diagram.diagram(ctx.plan.model.file, ctx.plan.hidden)
 
 
 def template(name: str) -> jinja2.Template:
@@ -56,11 +61,11 @@ def fill(name: str, result: Result, notes: Iterable[str], missed: Iterable[str] 
     shared = {
         "plan": result.plan,
         "diagnostics": result.diagnostics,
-        "verdict": verdict,
+        "verdict": {"heading": verdict.heading(result), "figures": verdict.figures(result)},
         "misfits": warnings,
         "notes": [*(note for note in result.diagnostics["notes"] if note not in warnings), *notes],
-        "last_report": numbers.day(result.plan.date(result.plan.last_report)),
-        "sampler": result.idata.attrs["sampler"],
+        "last_report": formatting.day(result.plan.date(result.plan.last_report)),
+        "sampler": result.sampler,
         "seed": result.seed,
         "versions": json.loads(result.idata.attrs["versions"]),
     }

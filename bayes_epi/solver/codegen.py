@@ -23,10 +23,10 @@ class _Power(sympy.Function):
 
     def fdiff(self, argindex: int = 1) -> Expr:
         x, p = self.args
-        return _PowerSlope(x, p) if argindex == 1 else self * sympy.log(Larger(x, sympy.Float(1e-300)))
+        return _PowerDerivative(x, p) if argindex == 1 else self * sympy.log(Larger(x, sympy.Float(1e-300)))
 
 
-class _PowerSlope(sympy.Function):
+class _PowerDerivative(sympy.Function):
     pass
 
 
@@ -36,7 +36,7 @@ _FORMS = {
     Step: "(1.0 if {0} > 0.0 else 0.0)",
     Larger: "({0} if {0} > {1} else {1})",
     _Power: "({0} ** {1})",
-    _PowerSlope: "({1} * {0} ** ({1} - 1.0) if {0} != 0.0 or {1} >= 1.0 else 0.0)",
+    _PowerDerivative: "({1} * {0} ** ({1} - 1.0) if {0} != 0.0 or {1} >= 1.0 else 0.0)",
 }
 _STEP = "the length of the step"
 
@@ -92,8 +92,8 @@ def kernel_source(model: Definition) -> str:
             "days": _code(days),
             "history": _code(history),
             "history_pace": _code(history.diff(symbol("when"))),
-            "days_slopes": _slopes(days, p),
-            "history_slopes": _slopes(history, (*x, *p)),
+            "days_slopes": _derivatives(days, p),
+            "history_slopes": _derivatives(history, (*x, *p)),
         }
 
     return _template().render(
@@ -139,13 +139,13 @@ def _eased(rate: Expr, flows: Iterable[Flow]) -> Expr:
     for flow in flows:
         for term in sympy.Add.make_args(flow.rate) if flow.source else ():
             for switch in (factor for factor in sympy.Mul.make_args(term) if isinstance(factor, Step)):
-                if (slope := switch.args[0].diff(symbol(str(flow.source)))).is_number and slope.is_positive:
-                    room = Larger(switch.args[0], sympy.Float(0)) / (slope * symbol(_STEP))
+                if (derivative := switch.args[0].diff(symbol(str(flow.source)))).is_number and derivative.is_positive:
+                    room = Larger(switch.args[0], sympy.Float(0)) / (derivative * symbol(_STEP))
                     limited[term] = -Larger(-term / switch, -room)
     return rate.xreplace(limited)
 
 
-def _slopes(value: Expr, variables: Iterable[Expr]) -> list[tuple[str, int, str]]:
+def _derivatives(value: Expr, variables: Iterable[Expr]) -> list[tuple[str, int, str]]:
     """Each variable that `value` holds, and the derivative in it."""
     return [(letter, n, _code(value.diff(symbol(f"{letter}{n}")))) for letter, n in _held(value, variables)]
 

@@ -1,37 +1,45 @@
-"""Numba's compilers, with a disk cache whose failures cost only time.
+"""Numba's compilers, with machine code kept in the cache folder. A failure of that cache costs only time.
 
-Numba's own cache raises on a damaged file or a full disk, and two processes can race for a name in its index.
+Numba's own cache writes into the package, raises on a damaged file or a full disk, and goes stale: it looks only at the
+file that defines a function, and not at those of the functions that are compiled into it.
 """
 
+import re
+import sys
 from collections.abc import Callable
-from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.ccallback import CFunc
-from numba.core.sigutils import normalize_signature
+import numpy as np
 
-from bayes_epi.cache import Store
+from bayes_epi.runtime.cache import Store, cache_folder, digest
+from bayes_epi.runtime.private_api.numba import c_function, keep_on
 
-
-def cached_jit(*, on_disk: bool = True, **options: Any) -> Callable[[Any], Any]:
-    return lambda function: _with_cache(numba.njit(nogil=True, **options)(function), function, on_disk)
+_PACKAGE = Path(__file__).parents[1]
+_MOST_FILES = 600
 
 
-def cached_cfunc(signature: Any, function: Any, *, on_disk: bool = True) -> Any:
-    compiled = CFunc(function, normalize_signature(signature), locals={}, options={"error_model": "numpy"})
-    _with_cache(compiled, function, on_disk).compile()
-    return compiled
+def cached_jit(**options: Any) -> Callable[[Any], Any]:
+    """A decorator like `numba.njit`, for a function that releases the GIL."""
+    return lambda function: keep_on(_store_of(function), numba.njit(nogil=True, **options)(function))
 
 
-def _with_cache(compiled: Any, function: Any, on_disk: bool) -> Any:
-    # Numba raises RuntimeError if it finds no folder to write in.
-    with suppress(RuntimeError, OSError):
-        if on_disk:
-            cache = FunctionCache(function)
-            stamp = cache._impl.locator.get_source_stamp(), numba.__version__
-            cache._cache_file = Store(Path(cache.cache_path) / cache._impl.filename_base, stamp)
-            compiled._cache = cache
-    return compiled
+def cached_cfunc(signature: Any, function: Any) -> Any:
+    """As `numba.cfunc`: `function` as a C function, whose `address` other compiled code can call."""
+    return c_function(signature, function, _store_of(function))
+
+
+@cache
+def compiled_version() -> str:
+    """It changes with any module of the package that uses Numba or this one, and with Python, Numba or NumPy."""
+    texts = [path.read_text(encoding="utf-8") for path in sorted(_PACKAGE.rglob("*.py"), key=Path.as_posix)]
+    compiled = [text for text in texts if re.search(r"^\s*(from|import) \S*\b(numba|solver\.compiled)\b", text, re.M)]
+    return digest(compiled, sys.version, numba.__version__, np.__version__)
+
+
+def _store_of(function: Any) -> Store:
+    """A kernel's module is named for its source, so that each model has files of its own."""
+    stamp = function.__module__, function.__qualname__, compiled_version()
+    return Store(cache_folder("kernels") / "compiled", stamp, _MOST_FILES)

@@ -7,31 +7,18 @@ are the compartments that spread infection; the others only receive from them.
 
 import numpy as np
 
-from bayes_epi.arrays import Array, is_symbolic
 from bayes_epi.solver.compiled import cached_jit
 
 _jit = cached_jit(error_model="numpy")
 
 
-def growing_mode(a: Array, b: Array, core: int) -> Array:
-    """v (summing to 1) followed by x, for each pair of matrices. All NaN where there is no such mode."""
-    core_size = np.array([core])
-    if is_symbolic(a, b):
-        from bayes_epi.solver.ops import GrowingMode
-
-        return GrowingMode()(a, b, core_size)
-    a, b = np.broadcast_arrays(a, b)
-    flat = (np.array(each, dtype=float, order="C").reshape(-1, *a.shape[-2:]) for each in (a, b))
-    return _find_modes(*flat, core_size).reshape(*a.shape[:-2], a.shape[-1] + 1)
-
-
 @_jit
-def _find_modes(a: np.ndarray, b: np.ndarray, core_size: np.ndarray) -> np.ndarray:
-    modes = np.empty((len(a), a.shape[1] + 1))
+def find_eigenvectors(a: np.ndarray, b: np.ndarray, core_size: np.ndarray) -> np.ndarray:
+    vectors = np.empty((len(a), a.shape[1] + 1))
     for draw in range(len(a)):
-        for i, value in enumerate(find_mode(a[draw], b[draw], core_size)):
-            modes[draw, i] = value
-    return modes
+        for i, value in enumerate(find_eigenvector(a[draw], b[draw], core_size)):
+            vectors[draw, i] = value
+    return vectors
 
 
 @_jit
@@ -71,10 +58,10 @@ def _respond(a: np.ndarray, b: np.ndarray, x: float, first: int, push: np.ndarra
 
 
 @_jit
-def find_mode(a: np.ndarray, b: np.ndarray, core_size: np.ndarray) -> np.ndarray:
+def find_eigenvector(a: np.ndarray, b: np.ndarray, core_size: np.ndarray) -> np.ndarray:
     """Noda's iteration: approach x from the side on which the outbreak dies out, never overshooting."""
     size, core = len(a), core_size[0]
-    mode = np.full(size + 1, np.nan)
+    vector = np.full(size + 1, np.nan)
     first, direction = 0.0, 1.0
     if b[0, 0] < 0:
         first, direction = 1.0, -1.0
@@ -83,7 +70,7 @@ def find_mode(a: np.ndarray, b: np.ndarray, core_size: np.ndarray) -> np.ndarray
     x, v, push = first, np.ones(core), np.ones(core)
     for entry in _respond(a, b, x, 0, push):
         if not entry > 0:
-            return mode
+            return vector
     for iteration in range(200):
         for i in range(core):
             push[i] = 0.0
@@ -96,7 +83,7 @@ def find_mode(a: np.ndarray, b: np.ndarray, core_size: np.ndarray) -> np.ndarray
                 gain = max(gain, w[i] / v[i])
             v[i] = w[i] / total
         if not gain > 0 or iteration == 199:
-            return mode
+            return vector
         if 1 / gain < 1e-9 * (abs(x) + first):
             x += direction / gain
             break
@@ -109,29 +96,29 @@ def find_mode(a: np.ndarray, b: np.ndarray, core_size: np.ndarray) -> np.ndarray
     downstream = _respond(a, b, x, core, inflow)
     for entry in downstream:
         if not entry >= 0:
-            return mode
+            return vector
     total = 1 + downstream.sum()
     for i in range(size):
-        mode[i] = (v[i] if i < core else downstream[i - core]) / total
-    mode[size] = x
-    return mode
+        vector[i] = (v[i] if i < core else downstream[i - core]) / total
+    vector[size] = x
+    return vector
 
 
 @_jit
-def mode_adjoint(a: np.ndarray, b: np.ndarray, mode: np.ndarray, mode_bar: np.ndarray) -> np.ndarray:
+def eigenvector_adjoint(a: np.ndarray, b: np.ndarray, vector: np.ndarray, vector_bar: np.ndarray) -> np.ndarray:
     """The cotangent of A, from differentiating (A + x B) v = 0 and sum(v) = 1. That of B is x times it."""
     size = len(a)
     system = np.zeros((size + 1, size + 2))
     for i in range(size):
         for j in range(size):
-            system[j, i] = a[i, j] + mode[size] * b[i, j]
-            system[size, i] += b[i, j] * mode[j]
+            system[j, i] = a[i, j] + vector[size] * b[i, j]
+            system[size, i] += b[i, j] * vector[j]
         system[i, size] = 1.0
     for i in range(size + 1):
-        system[i, size + 1] = mode_bar[i]
+        system[i, size + 1] = vector_bar[i]
     w = _solve(system)
     a_bar = np.empty((size, size))
     for i in range(size):
         for j in range(size):
-            a_bar[i, j] = -w[i] * mode[j]
+            a_bar[i, j] = -w[i] * vector[j]
     return a_bar

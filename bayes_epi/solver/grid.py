@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_epi.model.schedules import Clock
+from bayes_epi.model.clock import Clock
 
 MAX_STEPS_PER_DAY = 64
 """The finest to which a step is refined unasked."""

@@ -6,9 +6,6 @@ import types
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-from bayes_epi.cache import cache_folder
-from bayes_epi.errors import InputError
-from bayes_epi.files import write_text
 from bayes_epi.model.definition import Definition
 from bayes_epi.solver.codegen import kernel_source
 
@@ -37,16 +34,6 @@ def kernel_for(model: Definition) -> Kernel:
 @cache
 def _load(kernel: Kernel) -> types.ModuleType:
     module = types.ModuleType(f"bayes_epi_kernel_{kernel.key}")
-    # Numba keeps machine code beside a source file. The file is only that anchor: what runs is the text
-    # in memory.
-    path = cache_folder("kernels") / f"{module.__name__}.py"
-    try:
-        if not path.is_file():
-            write_text(path, kernel.source)
-        on_disk = True
-    except (OSError, InputError):
-        on_disk = False
-    vars(module).update(__file__=str(path), ON_DISK=on_disk)
     sys.modules[module.__name__] = module
-    exec(compile(kernel.source, str(path), "exec"), vars(module))
+    exec(compile(kernel.source, f"<{module.__name__}>", "exec"), vars(module))
     return module

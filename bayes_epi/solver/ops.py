@@ -1,8 +1,6 @@
 """The kernel and the growing mode as PyTensor Ops, with their gradients and Numba implementations."""
 
-import hashlib
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,13 +8,12 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from bayes_epi.runtime.cache import digest
+from bayes_epi.runtime.private_api.pytensor import run_with_numba
 from bayes_epi.solver import eigen
+from bayes_epi.solver.compiled import compiled_version
 from bayes_epi.solver.kernel import Kernel
-
-# Machine code cached by PyTensor has these two files compiled into it.
-_VERSION = hashlib.sha256(Path(__file__).read_bytes() + Path(eigen.__file__).read_bytes()).hexdigest()
 
 
 class _Compiled(Op):
@@ -79,37 +76,34 @@ class Adjoint(_FirstOrderOnly):
         return self.kernel.module.adjoint
 
 
-class GrowingMode(_Compiled):
+class GrowthEigenvector(_Compiled):
     """(A, B, [core]) -> v followed by x; see eigen.py."""
 
     __props__ = ()
     ranks = (1,)
 
     def function(self) -> Callable[..., Any]:
-        return eigen.find_mode
+        return eigen.find_eigenvector
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[True], [True], [False]]
 
     def pullback(self, inputs: list[Variable], outputs: list[Variable], bars: list[Variable]) -> list[Any]:
-        a_bar = ModeAdjoint()(inputs[0], inputs[1], outputs[0], bars[0])
+        a_bar = EigenvectorAdjoint()(inputs[0], inputs[1], outputs[0], bars[0])
         return [a_bar, outputs[0][-1] * a_bar, DisconnectedType()()]
 
 
-class ModeAdjoint(_FirstOrderOnly):
+class EigenvectorAdjoint(_FirstOrderOnly):
     __props__ = ()
     ranks = (2,)
 
     def function(self) -> Callable[..., Any]:
-        return eigen.mode_adjoint
+        return eigen.eigenvector_adjoint
 
 
-@register_funcify_and_cache_key(_Compiled)
-def _funcify(op: _Compiled, node: Apply | None = None, **_: Any) -> tuple[Callable[..., Any], str]:
-    function = op.function()
+def _cache_key(op: _Compiled) -> str:
+    """For the machine code that PyTensor keeps, which has ours compiled into it."""
+    return digest(type(op), [getattr(op, name) for name in op.__props__], compiled_version())
 
-    @numba_njit
-    def call(*inputs: Any) -> Any:
-        return function(*inputs)
 
-    return call, hashlib.sha256(f"{type(op)} {op._props()} {_VERSION}".encode()).hexdigest()
+run_with_numba(_Compiled, lambda op: op.function(), _cache_key)

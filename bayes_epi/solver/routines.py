@@ -9,7 +9,7 @@ import numpy as np
 from numba import carray, types
 
 from bayes_epi.solver.compiled import cached_cfunc
-from bayes_epi.solver.eigen import find_mode, mode_adjoint
+from bayes_epi.solver.eigen import eigenvector_adjoint, find_eigenvector
 from bayes_epi.solver.kernel import Kernel
 
 _DOUBLES = types.CPointer(types.float64)
@@ -60,19 +60,18 @@ def convolving(days: int, lags: int) -> Routine:
 
 @cache
 def _compiled(code: Kernel | Callable[..., int]) -> Any:
-    function, on_disk = (code.module.routine, code.module.ON_DISK) if isinstance(code, Kernel) else (code, True)
-    return cached_cfunc(SIGNATURE, function, on_disk=on_disk)
+    return cached_cfunc(SIGNATURE, code.module.routine if isinstance(code, Kernel) else code)
 
 
 def _grow(backwards: int, integers: Any, inputs: Any, outputs: Any, bars: Any, scratch: Any) -> int:
     size = integers[0]
     given = carray(inputs, (2, size, size))
     if backwards:
-        a_bar = mode_adjoint(given[0], given[1], carray(scratch, size + 1), carray(outputs, size + 1))
+        a_bar = eigenvector_adjoint(given[0], given[1], carray(scratch, size + 1), carray(outputs, size + 1))
         for i, bar in enumerate(a_bar.flat):
             bars[i], bars[size * size + i] = bar, scratch[size] * bar
     else:
-        for i, value in enumerate(find_mode(given[0], given[1], carray(integers, 2)[1:])):
+        for i, value in enumerate(find_eigenvector(given[0], given[1], carray(integers, 2)[1:])):
             outputs[i] = scratch[i] = value
     return 0
 

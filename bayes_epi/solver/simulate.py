@@ -7,13 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from bayes_epi.errors import InputError
-from bayes_epi.model.course import Course
 from bayes_epi.model.definition import Definition
-from bayes_epi.model.evaluate import evaluate
+from bayes_epi.model.expression_values import evaluate
 from bayes_epi.model.expressions import symbol
-from bayes_epi.model.schedules import Walk
-from bayes_epi.model.theory import all_susceptible, reproduction
+from bayes_epi.model.parameters import Course
+from bayes_epi.model.reproduction import all_susceptible, reproduction
+from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, explain_failure, solve
 
@@ -48,7 +47,7 @@ def solve_to(
     """A solution kept at `times`, with no step across a moment at which the rates jump or bend."""
     if times.max() - start > MAX_STEPS / 4:
         raise InputError(f"times: at most {MAX_STEPS // 4:,} days can be simulated.")
-    knots = [knot for s in course.rules.schedules.values() if not isinstance(s, Walk) for knot in s.knots]
+    knots = [knot for schedule in course.rules.schedules.values() for knot in schedule.breaks()]
     bends = np.unique([start, *(knot for knot in knots if knot > start)])
     days = np.unique([0.0, *(d for lag in model.lags.values() for d in np.ravel(evaluate(lag.days, course.own)))])
     # A lag echoes each bend, one derivative smoother every time.

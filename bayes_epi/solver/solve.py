@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from sympy import Expr
 
-from bayes_epi.arrays import Array, is_symbolic, namespace, over_time, stack
-from bayes_epi.model.course import Course
 from bayes_epi.model.definition import Definition
-from bayes_epi.model.evaluate import EVERY, evaluate, is_layered
+from bayes_epi.model.expression_values import EVERY, evaluate, is_layered
 from bayes_epi.model.expressions import symbol
-from bayes_epi.model.infection import infection
+from bayes_epi.model.next_generation import infection
 from bayes_epi.model.nodes import Mix
+from bayes_epi.model.parameters import Course
+from bayes_epi.model.reproduction import as_it_stands, reproduction
 from bayes_epi.model.strata import total_terms
-from bayes_epi.model.theory import as_it_stands, reproduction
+from bayes_epi.runtime.arrays import Array, is_symbolic, namespace, over_time, stack
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.kernel import kernel_for
 

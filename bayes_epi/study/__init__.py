@@ -1,1 +1,1 @@
-"""The study file: priors, schedules, observations and scenarios, joined to a model."""
+"""The study file, checked and joined to its model and data: priors, the initial state, schedules and scenarios."""

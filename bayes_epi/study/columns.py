@@ -11,8 +11,8 @@ import pandas as pd
 
 from bayes_epi.data.selection import Selection, select
 from bayes_epi.data.table import Table
-from bayes_epi.errors import InputError, suggest
 from bayes_epi.model.strata import OTHERS, TOTAL, Strata
+from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.study.schema import StudyFile
 
 _SLOT = "{stratum}"

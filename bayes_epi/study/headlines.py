@@ -6,13 +6,13 @@ import numpy as np
 import sympy
 
 from bayes_epi.model.expressions import names_in, symbol
-from bayes_epi.model.infection import infection
+from bayes_epi.model.next_generation import infection
 from bayes_epi.model.nodes import unmixed
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
 from bayes_epi.study.plan import Plan
-from bayes_epi.study.process import levels
+from bayes_epi.study.solutions import levels
 
 UNSEEN = "infected unseen"
 """The sum of the hidden compartments that are infected. No quantity of a model can have this name."""
@@ -71,7 +71,6 @@ def _reported(plan: Plan) -> set[str]:
 
 def only_for_noise(plan: Plan) -> set[str]:
     """The unknowns that say how reports scatter, and nothing about the epidemic."""
-    parts = [part for each in plan.observations for part in (each.noise.scale, each.noise.autocorrelation)]
-    noise = plan.rules.needs(names_in(*(part for part in parts if part is not None)))
+    noise = plan.rules.needs(names_in(*(part for each in plan.observations for part in each.noise.formulas)))
     noise |= {each.contrasts for each in plan.observations}
     return noise - plan.rules.needs({*plan.model.parameters, *_reported(plan)})

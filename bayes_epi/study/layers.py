@@ -7,9 +7,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bayes_epi.documents import Document, Kind, check_format, locate, plain, read_document
-from bayes_epi.errors import InputError
 from bayes_epi.model.expressions import NAME
+from bayes_epi.model.schedules import SCHEDULES
+from bayes_epi.observations.families import FAMILIES
+from bayes_epi.observations.families.base import LogFamily
+from bayes_epi.runtime.documents import Document, Kind, check_format, locate, plain, read_document
+from bayes_epi.runtime.errors import InputError
 from bayes_epi.study.schema import StudyFile
 
 _VALUE_TABLES = ("priors", "parameters", "schedules")
@@ -72,8 +75,11 @@ def overlay(base: Document, top: Document) -> Document:
     return _without_orphans(base, _merged(result, top, depth=4), top)
 
 
-def apply_settings(document: Document, settings: Mapping[str, Any]) -> Document:
-    """The document with each dotted key set. A bare name is a parameter, or a prior if given a table."""
+def apply_settings(document: Document, settings: Mapping[str, Any], place: str = "--set") -> Document:
+    """The document with each dotted key set. A bare name is a parameter, or a prior if given a table.
+
+    `place` opens a message about a key.
+    """
     if not settings:
         return document
     result = copy.deepcopy(document)
@@ -92,11 +98,11 @@ def apply_settings(document: Document, settings: Mapping[str, Any]) -> Document:
         for part in path[:-1]:
             table = table.setdefault(part, {})
             if not isinstance(table, dict):
-                raise InputError(f'--set {key}: "{part}" is not a table.')
+                raise InputError(f'{place} {key}: "{part}" is not a table.')
         if value is not False or path[-1] in _SWITCHES:
             table[path[-1]] = value
         elif table.pop(path[-1], None) is None:
-            raise InputError(f"--set {key}=false: the study has no such entry to remove.")
+            raise InputError(f"{place} {key}=false: the study has no such entry to remove.")
         if len(path) > 1:
             top.setdefault(path[0], {})[path[1]] = value
     return _without_orphans(document, result, top)
@@ -151,7 +157,8 @@ def _uses_own_value(name: str, schedule: Any) -> bool:
     if "strata" in schedule:
         parts = _table(schedule, "strata")
         return "others" not in parts or any(_uses_own_value(name, part) for part in parts.values())
-    return "walk" in schedule or ("steps" in schedule and "before" not in schedule) or name in _mentions(schedule)
+    implied = any(key in schedule and kind.needs_own_value(schedule) for key, kind in SCHEDULES.items())
+    return implied or name in _mentions(schedule)
 
 
 def _displace(document: Document, table: str, name: str, entry: Any) -> None:
@@ -192,8 +199,9 @@ def _implied(document: Document) -> set[str]:
     names, series = set(), _table(document, "observe")
     for name in series:
         entry = _table(series, name)
-        if entry.get("error") != "poisson" and not {"noise", "shape"} & entry.keys():
+        takes = (FAMILIES.get(str(entry.get("error"))) or LogFamily).formulas
+        if "noise" in takes and not {"noise", "shape"} & entry.keys():
             names.add(f"{name}_noise")
-        if entry.get("error") not in ("poisson", "negative_binomial") and "autocorrelation" not in entry:
+        if "autocorrelation" in takes and "autocorrelation" not in entry:
             names.add(f"{name}_autocorrelation")
     return names

@@ -1,18 +1,22 @@
 """Loading a study: its layers, its data, and every check that needs no compiling."""
 
 import datetime as dt
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from bayes_epi.documents import Document, validate
-from bayes_epi.errors import InputError
+from bayes_epi.data.table import Table
+from bayes_epi.model.definition import define
+from bayes_epi.runtime.documents import Document, locate, read_document, validate
+from bayes_epi.runtime.errors import InputError, ModelError
 from bayes_epi.study.columns import Columns, read_strata
-from bayes_epi.study.headcount import check_counts
-from bayes_epi.study.layers import apply_settings
+from bayes_epi.study.draws import draw_prior
+from bayes_epi.study.initial_state import InitialState, check_ranges, initialise
+from bayes_epi.study.layers import apply_settings, read
 from bayes_epi.study.plan import Plan, make_plan
+from bayes_epi.study.population_check import check_population
 from bayes_epi.study.priors import Prior, check_prior
-from bayes_epi.study.process import Outset, check_ranges, draw_prior, set_out
 from bayes_epi.study.schema import StudyFile
 from bayes_epi.study.source import Data, Draft, Source, open_source
 
@@ -26,16 +30,27 @@ class Loaded:
     source: Source
 
 
-def load(document: Document, origin: str, data: Data | None, settings: Mapping[str, Any]) -> Loaded:
+def load(document: Document, origin: str, data: Data | Table | None, settings: Mapping[str, Any]) -> Loaded:
     """The plan for a whole document. `data` takes the place of the study's own."""
     source = open_source(document, origin, data, settings)
     return Loaded(checked_plan(source.draft()), source)
 
 
+def load_file(study: str | os.PathLike[str], data: Data | None, settings: Mapping[str, Any]) -> Loaded:
+    """The same for a bundled study or a study file. A fault in the model's own file is told under that file's name."""
+    document, path = read("studies", study), locate("studies", study)
+    try:
+        return load(document, path.name, data, settings)
+    except ModelError:
+        if isinstance(model := read_document(path).get("model"), str):
+            define(read("models", model, path.parent), locate("models", model, path.parent).name)
+        raise
+
+
 def checked_plan(draft: Draft) -> Plan:
-    outset = _check_priors(plan := draft.plan(), {})
+    initial_state = _check_priors(plan := draft.plan(), {})
     if not plan.file.synthetic:  # whose noise knows no ceiling
-        check_counts(outset)
+        check_population(initial_state)
     for name, sweep in plan.file.sweeps.items():
         sweep_plan(plan, name, sweep.values[0])
     return plan
@@ -75,10 +90,7 @@ def sweep_plan(plan: Plan, name: str, value: Any) -> Plan:
 def variant_plan(plan: Plan, settings: Mapping[str, Any], what: str) -> Plan:
     """The plan of a refit on the same records, with `settings` and without what only a forecast needs."""
     origin, window = f"{plan.origin}, {what}", plan.file.data
-    try:
-        document = apply_settings(apply_settings(plan.document(), dict.fromkeys(NOT_FITTED, False)), settings)
-    except InputError as error:
-        raise InputError(f"{origin}: {str(error).removeprefix('--set ')}") from error
+    document = apply_settings(apply_settings(plan.document(), dict.fromkeys(NOT_FITTED, False)), settings, f"{origin}:")
     file = validate(StudyFile, document, origin)
     first, until = file.data.first or dt.date.min, file.data.until or dt.date.max
     narrower = first >= (window.first or dt.date.min) and until <= (window.until or dt.date.max)
@@ -93,10 +105,10 @@ def variant_plan(plan: Plan, settings: Mapping[str, Any], what: str) -> Plan:
     return variant
 
 
-def _check_priors(plan: Plan, checked: Mapping[str, Prior]) -> Outset:
+def _check_priors(plan: Plan, checked: Mapping[str, Prior]) -> InitialState:
     """It returns the draws that were checked."""
     for name, prior in plan.priors.items():
         if prior != checked.get(name):
             check_prior(prior, plan.limits[name], f"{plan.origin}, [priors.{name}]")
-    check_ranges(plan, outset := set_out(plan, draw_prior(plan, 1000, seed=0)), "the priors")
-    return outset
+    check_ranges(plan, initial_state := initialise(plan, draw_prior(plan, 1000, seed=0)), "the priors")
+    return initial_state

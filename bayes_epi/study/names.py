@@ -1,7 +1,6 @@
 """A study's names: what each stands for, what range it must stay in, and whether anything uses it."""
 
 import datetime as dt
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -9,21 +8,16 @@ from typing import Any
 import numpy as np
 from sympy import Expr, Float
 
-from bayes_epi.errors import InputError, suggest
-from bayes_epi.model.course import Course, Rules
 from bayes_epi.model.definition import RESERVED, Definition, check_range
-from bayes_epi.model.evaluate import EVERY, evaluate
+from bayes_epi.model.expression_values import EVERY, evaluate
 from bayes_epi.model.expressions import check_name, expand_definitions, names_in, parse, substitute, symbol
 from bayes_epi.model.matrices import without_diagonal
-from bayes_epi.model.schedules import Schedule
+from bayes_epi.model.parameters import Course, Rules
+from bayes_epi.model.scales import ANY, Limits
+from bayes_epi.model.schedules.base import Schedule
 from bayes_epi.model.strata import Strata
+from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.study.schema import MAX_DAYS, PriorEntry, StudyFile
-
-type Limits = tuple[float, float]
-
-ANY: Limits = (-math.inf, math.inf)
-POSITIVE: Limits = (0.0, math.inf)
-SHARE: Limits = (0.0, 1.0)
 
 
 class Names:
@@ -90,12 +84,16 @@ class Names:
         return f"{self.origin}, [{table}]"
 
     def day(self, date: dt.date, place: str) -> int:
-        """Days since the start."""
-        day = (date - self.file.start).days
+        """Days since the start, of a date that the model must reach."""
+        day = self.days_to(date)
         if not 0 <= day <= MAX_DAYS:
             cause = "comes before" if day < 0 else f"is more than {MAX_DAYS:,} days after"
             raise InputError(f"{place}: {date} {cause} the study's start, {self.file.start}.")
         return day
+
+    def days_to(self, date: dt.date) -> int:
+        """Days since the start, of any date."""
+        return (date - self.file.start).days
 
     def fixed(self, value: Expr) -> np.ndarray | None:
         """The value in each stratum, unless it depends on an unknown."""

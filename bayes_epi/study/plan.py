@@ -8,25 +8,29 @@ from functools import cached_property
 import pandas as pd
 from sympy import Expr
 
-from bayes_epi.documents import Document, plain, validate
-from bayes_epi.errors import InputError, suggest
-from bayes_epi.model.course import Rules
 from bayes_epi.model.definition import Definition, define
 from bayes_epi.model.expressions import names_in, symbol
-from bayes_epi.model.infection import infection
+from bayes_epi.model.next_generation import infection
+from bayes_epi.model.parameters import Rules
+from bayes_epi.model.scales import Limits
 from bayes_epi.model.strata import Strata
-from bayes_epi.study.analyses import Comparison, check_analyses, read_comparison
+from bayes_epi.observations.reporting import ObservedSeries
+from bayes_epi.observations.surveys import Survey
+from bayes_epi.runtime.documents import Document, plain, validate
+from bayes_epi.runtime.errors import InputError, ModelError, suggest
 from bayes_epi.study.columns import Columns, read_strata
-from bayes_epi.study.growth import linearise, read_growth
-from bayes_epi.study.names import Limits, Names
-from bayes_epi.study.observations import Observation, read_observation
+from bayes_epi.study.names import Names
 from bayes_epi.study.priors import Prior
 from bayes_epi.study.schema import StudyFile
-from bayes_epi.study.start import Start, read_given
-from bayes_epi.study.surveys import Survey, read_survey
-from bayes_epi.study.timetable import BASELINE, Scenario, check_timetable, read_scenario, read_schedules
+from bayes_epi.study.tables.analyses import ComparedSeries, check_analyses, read_compared
+from bayes_epi.study.tables.growth import linearise, read_growth
+from bayes_epi.study.tables.initial import InitialConditions, read_given
+from bayes_epi.study.tables.observe import read_observation
+from bayes_epi.study.tables.scenarios import BASELINE, Scenario, check_changes, read_scenario
+from bayes_epi.study.tables.schedules import read_schedules
+from bayes_epi.study.tables.surveys import read_survey
+from bayes_epi.study.tables.window import offered_values
 from bayes_epi.study.unknowns import read_unknowns
-from bayes_epi.study.window import offered_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +51,10 @@ class Plan:
     """Each value that must stay in a range: its name, formula, range and place."""
     must_share: tuple[tuple[Expr, str, str], ...]
     """Each value that cannot differ between strata: its formula, place and name."""
-    start: Start
-    observations: tuple[Observation, ...]
+    initial: InitialConditions
+    observations: tuple[ObservedSeries, ...]
     surveys: tuple[Survey, ...]
-    comparisons: tuple[Comparison, ...]
+    comparisons: tuple[ComparedSeries, ...]
     scenarios: Mapping[str, Scenario]
     last_report: int
     last_day: int
@@ -87,7 +91,7 @@ class Plan:
         """What gets a band, apart from R_t: states, and outputs and parameters that change in any scenario."""
         changed = {name for changes in self.scenarios.values() for name in changes} | set(self.rules.schedules)
         numbers = [name for name, entry in self.model.file.parameters.items() if entry.kind == "number"]
-        varying = [n for n in dict.fromkeys([*numbers, *self.rules.schedules]) if self.rules.follows(n) & changed]
+        varying = [n for n in dict.fromkeys([*numbers, *self.rules.schedules]) if self.rules.depends_on(n) & changed]
         moving = {*self.model.moving, *varying}
         outputs = {name: value for name, value in self.model.outputs.items() if names_in(value) & moving}
         return {name: symbol(name) for name in self.model.states} | outputs | {name: symbol(name) for name in varying}
@@ -119,7 +123,7 @@ class Plan:
     @cached_property
     def data_notes(self) -> tuple[str, ...]:
         """How the file was read, and what was done with gaps, falls and backlogs."""
-        return (*self.remarks, *(note for observation in self.observations for note in observation.reports.notes))
+        return (*self.remarks, *(note for observation in self.observations for note in observation.counts.notes))
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -144,14 +148,18 @@ class Plan:
         """The study with its model, its priors and the defaults it relied on written out."""
         document = plain(self.file.model_dump(by_alias=True, exclude_none=True, warnings=False))
         for name, entry in self.file.observe.items():
-            document["observe"][name]["error"] = entry.family
+            document["observe"][name]["error"] = entry.family_name
         return document
 
 
 def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
     """Check a study against its model and `records`, the columns it reads. Nothing is compiled."""
     file = validate(StudyFile, document, origin)
-    model, strata = define(file.model, f"{origin}, model"), read_strata(file, origin)
+    try:
+        model = define(file.model, f"{origin}, model")
+    except InputError as error:
+        raise ModelError(str(error)) from error
+    strata = read_strata(file, origin)
     columns = Columns(file, strata)
     columns.check_fitted_once(origin)
     window = slice(*(date and pd.Timestamp(date) for date in (file.data.first, file.data.until)))
@@ -163,19 +171,19 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
     names = Names(model, file, strata, columns.at_start(records, origin), offered, origin)
     observations = tuple(read_observation(name, entry, table, names) for name, entry in file.observe.items())
     surveys = tuple(read_survey(name, entry, names) for name, entry in file.surveys.items())
-    comparisons = tuple(read_comparison(name, records, names) for name in file.compare)
+    comparisons = tuple(read_compared(name, records, names) for name in file.compare)
     given, rest = read_given(names)
     growth = read_growth(names, (table.dropna(how="all").index[0].date() - file.start).days)
     scenarios = {BASELINE: {}, **{name: read_scenario(name, names) for name in file.scenarios}}
     schedules = read_schedules(names)
     followed, valued = names.finish(schedules)
 
-    last_report = max(int(observation.reports.end.max()) for observation in observations)
+    last_report = max(int(observation.counts.end.max()) for observation in observations)
     last_day = max([last_report, *(survey.last for survey in surveys), 1])
     priors, limits = read_unknowns(names, schedules, observations, last_day)
     rules = Rules(names.formulas, schedules, strata=strata)
-    check_timetable(names, rules, scenarios, followed, valued)
-    start = Start(given, rest, linearise(names, rules, given, rest, growth) if growth else None)
+    check_changes(names, rules, scenarios, followed, valued)
+    initial = InitialConditions(given, rest, linearise(names, rules, given, rest, growth) if growth else None)
     plan = Plan(
         origin=origin,
         file=file.model_copy(update={"priors": names.priors}),
@@ -187,7 +195,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         limits=limits,
         bounded=tuple(names.bounded),
         must_share=tuple(names.must_share),
-        start=start,
+        initial=initial,
         observations=observations,
         surveys=surveys,
         comparisons=comparisons,

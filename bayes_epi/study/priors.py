@@ -3,7 +3,7 @@
 import inspect
 import math
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -11,14 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi.documents import is_number
-from bayes_epi.errors import InputError, suggest
-from bayes_epi.study.names import ANY, POSITIVE, SHARE, Limits
+from bayes_epi.model.scales import ANY, POSITIVE, SHARE, Limits
+from bayes_epi.runtime.documents import is_number
+from bayes_epi.runtime.errors import InputError, suggest
+from bayes_epi.runtime.precision import double_precision
 from bayes_epi.study.schema import PriorEntry
+from bayes_epi.study.truncation import truncated
 
 Z95 = 1.959963984540054
+_SUPPORTS = {"LogitNormal": SHARE, "ChiSquared": POSITIVE, "VonMises": (-math.pi, math.pi)}
+"""Those that PyMC's classes do not tell."""
 _SHIFTED = {"Pareto": "m", "Wald": "alpha"}  # the argument at which the support begins
-_ONE_CALL = threading.Lock()  # a PyTensor function keeps its values in itself
+_ONE_CALL = threading.RLock()  # a PyTensor function keeps its values in itself
 
 type Arguments = tuple[tuple[str, float], ...]
 
@@ -45,18 +49,15 @@ class Prior:
         return element_labels(name, [labels for _, labels in self.dims])
 
     def support(self) -> Limits:
-        from pymc.distributions import continuous
+        """The lowest and the highest value that it can take."""
+        from bayes_epi.runtime.private_api.pymc import support_by_class
 
-        family, given = getattr(continuous, self.dist), self.arguments
-        low, high = -math.inf, math.inf
-        if issubclass(family, continuous.UnitContinuous) or self.dist == "LogitNormal":
-            low, high = 0.0, 1.0
-        elif self.dist in ("Uniform", "Triangular"):
+        given = self.arguments
+        if self.dist in ("Uniform", "Triangular"):
             return given.get("lower", 0.0), given.get("upper", 1.0)
-        elif self.dist in _SHIFTED:
+        low, high = _SUPPORTS.get(self.dist) or support_by_class(self.dist)
+        if self.dist in _SHIFTED:
             low = given.get(_SHIFTED[self.dist], 0.0)
-        elif issubclass(family, continuous.PositiveContinuous) or self.dist == "ChiSquared":
-            low = 0.0
         return max(low, given.get("lower", low)), min(high, given.get("upper", high))
 
     def build(self, name: str | None = None, *, swappable: bool = False, **options: Any) -> Any:
@@ -74,7 +75,8 @@ class Prior:
             key: arguments.pop(key) for key in ("lower", "upper") if key in arguments.keys() - _arguments(family)
         }
         if cuts:
-            family, arguments = pm.Truncated, {"dist": family.dist(**arguments), **cuts}
+            whole = Prior(self.dist, {key: value for key, value in self.arguments.items() if key not in cuts})
+            family, arguments = truncated(family.dist(**arguments), cuts, self.support(), whole)
         elif swappable:
             bounds = ("lower", "upper", _SHIFTED.get(self.dist))
             arguments |= {
@@ -90,12 +92,10 @@ class Prior:
         return family(name, **arguments, default_transform=transform, **options)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        from pymc.pytensorf import reseed_rngs
-
-        function, generators = _drawing(self.dist, tuple(self.arguments.items()), (count, *self.shape))
+        """[draw, *shape]."""
+        function = _drawing(self.dist, tuple(self.arguments.items()), (count, *self.shape))
         with _ONE_CALL:
-            reseed_rngs(generators, int(rng.integers(2**30, dtype=np.int64)))
-            return function()
+            return function(int(rng.integers(2**30, dtype=np.int64)))
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
         function = _weighing(self.dist, tuple(self.arguments.items()))
@@ -105,15 +105,15 @@ class Prior:
 
 # Building these takes far longer than calling them, and a job of many fits asks for the same ones in each.
 @lru_cache(maxsize=512)
-def _drawing(dist: str, arguments: Arguments, size: tuple[int, ...]) -> tuple[Any, list[Any]]:
-    from pymc import pytensorf
+@double_precision()
+def _drawing(dist: str, arguments: Arguments, size: tuple[int, ...]) -> Callable[[int], np.ndarray]:
+    from bayes_epi.runtime.private_api.pymc import drawing_function
 
-    variable = Prior(dist, dict(arguments)).build(size=size)
-    function, updates = pytensorf.compile([], variable, mode="FAST_COMPILE", return_updates=True)
-    return function, list(updates)
+    return drawing_function(Prior(dist, dict(arguments)).build(size=size))
 
 
 @lru_cache(maxsize=512)
+@double_precision()
 def _weighing(dist: str, arguments: Arguments) -> Any:
     import pymc as pm
     import pytensor
@@ -191,11 +191,9 @@ def check_prior(prior: Prior, limits: Limits, place: str) -> None:
     """Refuse a prior that PyMC cannot build, or that gives weight to values outside `limits`."""
     import pymc as pm
 
-    families = [
-        name
-        for name in pm.distributions.continuous.__all__
-        if name not in ("Flat", "HalfFlat", "Interpolated", "PolyaGamma", "VonMises")
-    ]
+    from bayes_epi.runtime.private_api.pymc import CONTINUOUS
+
+    families = [name for name in CONTINUOUS if name not in ("Flat", "HalfFlat", "Interpolated", "PolyaGamma")]
     if prior.dist not in families:
         raise InputError(
             f'{place}: "{prior.dist}" is not one of the proper continuous distributions of PyMC. '

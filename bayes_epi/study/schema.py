@@ -3,35 +3,37 @@
 from dataclasses import fields
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, create_model, model_validator
 
-from bayes_epi.data.dates import FORMS
+from bayes_epi.data.date_formats import FORMS
 from bayes_epi.data.selection import Selection
-from bayes_epi.documents import Date, Formula, Layered, Schema, formula, is_number
-from bayes_epi.model.schema import shorthand
+from bayes_epi.model.schedules import SCHEDULES
+from bayes_epi.observations.families import FAMILIES
+from bayes_epi.observations.families.base import Family
+from bayes_epi.runtime.documents import (
+    Date,
+    Formula,
+    Layered,
+    Number,
+    Pair,
+    Positive,
+    Schema,
+    Share,
+    TableError,
+    formula,
+    is_number,
+    one_of,
+    only_with,
+    shorthand,
+)
 
 MAX_DAYS = 10_000
 MAX_TESTED = 10_000_000
 MAX_STRATA, MAX_DRAWS = 5000, 4_000_000
 
-Number = Annotated[float, Field(allow_inf_nan=False)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 _listed = BeforeValidator(lambda entry: entry if isinstance(entry, list) else [entry])
 Label = Annotated[str, BeforeValidator(lambda entry: str(entry) if type(entry) is int else entry)]
 Labels = Annotated[list[Label], _listed, Field(min_length=1)]
-
-
-def _one_of(entry: Schema, *keys: str) -> None:
-    if sum(getattr(entry, key) is not None for key in keys) != 1:
-        raise ValueError(f"give exactly one of {', '.join(keys)}")
-
-
-def _only_with(entry: Schema, allowed: bool, condition: str, *keys: str) -> None:
-    for key in keys:
-        if not allowed and getattr(entry, key) is not None:
-            raise ValueError(f"{key} goes with {condition}")
 
 
 class PriorEntry(Schema):
@@ -51,7 +53,7 @@ class PriorEntry(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _only_with(self, self.strata == "pooled", 'strata = "pooled"', "spread")
+        only_with(self, self.strata == "pooled", 'strata = "pooled"', "spread")
         return self
 
 
@@ -64,7 +66,7 @@ class StrataEntry(Schema):
     @model_validator(mode="after")
     def _few_enough(self) -> Self:
         if max(len(self.names), len(self.groups)) > MAX_STRATA:
-            raise ValueError(f"at most {MAX_STRATA:,} strata, and as many groups, are supported")
+            raise TableError(f"at most {MAX_STRATA:,} strata, and as many groups, are supported")
         return self
 
 
@@ -107,9 +109,9 @@ class DataEntry(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _only_with(self, self.source is None, "no source", "file")
+        only_with(self, self.source is None, "no source", "file")
         if self.date_format is not None and self.date_format not in FORMS and "%" not in self.date_format:
-            raise ValueError(f'date_format is {", ".join(FORMS)}, or a pattern such as "%d.%m.%Y"')
+            raise TableError(f'date_format is {", ".join(FORMS)}, or a pattern such as "%d.%m.%Y"')
         return self
 
     def selection(self) -> Selection:
@@ -125,34 +127,18 @@ class WindowEntry(Schema):
     threshold: Positive | None = None
 
 
-class WalkEntry(Schema):
-    first: Date | None = Field(None, alias="from")
-    every: int = Field(7, ge=1)
-    sd: Layered
-    nu: Positive | None = None
-    momentum: Formula = None
-    memory: Formula = None
-    towards: Layered = None
-    strata: Literal["shared", "separate"] = "shared"
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        _only_with(self, self.memory is not None, "memory", "towards")
-        return self
+_WithScheduleKeys: Any = create_model("ScheduleKeys", __base__=tuple(kind.Keys for kind in SCHEDULES.values()))
 
 
-class ScheduleEntry(Schema):
+class ScheduleEntry(_WithScheduleKeys):
+    """One entry of [schedules]. It also has the keys that the kinds of schedule declare."""
+
     constant: Layered = None
-    ramp: Annotated[dict[str, Layered], Field(min_length=1)] | None = None
-    steps: Annotated[dict[str, Layered], Field(min_length=1)] | None = None
-    before: Layered = None
-    walk: WalkEntry | None = None
     strata: dict[str, Annotated["ScheduleEntry", shorthand("constant")]] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _one_of(self, "constant", "ramp", "steps", "walk", "strata")
-        _only_with(self, self.steps is not None, "steps", "before")
+        one_of(self, "constant", *SCHEDULES, "strata")
         return self
 
 
@@ -166,7 +152,7 @@ class GrowthEntry(Schema):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.rate is None) != (self.solve_for is None):
-            raise ValueError("give rate and solve_for together, or neither")
+            raise TableError("give rate and solve_for together, or neither")
         return self
 
 
@@ -178,15 +164,23 @@ class DelayEntry(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _one_of(self, "shares", "mean")
-        _one_of(self, "shares", "sd")
-        _only_with(self, self.shares is None, "mean and sd", "longest")
+        one_of(self, "shares", "mean")
+        one_of(self, "shares", "sd")
+        only_with(self, self.shares is None, "mean and sd", "longest")
         if self.shares is not None and abs(sum(self.shares) - 1) > 1e-6:
-            raise ValueError(f"the shares add up to {sum(self.shares):g}, not 1")
+            raise TableError(f"the shares add up to {sum(self.shares):g}, not 1")
         return self
 
 
-class ObserveEntry(Schema):
+_FAMILY_KEYS: dict[str, Any] = {each.name: each.type for family in FAMILIES.values() for each in fields(family)}
+_OPTIONAL: dict[str, Any] = {key: (kind | None, None) for key, kind in _FAMILY_KEYS.items()}
+_WithFamilyKeys: Any = create_model("FamilyKeys", __base__=Schema, **_OPTIONAL)
+_FamilyName: Any = Literal[*FAMILIES]
+
+
+class ObserveEntry(_WithFamilyKeys):
+    """One table of [observe]. It also has the keys that the likelihood families declare, such as nu and offset."""
+
     column: Labels
     kind: Literal["cumulative", "period", "occupancy"]
     of: str
@@ -197,11 +191,9 @@ class ObserveEntry(Schema):
     exclude: Annotated[list[Date], _listed] = []
     merge: list[Annotated[list[Date], Field(min_length=2, max_length=2)]] = []
     check_kind: bool = True
-    error: Literal["negative_binomial", "poisson", "lognormal", "student_t"] | None = None
+    error: _FamilyName | None = None
     noise: Layered = None
     shape: Layered = None
-    nu: Positive | None = None
-    offset: Annotated[Number, Field(ge=0)] | None = None
     autocorrelation: Formula = None
     reported: Layered = None
     delay: DelayEntry | None = None
@@ -211,22 +203,27 @@ class ObserveEntry(Schema):
     before: Annotated[Number, Field(ge=0)] | None = None
 
     @property
-    def family(self) -> str:
+    def family_name(self) -> str:
+        """`error`, or the default for this kind of series."""
         return self.error or ("lognormal" if self.kind == "occupancy" else "negative_binomial")
+
+    def family(self) -> Family:
+        """The likelihood family, with the values that this table gives its keys."""
+        given = {key: value for key in _FAMILY_KEYS if (value := getattr(self, key)) is not None}
+        return FAMILIES[self.family_name](**given)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        on_logs = self.family in ("lognormal", "student_t")
-        _only_with(self, self.kind == "period", 'kind = "period"', "period")
-        _only_with(self, self.kind != "period", 'kind = "cumulative" or "occupancy"', "every")
-        _only_with(self, on_logs, 'error = "lognormal" or "student_t"', "offset", "autocorrelation")
-        _only_with(self, self.family == "student_t", 'error = "student_t"', "nu")
-        _only_with(self, self.family != "poisson", 'an error other than "poisson"', "noise")
-        alone = self.family == "negative_binomial" and self.noise is None
-        _only_with(self, alone, 'error = "negative_binomial", in place of noise', "shape")
-        _only_with(self, self.weekday, "weekday = true", "weekday_sd")
+        only_with(self, self.kind == "period", 'kind = "period"', "period")
+        only_with(self, self.kind != "period", 'kind = "cumulative" or "occupancy"', "every")
+        for key in (*_FAMILY_KEYS, "autocorrelation", "noise", "shape"):
+            takers = [n for n, each in FAMILIES.items() if key in (*each.formulas, *(f.name for f in fields(each)))]
+            only_with(self, self.family_name in takers, "error = " + " or ".join(f'"{n}"' for n in takers), key)
+        if self.noise is not None and self.shape is not None:
+            raise TableError("shape goes in place of noise, not with it")
+        only_with(self, self.weekday, "weekday = true", "weekday_sd")
         if self.merge and (self.kind == "occupancy" or any(first >= last for first, last in self.merge)):
-            raise ValueError("merge takes pairs of rising dates, and goes with counts, not occupancy")
+            raise TableError("merge takes pairs of rising dates, and goes with counts, not occupancy")
         return self
 
 
@@ -261,16 +258,16 @@ class SurveyEntry(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _one_of(self, "tested", "sd", "interval")
-        _only_with(self, self.estimate is None and self.tested is not None, "tested, in place of estimate", "positive")
+        one_of(self, "tested", "sd", "interval")
+        only_with(self, self.estimate is None and self.tested is not None, "tested, in place of estimate", "positive")
         if self.positive is not None and self.positive > (self.tested or 0):
-            raise ValueError("more are positive than were tested")
+            raise TableError("more are positive than were tested")
         if self.interval and not 0 <= self.interval[0] < self.interval[1] <= 1:
-            raise ValueError("the interval must be two rising shares between 0 and 1")
+            raise TableError("the interval must be two rising shares between 0 and 1")
         if self.interval and self.estimate is not None and not self.interval[0] <= self.estimate <= self.interval[1]:
-            raise ValueError("the estimate lies outside its interval")
+            raise TableError("the estimate lies outside its interval")
         if self.until and self.until < self.date:
-            raise ValueError("until comes before date")
+            raise TableError("until comes before date")
         return self
 
 
@@ -285,10 +282,10 @@ class ChangeEntry(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _one_of(self, "value", "times")
-        _only_with(self, self.first is not None, "from", "until", "over")
+        one_of(self, "value", "times")
+        only_with(self, self.first is not None, "from", "until", "over")
         if self.until and self.first and self.until <= self.first:
-            raise ValueError("until must come after from")
+            raise TableError("until must come after from")
         return self
 
 
@@ -317,7 +314,7 @@ class ReadingEntry(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _one_of(self, "date", "peak")
+        one_of(self, "date", "peak")
         return self
 
 
@@ -358,7 +355,7 @@ class SamplerEntry(Schema):
     @model_validator(mode="after")
     def _few_enough(self) -> Self:
         if self.chains * max(self.draws, self.most_draws or 0, self.particles) > MAX_DRAWS:
-            raise ValueError(f"at most {MAX_DRAWS:,} draws or particles are supported, over all chains")
+            raise TableError(f"at most {MAX_DRAWS:,} draws or particles are supported, over all chains")
         return self
 
     @property
@@ -404,7 +401,7 @@ class BacktestEntry(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _only_with(self, self.period == 7, "period = 7", "weeks_end")
+        only_with(self, self.period == 7, "period = 7", "weeks_end")
         return self
 
 

@@ -12,21 +12,21 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayes_epi.data.dating import find_dates
-from bayes_epi.data.oddities import check_kind
+from bayes_epi.data.anomalies import check_kind
+from bayes_epi.data.date_columns import find_dates
 from bayes_epi.data.selection import holds
 from bayes_epi.data.series import check_independent
 from bayes_epi.data.sources import SOURCES, fetch
 from bayes_epi.data.table import Table
-from bayes_epi.documents import Document, validate
-from bayes_epi.errors import InputError
+from bayes_epi.runtime.documents import Document, validate
+from bayes_epi.runtime.errors import InputError
 from bayes_epi.study.columns import Columns, read_strata
 from bayes_epi.study.layers import apply_settings
 from bayes_epi.study.plan import Plan, make_plan
-from bayes_epi.study.rounds import with_rounds
 from bayes_epi.study.schema import DataEntry, StudyFile
 from bayes_epi.study.synthetic import simulate_outbreak
-from bayes_epi.study.window import SETTLED, dated_by, first_date, reported_before
+from bayes_epi.study.tables.survey_rounds import with_rounds
+from bayes_epi.study.tables.window import SETTLED, dated_by, first_date, reported_before
 
 type Data = pd.DataFrame | str | os.PathLike[str]
 
@@ -162,8 +162,8 @@ class Source:
         file = self.file
         if file.data.dated_by or not isinstance(self.data, Table):
             return None if file.data.dated_by == "report" else file.data.dated_by
-        dating = find_dates(self.data, file.data.selection().date, f"{self.origin}, [data]")
-        return None if dating.wide else dated_by(dating.columns)
+        date_columns = find_dates(self.data, file.data.selection().date, f"{self.origin}, [data]")
+        return None if date_columns.wide else dated_by(date_columns.columns)
 
 
 def read_file(document: Document, origin: str) -> StudyFile:
@@ -175,7 +175,7 @@ def read_file(document: Document, origin: str) -> StudyFile:
     return validate(StudyFile, document | {"start": str(dt.date.min)}, origin)
 
 
-def open_source(document: Document, origin: str, data: Data | None, settings: Mapping[str, Any]) -> Source:
+def open_source(document: Document, origin: str, data: Data | Table | None, settings: Mapping[str, Any]) -> Source:
     """`data` takes the place of the study's own."""
     # Settings change the analysis, not the synthetic outbreak it is tried on, unless they name that.
     outbreak_settings = {key: value for key, value in settings.items() if key.split(".")[0] == "synthetic"}
@@ -194,17 +194,17 @@ def open_source(document: Document, origin: str, data: Data | None, settings: Ma
     return Source(document, origin, table, {"source": None, "file": name, "credit": credit})
 
 
-def _table(file: StudyFile, data: Data | None, place: str) -> tuple[Table, str | None, str]:
+def _table(file: StudyFile, data: Data | Table | None, place: str) -> tuple[Table, str | None, str]:
     """The table to read, the name of its file, and its credit."""
     entry, credit = file.data, file.data.credit
     if data is None and entry.source:
         data = fetch(entry.source)
-    if entry.source in SOURCES and isinstance(data, str | os.PathLike):
-        credit = credit or SOURCES[entry.source].credit_for(Path(data))
     if (data := entry.file if data is None else data) is None:
         raise InputError(f"{place}: this study needs data. Pass a file with --data FILE (in Python, data=...).")
-    table = open_table(entry, data)
-    return table, None if isinstance(data, pd.DataFrame) else table.name, credit
+    table = data if isinstance(data, Table) else open_table(entry, data)
+    if entry.source in SOURCES and table.path:
+        credit = credit or SOURCES[entry.source].credit_for(table.path)
+    return table, table.name if table.path else None, credit
 
 
 def open_table(entry: DataEntry, data: Data) -> Table:

@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_epi.documents import Document, validate
-from bayes_epi.errors import InputError
-from bayes_epi.model.evaluate import is_layered
+from bayes_epi.model.expression_values import is_layered
+from bayes_epi.runtime.documents import Document, validate
+from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.simulate import solve_accurately
 from bayes_epi.study.columns import Columns, read_strata
+from bayes_epi.study.draws import extend_walks, stream
+from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.layers import overlay
 from bayes_epi.study.plan import make_plan
-from bayes_epi.study.process import expected_reports, extend_walks, levels, set_out, stream
 from bayes_epi.study.schema import MAX_DAYS, StudyFile
+from bayes_epi.study.solutions import expected_observations, levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +62,12 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
         draws[name] = rng.standard_t(nu, (1, *prior.shape)) if nu else rng.standard_normal((1, *prior.shape))
 
     horizon = max(plan.last_day, plan.last_report + file.forecast.days)
-    outset = set_out(plan, extend_walks(plan, draws, horizon, recipe.seed))
-    solution = solve_accurately(plan.model, outset.course, outset.initial, Grid.daily(horizon, 1))
-    expected = {name: np.atleast_2d(mean) for name, mean in expected_reports(plan, solution).items()}
+    initial_state = initialise(plan, extend_walks(plan, draws, horizon, recipe.seed))
+    solution = solve_accurately(plan.model, initial_state.course, initial_state.initial, Grid.daily(horizon, 1))
+    expected = {name: np.atleast_2d(mean) for name, mean in expected_observations(plan, solution).items()}
     for each in plan.observations:
         drawn = each.noise.draw(
-            expected[each.name], each.reports.end, outset.course.own, stream(recipe.seed, each.name)
+            expected[each.name], each.counts.end, initial_state.course.own, stream(recipe.seed, each.name)
         )
         totals = levels(solution, each.of, tuple(each.series), 1)[:, 0]
         for row, (view, reports) in enumerate(each.series.items()):
@@ -85,8 +87,8 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
     curves = {name: (("stratum", "date"), v[:, 0]) for name, v in solution.table(plan.quantities, 1).items()}
     truth = xr.Dataset(curves, {"stratum": list(plan.strata.views), "date": plan.dates(np.arange(horizon + 1))})
     for name in recipe.truth:
-        value = outset.course.own(name)
-        if not is_layered(value, outset.course.own):
+        value = initial_state.course.own(name)
+        if not is_layered(value, initial_state.course.own):
             truth[f"true_{name}"] = value.item()
         elif value.ndim == 2:
             truth[f"true_{name}"] = xr.DataArray(value[:, 0], {"stratum": list(plan.strata.names)})

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from bayes_epi.arrays import Array, is_symbolic
-from bayes_epi.errors import InputError
 from bayes_epi.model.expressions import symbol
-from bayes_epi.model.schedules import Schedule, Walk, innovations, shifted
-from bayes_epi.study.names import POSITIVE, Limits, Names
-from bayes_epi.study.observations import Observation
+from bayes_epi.model.scales import POSITIVE, Limits, shifted
+from bayes_epi.model.schedules.base import Schedule, innovations
+from bayes_epi.observations.reporting import ObservedSeries
+from bayes_epi.runtime.arrays import Array, is_symbolic
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.study.names import Names
 from bayes_epi.study.priors import Prior, read_prior
 
 STRATUM = "stratum"
@@ -20,7 +21,7 @@ _ROUTE, _PAIR = "route", "pair"
 
 
 def read_unknowns(
-    names: Names, schedules: Mapping[str, Schedule], observations: Iterable[Observation], last_day: int
+    names: Names, schedules: Mapping[str, Schedule], observations: Iterable[ObservedSeries], last_day: int
 ) -> tuple[dict[str, Prior], dict[str, Limits]]:
     """Each unknown's prior and range. A partially pooled name gains a formula in three unknowns."""
     priors, limits, strata = dict[str, Prior](), dict[str, Limits](), names.strata.names
@@ -48,10 +49,10 @@ def read_unknowns(
         shift = symbol(spread) * symbol(offsets)
         names.formulas[name] = shifted(symbol(centre), shift, prior.support(), sympy)
 
-    for name, walk in schedules.items():
-        if isinstance(walk, Walk):
-            family = ("StudentT", {"nu": walk.nu}) if walk.nu else ("Normal", {})
-            dims = (*(each if walk.separate else ()), _index(innovations(name), walk.count(last_day)))
+    for name, schedule in schedules.items():
+        if moves := schedule.moves(last_day):
+            family = ("StudentT", {"nu": moves.nu}) if moves.nu else ("Normal", {})
+            dims = (*(each if moves.separate else ()), _index(innovations(name), moves.count))
             priors[innovations(name)] = Prior(*family, dims=dims)
     for observation in observations:
         if observation.weekday_sd:

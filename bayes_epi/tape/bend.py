@@ -30,7 +30,7 @@ class Bend:
     def inputs(self, z: np.ndarray) -> np.ndarray:
         return z + self.products(z) @ self.shifts
 
-    def coordinates(self, y: np.ndarray) -> np.ndarray:
+    def from_inputs(self, y: np.ndarray) -> np.ndarray:
         """Of one point, found one after another."""
         z = np.zeros(len(y))
         for i in range(len(y)):

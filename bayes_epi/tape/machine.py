@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba import carray, njit, types
 from numba.extending import intrinsic
 
+from bayes_epi.runtime.private_api.numba import INNER, UNCOUNTED
 from bayes_epi.solver.compiled import cached_cfunc, cached_jit
 from bayes_epi.solver.routines import SIGNATURE as ROUTINE
 from bayes_epi.tape.special import digamma, erfcx, log_gamma, scaled_bessel, sigmoid, softplus
@@ -42,6 +43,8 @@ class Do(IntEnum):
     SIGMOID = auto()
     SOFTPLUS = auto()
     LOG_GAMMA = auto()
+    SIN = auto()
+    COS = auto()
     ERFC = auto()
     ERFCX = auto()
     I0E = auto()
@@ -59,7 +62,7 @@ _DOUBLES = types.CPointer(types.float64)
 SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
 """nutpie's: (length, point, gradient, value, header) -> 0, or above 0 for a point to reject."""
 
-_inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+_inner = njit(error_model="numpy", **INNER, **UNCOUNTED)
 
 
 @intrinsic
@@ -182,13 +185,17 @@ def _function(do: int, x: float) -> float:
         return sigmoid(x)
     if do == Do.SOFTPLUS:
         return softplus(x)
+    if do == Do.SIN:
+        return math.sin(x)
+    if do == Do.COS:
+        return math.cos(x)
     if do == Do.ERFC:
         return math.erfc(x)
     return erfcx(x) if do == Do.ERFCX else scaled_bessel(0, abs(x))
 
 
 @_inner
-def _slope(do: int, x: float, y: float) -> float:
+def _derivative(do: int, x: float, y: float) -> float:
     """The derivative of a function whose value at x is y."""
     if do == Do.LOG:
         return 1 / x
@@ -208,6 +215,10 @@ def _slope(do: int, x: float, y: float) -> float:
         return y * sigmoid(-x)
     if do == Do.SOFTPLUS:
         return sigmoid(x)
+    if do == Do.SIN:
+        return math.cos(x)
+    if do == Do.COS:
+        return -math.sin(x)
     if do == Do.ERFC:
         return -2 / math.sqrt(math.pi) * math.exp(-x * x)
     if do == Do.ERFCX:
@@ -297,7 +308,7 @@ def _backwards(code: np.ndarray, args: np.ndarray, notes: np.ndarray, v: np.ndar
             for i in range(n):
                 w = bar[i]
                 if w != 0:
-                    g[a[i]] += w * _slope(do, v[a[i]], out[i])
+                    g[a[i]] += w * _derivative(do, v[a[i]], out[i])
 
 
 def _entry(length: int, point: Any, gradient: Any, value: Any, user_data: Any) -> int:

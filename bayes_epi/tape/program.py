@@ -28,7 +28,7 @@ class Tape:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Shear:
     """Other coordinates z for a tape's inputs: x = curve(pace z[0] + offset) + z[1:] @ across."""
 
     pieces: np.ndarray
@@ -45,7 +45,7 @@ class Frame:
         powers = (along - piece)[..., None] ** np.arange(4)
         return np.einsum("...p,...pi->...i", powers, self.pieces[piece]) + z[..., 1:] @ self.across
 
-    def coordinates(self, x: np.ndarray) -> np.ndarray:
+    def from_inputs(self, x: np.ndarray) -> np.ndarray:
         """Of one point."""
         z, (origin, speed) = np.zeros(len(x)), self.pieces[0, :2, self.lead]
         z[0] = ((x[self.lead] - origin) / speed - self.offset) / self.pace
@@ -56,19 +56,19 @@ class Frame:
 class Runner:
     """Gives the sum of a tape's outputs times `weights`, with its gradient. One of weight 0 may be undefined.
 
-    With a `frame`, points and gradients are in its coordinates.
+    With a `shear`, points and gradients are in its coordinates.
     """
 
-    def __init__(self, tape: Tape, weights: np.ndarray | float = 1.0, frame: Frame | None = None) -> None:
-        parts = (frame.pieces, frame.across, [frame.pace, frame.offset]) if frame else ([], [], [0, 0])
-        framing = [np.array(part, dtype=float, order="C") for part in parts]
+    def __init__(self, tape: Tape, weights: np.ndarray | float = 1.0, shear: Shear | None = None) -> None:
+        parts = (shear.pieces, shear.across, [shear.pace, shear.offset]) if shear else ([], [], [0, 0])
+        shearing = [np.array(part, dtype=float, order="C") for part in parts]
         notes = tape.notes.copy()
         for place, routine in tape.calls:
             notes[place] = routine.address()
         self.weights, self.results = np.full(len(tape.outputs), weights, dtype=float), np.zeros(len(tape.outputs))
         memory = np.concatenate([tape.values, np.zeros(tape.scratch)]), np.zeros(len(tape.values))
         # The header holds only their addresses, so the arrays must live as long as it does.
-        self._arrays = tape.code, tape.args, notes, *memory, tape.outputs, self.weights, self.results, *framing
+        self._arrays = tape.code, tape.args, notes, *memory, tape.outputs, self.weights, self.results, *shearing
         places = [number for array in self._arrays for number in (array.ctypes.data, len(array))]
         self.header = np.array([0, FORWARDS + BACKWARDS, *places], dtype=np.int64)
         self.entry = machine.entry()

@@ -4,7 +4,9 @@ import math
 
 from numba import njit
 
-_jit = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+from bayes_epi.runtime.private_api.numba import INNER
+
+_jit = njit(error_model="numpy", **INNER)
 
 
 @_jit

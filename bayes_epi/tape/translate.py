@@ -19,8 +19,9 @@ from pytensor.tensor.math import Dot, Sum
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from pytensor.tensor.signal.conv import Convolve1d
 
+from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver import routines
-from bayes_epi.solver.ops import GrowingMode, Solve
+from bayes_epi.solver.ops import GrowthEigenvector, Solve
 from bayes_epi.tape.machine import Do
 from bayes_epi.tape.program import Tape
 from bayes_epi.tape.recorder import Recorder, Slots
@@ -40,6 +41,8 @@ _DIRECT = {
     "Sigmoid": Do.SIGMOID,
     "Softplus": Do.SOFTPLUS,
     "GammaLn": Do.LOG_GAMMA,
+    "Sin": Do.SIN,
+    "Cos": Do.COS,
     "Erfc": Do.ERFC,
     "Erfcx": Do.ERFCX,
     "I0e": Do.I0E,
@@ -48,6 +51,17 @@ _DIRECT = {
     "EQ": Do.EQUAL,
 }
 _FOLDED = {"Add": Do.ADD, "Mul": Do.MULTIPLY, "Maximum": Do.MAXIMUM, "AND": Do.MULTIPLY, "OR": Do.MAXIMUM}
+
+
+class UnknownOperationError(InputError):
+    """A graph holds an operation for which the machine has no instruction."""
+
+    @classmethod
+    def of(cls, op: Any) -> "UnknownOperationError":
+        return cls(
+            f'The log-density needs the operation "{op}", which the samplers of bayes_epi cannot differentiate. '
+            "Choose another prior or formula, or sample Study.pymc_model() with PyMC."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +109,8 @@ def _apply(recorder: Recorder, node: Apply, values: list[Any]) -> list[Any]:
     if isinstance(op, Shape | Shape_i):
         return _perform(node, [values[0].slots])
     if isinstance(op, _MOVES):
+        if any(isinstance(value, _Moving) for value in values[1:]):
+            raise UnknownOperationError.of(f"{op} by an unknown")
         return [_Moving(np.asarray(_perform(node, [values[0].slots, *values[1:]])[0], dtype=np.int64))]
     return [_Moving(np.asarray(_compute(recorder, op, values)))]
 
@@ -128,9 +144,9 @@ def _compute(recorder: Recorder, op: Any, values: list[Any]) -> Slots:
             y0, constants, matrices, _, dt = arrays = slots(0, 1, 2, 4, 5)
             sizes = y0.shape, constants.shape[1], matrices.shape, len(dt)
             return recorder.call(routines.solving(op.kernel, *sizes, values[3], values[6]), arrays)
-        case GrowingMode():
+        case GrowthEigenvector():
             return recorder.call(routines.growing(len(slots(0)[0]), int(values[2][0])), slots(0, 1))
-    raise NotImplementedError(f"a tape cannot record {op}")
+    raise UnknownOperationError.of(op)
 
 
 def _elementwise(recorder: Recorder, op: ps.ScalarOp, operands: list[Slots]) -> Slots:
@@ -146,6 +162,7 @@ def _elementwise(recorder: Recorder, op: ps.ScalarOp, operands: list[Slots]) -> 
         "Second": lambda a, b: np.broadcast_arrays(a, b)[1],
         "Neg": lambda a: each(Do.SUBTRACT, zero, a),
         "Minimum": lambda a, b: each(Do.SWITCH, each(Do.LESS, b, a), b, a),
+        "Erf": lambda a: each(Do.SUBTRACT, one, each(Do.ERFC, a)),
         "Sqr": lambda a: each(Do.MULTIPLY, a, a),
         "Reciprocal": lambda a: each(Do.DIVIDE, one, a),
         "Log1mexp": lambda a: each(Do.LOG, each(Do.SUBTRACT, zero, each(Do.EXPM1, a))),
@@ -158,7 +175,7 @@ def _elementwise(recorder: Recorder, op: ps.ScalarOp, operands: list[Slots]) -> 
         "NEQ": lambda a, b: each(Do.EQUAL, each(Do.EQUAL, a, b), zero),
     }
     if name not in rewritten:
-        raise NotImplementedError(f"a tape cannot record {op}")
+        raise UnknownOperationError.of(op)
     return rewritten[name](*operands)
 
 

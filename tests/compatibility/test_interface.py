@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from compatibility import interface
 
-from bayes_epi.documents import bundled
+from bayes_epi.runtime.documents import bundled
 
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*/interface.json")}
 each_release = pytest.mark.parametrize("then", RELEASES.values(), ids=RELEASES)

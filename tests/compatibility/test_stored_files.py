@@ -10,8 +10,9 @@ import xarray as xr
 from support import plan_of
 
 import bayes_epi as be
-from bayes_epi.inference.accuracy import TOLERANCE, total_log_likelihood
-from bayes_epi.study.process import draw_prior, set_out
+from bayes_epi.inference.solver_accuracy import TOLERANCE, total_log_likelihood
+from bayes_epi.study.draws import draw_prior
+from bayes_epi.study.initial_state import initialise
 
 HERE = Path(__file__).parent
 FITS = sorted(HERE.glob("*/fits/*"))
@@ -56,7 +57,7 @@ def test_a_study_file_has_the_likelihood_that_it_had(folder):
     stored, plan = be.load_fit(folder)._result, plan_of(be.load_study(HERE / "studies" / f"{folder.name}.toml"))
     then = sum(terms.values.sum(axis=-1).ravel() for terms in stored.idata["log_likelihood"].data_vars.values())
     assert list(plan.priors) == list(stored.idata["log_prior"].data_vars)
-    np.testing.assert_allclose(total_log_likelihood(set_out(plan, stored.draws), 4), then, atol=TOLERANCE)
+    np.testing.assert_allclose(total_log_likelihood(initialise(plan, stored.draws), 4), then, atol=TOLERANCE)
     for name, prior in plan.priors.items():
         np.testing.assert_allclose(
             prior.log_density(stored.draws[name]).ravel(), stored.idata["log_prior"][name].values.ravel()
@@ -67,4 +68,4 @@ def test_a_study_file_has_the_likelihood_that_it_had(folder):
 @pytest.mark.parametrize("path", sorted(HERE.glob("*/*/study.toml")), ids=lambda path: "/".join(path.parts[-3:-1]))
 def test_what_init_wrote_loads_and_can_be_solved(path):
     plan = plan_of(be.load_study(path))
-    assert np.isfinite(total_log_likelihood(set_out(plan, draw_prior(plan, 20, 0)), 4)).mean() > 0.8
+    assert np.isfinite(total_log_likelihood(initialise(plan, draw_prior(plan, 20, 0)), 4)).mean() > 0.8

@@ -11,8 +11,8 @@ import pytest
 from support import frame, plan_of, sir_study
 
 import bayes_epi as be
-from bayes_epi.study.sketch import Wishes
-from bayes_epi.study.starter import write_sketch
+from bayes_epi.scaffold.from_data import InitOptions
+from bayes_epi.scaffold.write import write_study_of
 
 COUNTS = [12, 30, 21, 44, 35, 52, 41, 66, 50, 71, 58, 80]
 
@@ -39,7 +39,7 @@ def read(tmp_path):
 def sketched(tmp_path):
     def run(table):
         table.to_csv(tmp_path / "synthetic.csv", index=False)
-        paths, _ = write_sketch(tmp_path, tmp_path / "synthetic.csv", {}, Wishes(population=1e6))
+        paths, _ = write_study_of(tmp_path, tmp_path / "synthetic.csv", {}, InitOptions(population=1e6))
         return tomllib.loads(paths[0].read_text()), plan_of(be.load_study(paths[0]))
 
     return run
@@ -134,7 +134,7 @@ def test_merged_cells_label_all_their_rows(tmp_path):
 
 
 def test_each_report_can_count_the_days_since_the_last():
-    reports = plan_of(sir_study(frame(cases=COUNTS).iloc[[0, 1, 4, 11]], {"period": "gap"})).observations[0].reports
+    reports = plan_of(sir_study(frame(cases=COUNTS).iloc[[0, 1, 4, 11]], {"period": "gap"})).observations[0].counts
     assert np.array([reports.begin, reports.end, reports.value]).T.tolist() == [[1, 2, 30], [2, 5, 35], [5, 12, 80]]
 
 
@@ -153,7 +153,7 @@ def test_init_finds_the_days_that_a_report_counts(sketched, days, period):
 
 def test_init_moves_weeks_that_are_dated_by_their_start(sketched):
     _, plan = sketched(frame("2021-03-01", 7, n=COUNTS).rename(columns={"date": "week_start"}))
-    assert plan.date(plan.observations[0].reports.end[0]) == dt.date(2021, 3, 7)
+    assert plan.date(plan.observations[0].counts.end[0]) == dt.date(2021, 3, 7)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from bayes_epi import InputError
 
 
 def spans(study):
-    reports = plan_of(study).observations[0].reports
+    reports = plan_of(study).observations[0].counts
     return list(zip(reports.begin, reports.end, reports.value, strict=True))
 
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from bayes_epi.data.series import Reports
+from bayes_epi.data.series import Counts
 from bayes_epi.data.shortfall import shortfall
 
 
 def reports(values, every=1):
     end = every * np.arange(1, len(values) + 1)
-    return Reports(end - every, end, np.array(values, dtype=float), every, ())
+    return Counts(end - every, end, np.array(values, dtype=float), every, ())
 
 
 @pytest.mark.parametrize(("every", "arrived"), [(1, [0.9, 0.75, 0.5]), (7, [1, 1, 3 / 7])])

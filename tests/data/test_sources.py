@@ -58,3 +58,20 @@ def test_offline_says_to_pass_data(server):
 
 def test_the_pinned_checksum_is_that_of_the_public_file():
     assert hashlib.sha256(public_file(NATIONAL).read_bytes()).hexdigest() == SOURCES["italy-national"].sha256
+
+
+def test_a_copy_without_a_checksum_must_reach_its_last_day(server, tmp_path, monkeypatch):
+    regions = replace(SOURCES["italy-regions"], url=SOURCES["italy-national"].url)
+    monkeypatch.setitem(SOURCES, "italy-regions", regions)
+    rows = [f"{day}T17:00:00,{region},5\n" for day in ("2020-02-24", regions.last_day) for region in range(21)]
+    server.body = whole = "".join(["data,regione,n\n", *rows]).encode()
+    path = fetch("italy-regions")
+    for kept in (0, len(whole) // 2, -len(rows[-1]), -3):
+        path.write_bytes(whole[:kept])
+        assert fetch("italy-regions").read_bytes() == fetch("italy-regions").read_bytes() == whole
+    assert server.requests == 5
+    path.unlink()
+    server.body = whole[: len(whole) // 2]
+    with pytest.raises(be.InputError, match=r"cut short.*--data"):
+        fetch("italy-regions")
+    assert not path.exists()

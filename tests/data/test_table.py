@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayes_epi as be
-from bayes_epi.data import formats
+from bayes_epi.data import file_formats
 
 TEXT = "date,area,n\n2020-03-14T18:00:00,Forlì,1500\n2020-03-13T18:00:00,Forlì,3\n2020-03-15T18:00:00,Forlì,\n"
 CLEAN = {"2020-03-13": 3, "2020-03-14": 1500}
@@ -181,7 +181,7 @@ def test_a_total_among_its_parts_is_not_added(read, label, values):
 
 @pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_ROWS", "MAX_CELLS"])
 def test_a_small_file_that_unpacks_beyond_a_limit_is_refused(read, monkeypatch, limit):
-    monkeypatch.setattr(formats, limit, 500)
+    monkeypatch.setattr(file_formats, limit, 500)
     with pytest.raises(be.InputError, match="more than the 500"):
         read(gzip.compress(TEXT.encode() * 200))
 

@@ -9,8 +9,8 @@ from support import frame, sir_study
 from typer.testing import CliRunner
 
 import bayes_epi as be
-from bayes_epi.analysis.identify.practical import verdict
 from bayes_epi.cli import app
+from bayes_epi.identify.practical import verdict
 
 pytestmark = pytest.mark.sampling
 
@@ -132,7 +132,7 @@ def test_the_rule(changes, expected):
     ],
 )
 def test_faults_are_refused_before_any_fit(keys, message, monkeypatch):
-    monkeypatch.setattr("bayes_epi.inference.fitting.fit", None)
+    monkeypatch.setattr("bayes_epi.diagnostics.checked_fit.fit", None)
     with pytest.raises(be.InputError, match=message):
         sir_study(identify=keys).identify(cores=1)
 

@@ -5,8 +5,8 @@ import pytest
 from support import frame, plan_of, sir_study
 
 import bayes_epi as be
-from bayes_epi.analysis.identify import structure
-from bayes_epi.analysis.identify.inquiry import inquire
+from bayes_epi.identify import structure
+from bayes_epi.identify.inquiry import inquire
 
 pytestmark = pytest.mark.sampling
 

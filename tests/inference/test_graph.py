@@ -6,8 +6,8 @@ import pytest
 from graphs import STUDIES, compiled
 from support import frame, plan_of, sir_study, slopes
 
-from bayes_epi.inference.accuracy import total_log_likelihood
-from bayes_epi.study.process import set_out
+from bayes_epi.inference.solver_accuracy import total_log_likelihood
+from bayes_epi.study.initial_state import initialise
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -20,7 +20,7 @@ def test_likelihood_and_gradient(name):
     point = np.random.default_rng(0).uniform(-1.2, -0.7, size)
     _, gradient, likelihood, *values = call(point)
     draws = {rv.name: value[None] for rv, value in zip(model.free_RVs, values, strict=True)}
-    assert total_log_likelihood(set_out(plan_of(study), draws), 4).item() == pytest.approx(likelihood, rel=1e-9)
+    assert total_log_likelihood(initialise(plan_of(study), draws), 4).item() == pytest.approx(likelihood, rel=1e-9)
     np.testing.assert_allclose(gradient, slopes(lambda x: call(x)[0], point), rtol=1e-5, atol=1e-6)
 
 

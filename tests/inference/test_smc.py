@@ -7,9 +7,9 @@ from scipy import special, stats
 from support import plan_of, sir_study
 
 import bayes_epi as be
-from bayes_epi.inference import fitting
-from bayes_epi.inference.accuracy import total_log_likelihood
-from bayes_epi.study.process import set_out
+from bayes_epi.diagnostics import checked_fit
+from bayes_epi.inference.solver_accuracy import total_log_likelihood
+from bayes_epi.study.initial_state import initialise
 
 pytestmark = pytest.mark.sampling
 
@@ -29,7 +29,7 @@ def test_the_evidence_and_the_posterior_match_quadrature(study, fit):
     z = np.linspace(-5, 5, 301)
     u, v = (axis.ravel() for axis in np.meshgrid(z, z))
     draws = {"beta": 0.5 * np.exp(0.4 * u), "gamma": 0.15 * np.exp(0.4 * v)}
-    logs = total_log_likelihood(set_out(plan_of(study), draws), 4) + stats.norm.logpdf(u) + stats.norm.logpdf(v)
+    logs = total_log_likelihood(initialise(plan_of(study), draws), 4) + stats.norm.logpdf(u) + stats.norm.logpdf(v)
     assert fit.trusted
     smc = fit.diagnostics["smc"]
     assert smc["log_evidence"] == pytest.approx(special.logsumexp(logs) + 2 * np.log(z[1] - z[0]), abs=0.05)
@@ -49,7 +49,7 @@ def test_one_core_gives_the_same_and_the_fit_can_be_stored(study, fit, tmp_path)
 
 def test_chains_with_unequal_numbers_of_stages_are_stored_with_their_evidence(study, tmp_path):
     plan = plan_of(study).with_sampler(chains=16, particles=100, draws=50)
-    be.Fit(fitting.fit(plan, None, "smc", 1, 2, progress=False)).save(tmp_path)
+    be.Fit(checked_fit.fit(plan, None, "smc", 1, 2, progress=False)).save(tmp_path)
     smc = (loaded := be.load_fit(tmp_path)).diagnostics["smc"]
     assert len({*smc["from_priors"]["stages"]}) > 1
     assert loaded.idata["sample_stats"]["log_marginal_likelihood"].values.tolist() == smc["log_evidence_by_chain"]

@@ -12,11 +12,11 @@ from support import ROOT, outbreak
 
 import bayes_epi as be
 from bayes_epi.cli import app
-from bayes_epi.documents import check_format, plain, validate
 from bayes_epi.model.schema import ModelFile
+from bayes_epi.runtime.documents import check_format, plain, validate
 from bayes_epi.study.layers import overlay, read
-from bayes_epi.study.rounds import with_rounds
 from bayes_epi.study.schema import StudyFile
+from bayes_epi.study.tables.survey_rounds import with_rounds
 
 PAGES = {
     str(p.relative_to(ROOT)): p

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from bayes_epi import InputError
-from bayes_epi.model.evaluate import evaluate
+from bayes_epi.model.expression_values import evaluate
 from bayes_epi.model.expressions import parse
 
 VALUES = {"lambda": 2.0, "gamma": 3.0, "S": 5.0, "E": 7.0, "I": 11.0, "N": 13.0, "β": 0.5}

@@ -12,18 +12,18 @@ from matplotlib.figure import Figure
 from support import QUIETLY, ROOT, SMALL, outbreak, plan_of, sir_study
 
 import bayes_epi as be
-from bayes_epi.analysis.unseen import partly_reported
-from bayes_epi.numbers import interval
+from bayes_epi.forecast.unseen import partly_reported
+from bayes_epi.runtime.formatting import interval
 from bayes_epi.study.headlines import split
 
 pytestmark = pytest.mark.sampling
-STARTER = ROOT / "bayes_epi" / "starter"
+EXAMPLE = ROOT / "bayes_epi" / "scaffold" / "templates"
 
 
 def study(**keys):
     usual = {
         "title": "<b>mine</b>",
-        "model": str(STARTER / "model.toml"),
+        "model": str(EXAMPLE / "model.toml"),
         "population": 1e9,
         "start": "2021-03-01",
         "priors": {"phi": {"between": [0.1, 0.8]}, "beta": {"between": [0.3, 1]}, "c0": {"between": [1, 30]}},

@@ -12,9 +12,9 @@ from support import slopes
 
 import bayes_epi as be
 from bayes_epi.model.arguments import read_arguments
-from bayes_epi.model.course import Course, Rules
 from bayes_epi.model.expressions import symbol
-from bayes_epi.model.schedules import Piecewise
+from bayes_epi.model.parameters import Course, Rules
+from bayes_epi.model.schedules.ramp import RampSchedule
 from bayes_epi.model.strata import Strata
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import solve
@@ -43,7 +43,7 @@ def test_gradient_through_lags_migration_mixing_and_stages(seed):
     shapes = {"b": (3,), "b2": (), "g": (3,), "d": (3,), "q": (), "C": (3, 3), "M": (3, 3)}
     shapes |= dict.fromkeys(model.states, (3,))
     ends = np.cumsum([0, *map(math.prod, shapes.values())]).tolist()
-    rules = Rules({}, {"b": Piecewise((1.0, 3.0), (symbol("b"), symbol("b2")), True)}, strata=Strata(("x", "y", "z")))
+    rules = Rules({}, {"b": RampSchedule((1.0, 3.0), (symbol("b"), symbol("b2")))}, strata=Strata(("x", "y", "z")))
     weights = rng.normal(size=(len(model.moving), 3, 5))
 
     def cost(point):

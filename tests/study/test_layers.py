@@ -99,3 +99,10 @@ def test_a_faulty_study_is_refused_before_compiling(keys, message):
 def test_counts_may_exceed_a_population_that_is_renewed(flow):
     study = sir_study(frame(cases=[5000, 2000, 4000]), model={"extends": "sir", "flows": {"renewal": flow}})
     assert study.data["cases"].sum() == 11_000
+
+
+def test_a_fault_in_a_models_file_is_told_under_that_files_name(tmp_path):
+    (tmp_path / "mine.toml").write_text('extends = "sir"\n[flows.recovery]\nrate = "gama * I"\n')
+    (tmp_path / "study.toml").write_text('extends = "boarding-school"\nmodel = "mine.toml"\n')
+    with pytest.raises(be.InputError, match=r"^mine.toml, \[flows.recovery\].*gama"):
+        be.load_study(tmp_path / "study.toml", frame(date=[1], in_bed=[1]).assign(date="1978-01-23"))

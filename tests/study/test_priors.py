@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from support import plan_of, sir_study
 
 from bayes_epi import InputError
@@ -58,3 +59,27 @@ def test_a_faulty_prior_is_an_error_not_a_warning(priors, message):
 def test_a_formula_that_the_priors_take_out_of_range_is_refused():
     with pytest.raises(InputError, match="the priors let beta reach -"):
         sir_study(parameters={"beta": "1 - x"}, priors={"x": {"between": [0.1, 2]}})
+
+
+WITHOUT_A_CDF = {
+    "SkewNormal": ({"mu": 0.1, "sigma": 0.4, "alpha": 2}, stats.skewnorm(2, 0.1, 0.4)),
+    "HalfStudentT": ({"nu": 3, "sigma": 0.5}, stats.t(3, 0, 0.5)),
+    "Rice": ({"nu": 0.4, "sigma": 0.2}, stats.rice(2, 0, 0.2)),
+    "AsymmetricLaplace": ({"kappa": 1.5, "mu": 0.4, "b": 4}, stats.laplace_asymmetric(1.5, 0.4, 0.25)),
+    "VonMises": ({"mu": 0.3, "kappa": 4}, stats.vonmises(4, 0.3)),
+}
+
+
+@pytest.mark.parametrize("dist", WITHOUT_A_CDF)
+def test_a_prior_without_a_log_cdf_can_be_cut(dist):
+    (arguments, exact), points = WITHOUT_A_CDF[dist], np.array([0.15, 0.5, 0.85])
+    prior = plan_of(sir_study(priors={"beta": {"dist": dist, "lower": 0.1, "upper": 0.9} | arguments})).priors["beta"]
+    below, kept = exact.cdf(0.1), exact.cdf(0.9) - exact.cdf(0.1)
+    np.testing.assert_allclose(prior.log_density(points), exact.logpdf(points) - np.log(kept), atol=1e-6)
+    draws = prior.draw(20_000, np.random.default_rng(0))
+    np.testing.assert_allclose((draws[:, None] < points).mean(axis=0), (exact.cdf(points) - below) / kept, atol=0.012)
+
+
+def test_a_cut_that_leaves_almost_nothing_is_refused():
+    with pytest.raises(InputError, match=r"leave under 0\.1%"):
+        sir_study(priors={"beta": {"dist": "SkewNormal", "mu": -9, "lower": 0}})

@@ -7,7 +7,9 @@ from scipy import special, stats
 from support import frame, plan_of, sir_study, solved
 
 import bayes_epi as be
-from bayes_epi.study.process import draw_prior, expected_reports, log_likelihood, set_out
+from bayes_epi.study.draws import draw_prior
+from bayes_epi.study.initial_state import initialise
+from bayes_epi.study.solutions import expected_observations, log_likelihood
 
 TOWNS = {"a1": [3, 4, 6, 9], "a2": [1, 1, 2, 2], "b": [2, 5, 7, 12], "c": [1, 2, 2, 3], "elsewhere": [9, 9, 9, 9]}
 LONG = pd.concat([frame(cases=cases).assign(town=town) for town, cases in TOWNS.items()])
@@ -55,21 +57,21 @@ def test_a_group_expects_the_sum_of_its_strata_each_with_its_own_reporting():
     solution = solved(grouped, beta=0.4)
     daily = np.diff(solution.states["cum_infected"][:, 0])
     wanted = [*0.5 * daily[0] + 0.25 * daily[1], *0.25 * daily[2]]
-    np.testing.assert_allclose(expected_reports(plan_of(grouped), solution)["cases"][0], wanted, atol=1e-5)
+    np.testing.assert_allclose(expected_observations(plan_of(grouped), solution)["cases"][0], wanted, atol=1e-5)
 
 
 def test_a_survey_of_a_group_weighs_its_strata_by_size():
     survey = {"of": "R / N", "stratum": "ab", "date": "2021-03-05", "estimate": 0.01, "sd": 0.01}
     solution = solved(surveyed := study(surveys={"blood": survey}), beta=0.4)
     share = solution.states["R"][:2, 0, 4].sum() / 3000
-    assert expected_reports(plan_of(surveyed), solution)["blood"].item() == pytest.approx(share)
+    assert expected_observations(plan_of(surveyed), solution)["blood"].item() == pytest.approx(share)
 
 
 @pytest.mark.parametrize(("limits", "link"), [({}, np.log), ({"range": [0, 1]}, special.logit)])
 def test_pooled_values_scatter_around_their_centre(limits, link):
     plan = plan_of(study(priors={"beta": {"between": [0.2, 0.8], "strata": "pooled", "spread": 0.3} | limits}))
     draws = draw_prior(plan, 4000, 0)
-    gaps = (link(set_out(plan, draws).course.own("beta")) - link(draws["beta_centre"])) / draws["beta_spread"]
+    gaps = (link(initialise(plan, draws).course.own("beta")) - link(draws["beta_centre"])) / draws["beta_spread"]
     assert stats.kstest(gaps.ravel(), "norm").statistic < 0.02
     assert draws["beta_spread"].mean() == pytest.approx(0.3 * np.sqrt(2 / np.pi), rel=0.05)
 
@@ -84,7 +86,7 @@ def test_each_route_of_travel_is_an_unknown_under_its_own_name():
         )
     )
     rates = dict(zip(plan.priors["rho"].labels("rho"), range(1, 7), strict=True))
-    matrix = set_out(plan, {"rho": np.arange(1.0, 7)[None]}).course.own("rho")[..., 0]
+    matrix = initialise(plan, {"rho": np.arange(1.0, 7)[None]}).course.own("rho")[..., 0]
     assert (matrix[0, 2], matrix[2, 1]) == (rates["rho[c to a]"], rates["rho[b to c]"])
 
 

@@ -6,15 +6,19 @@ import subprocess
 import sys
 
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 from graphs import STUDIES, TWO, compiled
-from support import ROOT, frame, plan_of, sir_study, slopes, solved
+from support import ROOT, frame, plan_of, run_python, sir_study, slopes, solved
 
-from bayes_epi.inference import derivation
-from bayes_epi.inference.density import density_for
-from bayes_epi.inference.frames import chart_at
+import bayes_epi as be
+from bayes_epi.inference import graph_to_tape
+from bayes_epi.inference.graph_to_tape import density_for
 from bayes_epi.inference.modes import climb
-from bayes_epi.study.process import log_likelihood
+from bayes_epi.inference.reparametrisation.ridge import reparametrise
+from bayes_epi.runtime.private_api.pymc import CONTINUOUS
+from bayes_epi.study.solutions import log_likelihood
+from bayes_epi.tape.translate import record
 
 pytestmark = pytest.mark.sampling
 
@@ -34,6 +38,21 @@ FAMILIES = {
     "Logistic": {"mu": 1, "s": 1},
     "LogitNormal": {"mu": 0.2, "sigma": 1},
     "Triangular": {"lower": 0, "c": 0.5, "upper": 2},
+    "SkewNormal": {"mu": 0.1, "sigma": 0.4, "alpha": 2},
+    "HalfStudentT": {"nu": 3, "sigma": 0.5},
+    "Rice": {"nu": 0.4, "sigma": 0.2},
+    "AsymmetricLaplace": {"kappa": 1.5, "mu": 0.4, "b": 4},
+    "VonMises": {"mu": 0.3, "kappa": 4},
+    "Cauchy": {"alpha": 0.5, "beta": 1},
+    "ChiSquared": {"nu": 3},
+    "ExGaussian": {"mu": 0.3, "sigma": 0.2, "nu": 0.4},
+    "Gumbel": {"mu": 0.3, "beta": 0.5},
+    "Kumaraswamy": {"a": 2, "b": 3},
+    "Moyal": {"mu": 0.3, "sigma": 0.5},
+    "Pareto": {"alpha": 2, "m": 0.1},
+    "SkewStudentT": {"a": 3, "b": 4, "mu": 0.3, "sigma": 0.5},
+    "TruncatedNormal": {"mu": 0.3, "sigma": 0.5, "lower": 0},
+    "Wald": {"mu": 0.5, "lam": 1},
 }
 
 
@@ -47,15 +66,15 @@ def agree(study):
 
 
 def test_other_data_share_a_derivation_and_other_studies_do_not(monkeypatch, tmp_path):
-    derive, calls = derivation._derive, []
-    monkeypatch.setattr(derivation, "cache_folder", lambda purpose: tmp_path)
-    monkeypatch.setattr(derivation, "_DERIVED", {})
-    monkeypatch.setattr(derivation, "_derive", lambda *arguments: calls.append(1) or derive(*arguments))
+    derive, calls = graph_to_tape._log_density, []
+    monkeypatch.setattr(graph_to_tape, "cache_folder", lambda purpose: tmp_path)
+    monkeypatch.setattr(graph_to_tape, "_KEPT", {})
+    monkeypatch.setattr(graph_to_tape, "_log_density", lambda *arguments: calls.append(1) or derive(*arguments))
     errors = {"error": "student_t", "offset": 1}
     for cases in ([4, 6, 7, 9, 14], [3, 8, 5, 12, 11, 20, 26]):
         agree(sir_study(frame(cases=cases), errors))
     agree(sir_study(cases=errors, priors={"beta": {"between": [0.3, 0.8]}}))
-    derivation._DERIVED.clear()
+    graph_to_tape._KEPT.clear()
     agree(sir_study(frame(cases=[5, 5, 9, 987]), errors, priors={"beta": {"between": [0.1, 0.5]}}))
     assert len(calls) == 1
     (stored,) = tmp_path.iterdir()
@@ -69,9 +88,9 @@ def test_other_data_share_a_derivation_and_other_studies_do_not(monkeypatch, tmp
 
 @pytest.mark.slow
 def test_another_process_finds_the_derivation_on_disk(tmp_path):
-    code = "import sys, support; from bayes_epi.inference import density, derivation; {}"
-    code += "; density.density_for(support.plan_of(support.sir_study(support.frame(cases={}))), 1)"
-    for change, cases in (("pass", [4, 6, 7]), ("derivation._derive = None", [5, 8, 7, 12])):
+    code = "import sys, support; from bayes_epi.inference import graph_to_tape; {}"
+    code += "; graph_to_tape.density_for(support.plan_of(support.sir_study(support.frame(cases={}))), 1)"
+    for change, cases in (("pass", [4, 6, 7]), ("graph_to_tape._log_density = None", [5, 8, 7, 12])):
         folders = {"BAYES_EPI_CACHE": str(tmp_path), "PYTHONPATH": str(ROOT / "tests")}
         subprocess.run([sys.executable, "-c", code.format(change, cases)], check=True, env=os.environ | folders)
 
@@ -85,6 +104,32 @@ def test_studies(name):
 def test_prior_families(bounds):
     priors = {f"x{i}": {"dist": name} | arguments | bounds for i, (name, arguments) in enumerate(FAMILIES.items())}
     agree(sir_study(priors=priors, parameters={"beta": f"0.3 + 0.01 * ({' + '.join(priors)})^2 / 15"}))
+
+
+def test_every_prior_that_a_study_may_name_is_tried_above():
+    assert set(CONTINUOUS) - FAMILIES.keys() == {"Flat", "HalfFlat", "Interpolated", "PolyaGamma"}
+
+
+def test_an_operation_that_the_tape_lacks_is_named():
+    x = pt.dvector()
+    for output, name in ((pt.arctan(x), "arctan"), (pt.sort(x), "Sort"), (x[x[0].astype(int)], "by an unknown")):
+        with pytest.raises(be.InputError, match=name):
+            record({x: (2,)}, [output])
+
+
+@pytest.mark.slow
+def test_single_precision_in_pytensors_settings_changes_nothing(tmp_path):
+    code = """
+import numpy as np, pytensor, support
+from bayes_epi.inference.graph_to_tape import density_for
+study = support.sir_study()
+print(repr(density_for(support.plan_of(study), 2).function()(np.array([-1.0, -1.0]))[0]), pytensor.config.floatX)
+print(study.pymc_model()["beta"].dtype, study.prior_predictive(seed=1)["prior"]["beta"].values[0, 0])
+"""
+    value, setting, kind, draw = run_python(code, tmp_path, PYTENSOR_FLAGS="floatX=float32").split()
+    assert float(value) == density_for(plan_of(sir_study()), 2).function()(np.array([-1.0, -1.0]))[0]
+    assert float(draw) == sir_study().prior_predictive(seed=1)["prior"]["beta"].values[0, 0]
+    assert (setting, kind) == ("float32", "float64")
 
 
 def test_a_formula_that_pytensor_rewrites_as_a_softmax():
@@ -114,14 +159,14 @@ def test_a_density_pickles():
     assert pickle.loads(pickle.dumps(density)).function()(point)[0] == density.function()(point)[0]
 
 
-def test_a_frame_keeps_volume_and_gives_its_own_gradient():
+def test_a_shear_keeps_volume_and_gives_its_own_gradient():
     priors = {"beta": {"between": [0.2, 1.5]}, "gamma": {"between": [0.03, 0.9]}}
     density = density_for(plan_of(sir_study(priors=priors)), 2)
-    frame = chart_at(density, climb(density.function(), np.full(3, -1.0)), np.random.default_rng(0)).frame
-    framed, volumes = density.function(frame), []
+    shear = reparametrise(density, climb(density.function(), np.full(3, -1.0)), np.random.default_rng(0)).shear
+    sheared, volumes = density.function(shear), []
     for z in np.array([[-14.0, 0.5, 0], [-1, 0.3, 1], [2.2, -1, 0.2]]):
-        assert framed(z)[0] == pytest.approx(density.function()(frame.inputs(z))[0])
-        np.testing.assert_allclose(framed(z)[1], slopes(lambda z: framed(z)[0], z), rtol=1e-4, atol=1e-5)
-        np.testing.assert_allclose(frame.coordinates(frame.inputs(z)), z, atol=1e-9)
-        volumes.append(np.linalg.det(slopes(frame.inputs, z)))
+        assert sheared(z)[0] == pytest.approx(density.function()(shear.inputs(z))[0])
+        np.testing.assert_allclose(sheared(z)[1], slopes(lambda z: sheared(z)[0], z), rtol=1e-4, atol=1e-5)
+        np.testing.assert_allclose(shear.from_inputs(shear.inputs(z)), z, atol=1e-9)
+        volumes.append(np.linalg.det(slopes(shear.inputs, z)))
     np.testing.assert_allclose(volumes, volumes[0], rtol=1e-6)

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_epi import numbers
-from bayes_epi.analysis.contraction import LEARNT
-from bayes_epi.analysis.identify.inquiry import Findings
-from bayes_epi.analysis.identify.practical import WIDEST, at_odds
-from bayes_epi.analysis.identify.structure import Symmetry
-from bayes_epi.analysis.identify.targets import Target
-from bayes_epi.analysis.identify.variants import AS_IT_STANDS
-from bayes_epi.analysis.quantiles import ENDS
-from bayes_epi.inference.verdict import cautions_of
-from bayes_epi.numbers import listed
+from bayes_epi.diagnostics.verdict import cautions_of
+from bayes_epi.forecast.quantiles import ENDS
+from bayes_epi.identify.contraction import LEARNT
+from bayes_epi.identify.inquiry import Findings
+from bayes_epi.identify.practical import WIDEST, at_odds
+from bayes_epi.identify.refits import AS_IT_STANDS
+from bayes_epi.identify.structure import Symmetry
+from bayes_epi.identify.targets import Target
+from bayes_epi.runtime import formatting
+from bayes_epi.runtime.formatting import listed
 
 _MATTERS = 1.5
 """The factor by which a width must change to be worth a sentence."""
@@ -53,9 +53,9 @@ def symmetry(found: Symmetry) -> str:
 
 def span(row: pd.Series, prefix: str, unit: str) -> str:
     """A profile interval in words."""
-    low, high = (numbers.number(row[f"{prefix}_{end}"], unit, 2) for end in ("low", "high"))
+    low, high = (formatting.number(row[f"{prefix}_{end}"], unit, 2) for end in ("low", "high"))
     if low == high:
-        low, high = (numbers.number(row[f"{prefix}_{end}"], unit, 4) for end in ("low", "high"))
+        low, high = (formatting.number(row[f"{prefix}_{end}"], unit, 4) for end in ("low", "high"))
     texts = {"": f"{low} to {high}", "low": f"up to {high}", "high": f"from {low} up", "both": "any value"}
     return texts[row[f"{prefix}_open"]]
 
@@ -66,9 +66,9 @@ def _row(findings: Findings, target: Target) -> pd.Series:
 
 def _verdict(findings: Findings, target: Target) -> str:
     row, plan = _row(findings, target), findings.result.plan
-    name = target.words + f" on {numbers.day(plan.date(target.day(plan)))}" * (target.kind == "hidden")
-    now = numbers.interval(row[ENDS], target.unit)
-    before = " to ".join(numbers.number(row[f"prior_{end}"], target.unit, 2) for end in ENDS[::2])
+    name = target.words + f" on {formatting.day(plan.date(target.day(plan)))}" * (target.kind == "hidden")
+    now = formatting.interval(row[ENDS], target.unit)
+    before = " to ".join(formatting.number(row[f"prior_{end}"], target.unit, 2) for end in ENDS[::2])
     match row["verdict"]:
         case "identified":
             rows = findings.rows("by_assumption", target)
@@ -116,7 +116,7 @@ def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
     doubtful, rows = rows[~rows["trusted"]], rows[rows["trusted"] & (rows["width_ratio"] > 0)]
 
     def outcome(row: pd.Series) -> str:
-        return f"with {row['title']} it is {numbers.interval(row[ENDS], target.unit)}"
+        return f"with {row['title']} it is {formatting.interval(row[ENDS], target.unit)}"
 
     wider, narrower = rows[rows["width_ratio"] > _MATTERS], rows[rows["width_ratio"] < 1 / _MATTERS]
     moved = rows[~rows["q50"].between(base["q2.5"], base["q97.5"])]
@@ -143,14 +143,16 @@ def _by_date(findings: Findings, target: Target) -> str:
         return ""
     unlearnt = rows[rows["width_ratio"] ** 2 * (1 - row["contraction"]) > 1 - LEARNT]
     if unlearnt.empty:
-        return f"The data to {numbers.day(rows['date'].iloc[0])} already said more about {target.label} than the prior."
+        return (
+            f"The data to {formatting.day(rows['date'].iloc[0])} already said more about {target.label} than the prior."
+        )
     if (later := rows[rows["date"] > unlearnt["date"].max()]).empty:
         return f"Even with all the data, the prior says more about {target.label} than they do."
     before, after = unlearnt.iloc[-1], later.iloc[0]
     cause = ", with a survey" * (before["surveys"] != after["surveys"])
     return (
-        f"On data to {numbers.day(before['date'])} the prior still said more about {target.label} than the data; "
-        f"that changed by {numbers.day(after['date'])}{cause}."
+        f"On data to {formatting.day(before['date'])} the prior still said more about {target.label} than the data; "
+        f"that changed by {formatting.day(after['date'])}{cause}."
     )
 
 
@@ -170,7 +172,7 @@ def _consequence(findings: Findings, target: Target) -> str:
     if high["q50"] < 1.1 * low["q50"]:
         return f"Across the values of {target.short} that the data allow, no forecast peak changes by a tenth."
     ends = (
-        f"{numbers.number(row['q50'], unit, 2)} (at {numbers.number(row['value'], target.unit, 2)})"
+        f"{formatting.number(row['q50'], unit, 2)} (at {formatting.number(row['value'], target.unit, 2)})"
         for row in (low, high)
     )
     return f"Across the values of {target.short} that the data allow, {name} runs from {' to '.join(ends)}."
@@ -178,10 +180,12 @@ def _consequence(findings: Findings, target: Target) -> str:
 
 def _surveys(findings: Findings, target: Target) -> Iterator[str]:
     def width(value: float) -> str:
-        return numbers.number(value, target.unit, 2)
+        return formatting.number(value, target.unit, 2)
 
     for name, rows in findings.rows("surveys", target).groupby("survey", sort=False):
-        survey = f'The proposed survey "{name}" ({numbers.day(findings.result.plan.file.identify.surveys[name].date)})'
+        survey = (
+            f'The proposed survey "{name}" ({formatting.day(findings.result.plan.file.identify.surveys[name].date)})'
+        )
         sizes, goals = rows[rows["wanted_width"].isna() & rows["reliable"]], rows[rows["wanted_width"].notna()]
         now = f"the 95% interval of {target.short} from a width of {width(rows['width_now'].iloc[0])}"
         if len(goals) and not math.isnan((goal := goals.iloc[0])["expected_width"]) and goal["tested"]:

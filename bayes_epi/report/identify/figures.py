@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayes_epi.analysis.contraction import LEARNT, UNLEARNT
-from bayes_epi.analysis.identify.profiles import CUT, Profile
-from bayes_epi.analysis.identify.structure import TOLERANCE
-from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.forecast.quantiles import ENDS
+from bayes_epi.identify.contraction import LEARNT, UNLEARNT
+from bayes_epi.identify.profiles import CUT, Profile
+from bayes_epi.identify.structure import TOLERANCE
 from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE, SCENARIO_COLOURS, legend, value_axis
 
 VERDICT_COLOURS = {"identified": "#009E73", "weak": "#E69F00", "prior-driven": ORANGE, "structural": INK}

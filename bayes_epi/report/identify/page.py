@@ -3,14 +3,13 @@
 import re
 from pathlib import Path
 
-from bayes_epi import numbers
-from bayes_epi.analysis import contraction
-from bayes_epi.analysis.identify import practical
-from bayes_epi.analysis.identify.inquiry import Findings
-from bayes_epi.files import replacing, write_text
+from bayes_epi.identify import contraction, practical
+from bayes_epi.identify.inquiry import Findings
 from bayes_epi.report.folder import DETAILS, write_csv
 from bayes_epi.report.identify import answer, sections
 from bayes_epi.report.page import fill
+from bayes_epi.runtime import formatting
+from bayes_epi.runtime.files import replacing, write_text
 
 
 def write_findings(folder: Path, findings: Findings) -> None:
@@ -27,7 +26,7 @@ def write_findings(folder: Path, findings: Findings) -> None:
         "sections": sections,
         "practical": practical,
         "contraction": contraction,
-        "numbers": numbers,
+        "formatting": formatting,
     }
     page = fill("identify/page.html.jinja", findings.result, findings.notes, f=findings, pictures=pictures, **parts)
     write_text(folder / "report.html", page)

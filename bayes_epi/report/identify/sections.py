@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_epi import numbers
-from bayes_epi.analysis.identify.inquiry import Findings
-from bayes_epi.analysis.identify.targets import Target
-from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.forecast.quantiles import ENDS
+from bayes_epi.identify.inquiry import Findings
+from bayes_epi.identify.targets import Target
 from bayes_epi.report.identify import figures
 from bayes_epi.report.identify.answer import span
 from bayes_epi.report.plot import TINY, Plot
+from bayes_epi.runtime import formatting
 
 _MOST_RIDGES, _MOST_FOLLOWED = 6, 8
 
@@ -56,7 +56,7 @@ def verdict_rows(f: Findings) -> Iterator[list[str]]:
         yield [
             target.short,
             row["verdict"],
-            numbers.interval(row[ENDS], target.unit),
+            formatting.interval(row[ENDS], target.unit),
             span(row, "profile", target.unit),
             span(row, "data_alone", target.unit),
             "; ".join(f"{words} {row[key].replace(';', ',')}" for words, key in causes.items() if row[key]),
@@ -66,7 +66,7 @@ def verdict_rows(f: Findings) -> Iterator[list[str]]:
 def sensitivity_rows(f: Findings) -> Iterator[list[str]]:
     for target, (_, row) in zip(f.choice.targets, f.tables["identifiability"].iterrows(), strict=True):
         measures = (row[key] for key in ("contraction", "prior_sensitivity", "likelihood_sensitivity"))
-        prior = numbers.interval(row[[f"prior_{end}" for end in ENDS]], target.unit)
+        prior = formatting.interval(row[[f"prior_{end}" for end in ENDS]], target.unit)
         yield [target.short, prior, *("" if np.isnan(value) else f"{value:.2f}" for value in measures)]
 
 
@@ -81,9 +81,9 @@ def refit_table(f: Findings, name: str) -> tuple[list[str], Iterator[list[str]]]
 
     def row(part: pd.DataFrame) -> list[str]:
         first, cells = part.iloc[0], part.set_index("name")
-        head = numbers.day(first["date"]) + ", with survey" * bool(first["surveys"]) if dated else first["title"]
+        head = formatting.day(first["date"]) + ", with survey" * bool(first["surveys"]) if dated else first["title"]
         change = [] if dated else ["" if np.isnan(gap := first["log_likelihood_change"]) else f"{gap:+.1f}"]
-        figures = (numbers.interval(cells.loc[each.label, ENDS], each.unit) for each in focus)
+        figures = (formatting.interval(cells.loc[each.label, ENDS], each.unit) for each in focus)
         return [head + " (NOT TRUSTED)" * (not first["trusted"]), *figures, *change]
 
     heads = [
@@ -98,7 +98,8 @@ def refit_problems(f: Findings, name: str) -> Iterator[str]:
     for _, row in (
         f.tables[name].query("not trusted").drop_duplicates(["date" if name == "by_date" else "title"]).iterrows()
     ):
-        yield f"With {'data to ' + numbers.day(row['date']) if name == 'by_date' else row['title']}: {row['problem']}"
+        change = f"data to {formatting.day(row['date'])}" if name == "by_date" else row["title"]
+        yield f"With {change}: {row['problem']}"
 
 
 def survey_rows(f: Findings) -> Iterator[list[str]]:
@@ -106,7 +107,7 @@ def survey_rows(f: Findings) -> Iterator[list[str]]:
     for _, row in f.tables["surveys"].iterrows():
         name, unit = (each.short, each.unit) if (each := targets.get(row["name"])) else (row["name"], "")
         now, after, wanted = (
-            "" if np.isnan(row[key]) else numbers.number(row[key], unit, 2)
+            "" if np.isnan(row[key]) else formatting.number(row[key], unit, 2)
             for key in ("width_now", "expected_width", "wanted_width")
         )
         note = " ".join(filter(None, [f"The smallest for a width of {wanted}." * bool(wanted and after), row["note"]]))

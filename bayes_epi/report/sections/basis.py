@@ -5,26 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from bayes_epi import numbers
-from bayes_epi.analysis.contraction import LEARNT, UNLEARNT, contraction
-from bayes_epi.analysis.quantiles import ENDS
-from bayes_epi.numbers import listed
-from bayes_epi.report.material import Material
+from bayes_epi.forecast.quantiles import ENDS
+from bayes_epi.identify.contraction import LEARNT, UNLEARNT, contraction
+from bayes_epi.model.scales import Scale
+from bayes_epi.report.context import ReportContext
+from bayes_epi.runtime import formatting
+from bayes_epi.runtime.formatting import listed
 from bayes_epi.study.headlines import UNSEEN, deciding_what_is_seen
-from bayes_epi.study.scales import Scale
 
 _KEPT = 0.75
 """The share of a prior that a 95% interval must still hold for the data to have added little."""
 _MOST_NAMED, _CLOSE = 3, 0.25
 
 
-def _rows(m: Material, quantity: str, kind: str) -> list[Mapping[str, Any]]:
-    return [row for row in m.result.diagnostics.get("rests_on", {}).get(quantity, ()) if row["kind"] == kind]
+def _rows(ctx: ReportContext, quantity: str, kind: str) -> list[Mapping[str, Any]]:
+    return [row for row in ctx.result.diagnostics.get("rests_on", {}).get(quantity, ()) if row["kind"] == kind]
 
 
-def conditions(m: Material, quantity: str) -> list[str]:
+def conditions(ctx: ReportContext, quantity: str) -> list[str]:
     """A clause for each of the priors that set it."""
-    return [_clause(m, row) for row in _rows(m, quantity, "prior")[:_MOST_NAMED]]
+    return [_clause(ctx, row) for row in _rows(ctx, quantity, "prior")[:_MOST_NAMED]]
 
 
 def conditional(clauses: Sequence[str], sentence: str, *, said: Sequence[str] = ()) -> str:
@@ -36,10 +36,10 @@ def conditional(clauses: Sequence[str], sentence: str, *, said: Sequence[str] = 
     return f"If {', and '.join(clauses)} (assumed), then {sentence}"
 
 
-def _clause(m: Material, row: Mapping[str, Any]) -> str:
-    meaning, unit = m.plan.describe(name := row["name"])
+def _clause(ctx: ReportContext, row: Mapping[str, Any]) -> str:
+    meaning, unit = ctx.plan.describe(name := row["name"])
     is_share = unit == "share" or (meaning.startswith("share of ") and 0 <= row["low"] < row["high"] <= 1)
-    span = " to ".join(numbers.short(row[end], "share" * is_share) for end in ("low", "high"))
+    span = " to ".join(formatting.short(row[end], "share" * is_share) for end in ("low", "high"))
     whole, that, part = meaning.removeprefix("share of ").partition(" that ")
     if is_share and that:
         return f"{span} of {whole} {part}"
@@ -47,48 +47,48 @@ def _clause(m: Material, row: Mapping[str, Any]) -> str:
     return f"{subject} is {span}{f' {unit}' * bool(unit and not is_share)}"
 
 
-def further(m: Material, quantities: Sequence[str]) -> Iterator[str]:
+def further(ctx: ReportContext, quantities: Sequence[str]) -> Iterator[str]:
     """The random walks and the fixed values that set any of these."""
-    drifts = list(dict.fromkeys(row["name"] for name in quantities for row in _rows(m, name, "drift")))
-    fixed = {row["name"]: row["value"] for name in quantities for row in _rows(m, name, "fixed")}
-    values = [f"{name} = {numbers.short(value, digits=3)}" for name, value in fixed.items()]
+    drifts = list(dict.fromkeys(row["name"] for name in quantities for row in _rows(ctx, name, "drift")))
+    fixed = {row["name"]: row["value"] for name in quantities for row in _rows(ctx, name, "fixed")}
+    values = [f"{name} = {formatting.short(value, digits=3)}" for name, value in fixed.items()]
     parts = [f"how fast {listed(drifts)} may drift"] if drifts else []
     parts += [f"the fixed {listed(values)}"] if values else []
     if parts:
         yield f"This also rests on {', and on '.join(parts)}."
 
 
-def table_rows(m: Material) -> Iterator[list[str]]:
-    for quantity, rows in m.result.diagnostics.get("rests_on", {}).items():
-        label = "infected and unseen" if quantity == UNSEEN else m.label(quantity)[0]
+def table_rows(ctx: ReportContext) -> Iterator[list[str]]:
+    for quantity, rows in ctx.result.diagnostics.get("rests_on", {}).items():
+        label = "infected and unseen" if quantity == UNSEEN else ctx.label(quantity)[0]
         for number, row in enumerate(rows):
             if row["kind"] == "fixed":
-                what = f"{row['name']} is fixed at {numbers.short(row['value'], digits=3)}"
+                what = f"{row['name']} is fixed at {formatting.short(row['value'], digits=3)}"
                 weight = f"10% more moves it by {10 * row['elasticity']:+.0f}%"
             else:
-                what = _clause(m, row) if row["kind"] == "prior" else f"how fast {row['name']} may drift"
+                what = _clause(ctx, row) if row["kind"] == "prior" else f"how fast {row['name']} may drift"
                 weight = f"{row['share_of_variance']:.0%} of its variance"
             yield [label * (not number), what, weight]
 
 
-def determined(m: Material) -> Iterator[str]:
+def determined(ctx: ReportContext) -> Iterator[str]:
     """From contraction alone. The profiles that `identify` adds can lower a verdict, so none is promised here."""
-    if m.result.is_point:
+    if ctx.result.is_best_fit:
         return
-    plan, idata, unlearnt, shares = m.plan, m.result.idata, [], _shares_seen(m)
+    plan, idata, unlearnt, shares = ctx.plan, ctx.result.idata, [], _shares_seen(ctx)
     narrowed = False
     for name in (name for name in plan.file.priors if name in plan.priors and not plan.priors[name].dims):
         before, after = (idata[group][name].values.ravel() for group in ("prior", "posterior"))
         learnt = contraction(Scale(*plan.priors[name].support()), before, after)
-        (low, high), ends = np.quantile(before, [0.025, 0.975]), m.summary.loc[name, ENDS]
+        (low, high), ends = np.quantile(before, [0.025, 0.975]), ctx.summary.loc[name, ENDS]
         # A posterior that is pressed against an end of its range stays wide on the scale of logs.
         kept = np.mean((ends["q2.5"] <= before) & (before <= ends["q97.5"]))
         silent = learnt < UNLEARNT and low <= ends["q50"] <= high and kept >= _KEPT
         if name not in shares:
             unlearnt += [name] * bool(silent)
             continue
-        label, now = _called(m, name), numbers.interval(ends)
-        prior = " to ".join(numbers.short(end) for end in plan.file.priors[name].between or (low, high))
+        label, now = _called(ctx, name), formatting.interval(ends)
+        prior = " to ".join(formatting.short(end) for end in plan.file.priors[name].between or (low, high))
         if silent:
             yield f"The data do not determine {label} which at {now} hardly differs from its prior, {prior}."
         elif learnt < LEARNT:
@@ -102,9 +102,9 @@ def determined(m: Material) -> Iterator[str]:
         yield f"The data add little to the prior{'s' * (len(unlearnt) > 1)} on {listed(unlearnt)}."
 
 
-def _shares_seen(m: Material) -> list[str]:
+def _shares_seen(ctx: ReportContext) -> list[str]:
     """Of the unknown shares that decide who is seen, the one or two that go most closely with a hidden number."""
-    plan, posterior = m.plan, m.result.idata["posterior"]
+    plan, posterior = ctx.plan, ctx.result.idata["posterior"]
     shares = [
         name
         for name in sorted(deciding_what_is_seen(plan, splits_only=True) & plan.priors.keys())
@@ -120,6 +120,6 @@ def _shares_seen(m: Material) -> list[str]:
     return shares[:1] + [name for name in shares[1:2] if closeness(name) > _CLOSE]
 
 
-def _called(m: Material, name: str) -> str:
-    meaning = m.plan.describe(name)[0] + " at the start" * m.plan.rules.varies(name)
-    return f"{name}, the {meaning}," if m.plan.describe(name)[0] else name
+def _called(ctx: ReportContext, name: str) -> str:
+    meaning = ctx.plan.describe(name)[0] + " at the start" * ctx.plan.rules.varies(name)
+    return f"{name}, the {meaning}," if ctx.plan.describe(name)[0] else name

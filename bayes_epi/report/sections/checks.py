@@ -6,41 +6,44 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_epi import numbers
-from bayes_epi.analysis.quantiles import quantiles
-from bayes_epi.inference.checks import COVERS, LAGS, Checked, autocorrelations
-from bayes_epi.inference.groups import WEEKDAYS
+from bayes_epi.diagnostics.predictive_checks import COVERS, LAGS, Checked, autocorrelations
+from bayes_epi.forecast.quantiles import quantiles
+from bayes_epi.inference.arviz_groups import WEEKDAYS
 from bayes_epi.report import figures
+from bayes_epi.report.context import ReportContext
 from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE
-from bayes_epi.report.material import Material
 from bayes_epi.report.plot import SMALL, Plot
+from bayes_epi.runtime import formatting
 
 _MOST_STRATA = 2
 _CHANCES = ("run", "autocorrelation", "spread", "weekdays", "peak_size", "peak_date")
 
 
-def rows(m: Material) -> Iterator[list[str]]:
-    for _, row in m.tables["checks"].iterrows():
+def rows(ctx: ReportContext) -> Iterator[list[str]]:
+    for _, row in ctx.tables["checks"].iterrows():
         failed = row["failed"].split("; ")
         chances = {check: row[f"chance_of_{check}"] for check in _CHANCES}
         yield [
-            row["series"] + f", {row['stratum']}" * bool(m.plan.strata),
+            row["series"] + f", {row['stratum']}" * bool(ctx.plan.strata),
             ", ".join(f"{row[f'inside_{cover}']:.0%}" for cover in COVERS),
             f"{row['typical_gap']:.0%}",
-            *("" if np.isnan(p) else numbers.chance(p) + " FAILS" * (check in failed) for check, p in chances.items()),
+            *(
+                "" if np.isnan(p) else formatting.probability(p) + " FAILS" * (check in failed)
+                for check, p in chances.items()
+            ),
         ]
 
 
-def galleries(m: Material) -> Iterator[tuple[str, Iterator[Plot]]]:
+def galleries(ctx: ReportContext) -> Iterator[tuple[str, Iterator[Plot]]]:
     """For each series; of one with many strata, for the few that are followed worst."""
-    order = m.tables["checks"].sort_values(["followed", "typical_gap"], ascending=[True, False])
+    order = ctx.tables["checks"].sort_values(["followed", "typical_gap"], ascending=[True, False])
     for number in sorted(order.groupby("series").head(_MOST_STRATA).index):
-        each = m.checked[number]
-        yield each.observation.name + f", {each.view}" * bool(m.plan.strata), plots(m, each)
+        each = ctx.checked[number]
+        yield each.observation.name + f", {each.view}" * bool(ctx.plan.strata), plots(ctx, each)
 
 
-def plots(m: Material, each: Checked) -> Iterator[Plot]:
-    dates, idata, series = m.plan.dates(each.reports.end), m.result.idata, each.observation
+def plots(ctx: ReportContext, each: Checked) -> Iterator[Plot]:
+    dates, idata, series = ctx.plan.dates(each.counts.end), ctx.result.idata, each.observation
 
     def plot(draw: Callable[..., None], title: str, *arguments: object) -> Plot:
         name = f"{draw.__name__}/{series.name}" + f"/{each.view}" * (len(series.series) > 1)
@@ -49,7 +52,7 @@ def plots(m: Material, each: Checked) -> Iterator[Plot]:
     if "prior_predictive" in idata.children:
         own = series.rows == list(series.series).index(each.view)
         prior = each.per_report(idata["prior_predictive"][series.name].values[0][:, own])
-        band, seen = pd.DataFrame({"date": dates} | quantiles(prior)), each.per_report(each.reports.value)
+        band, seen = pd.DataFrame({"date": dates} | quantiles(prior)), each.per_report(each.counts.value)
         inside = ((band["q2.5"] <= seen) & (seen <= band["q97.5"])).mean()
         yield plot(prior_predictive, f"Priors: {inside:.0%} in the 95% band", dates, band)
     yield plot(replicates, "Replicates from the posterior", dates)
@@ -59,20 +62,20 @@ def plots(m: Material, each: Checked) -> Iterator[Plot]:
         yield plot(autocorrelation, "Autocorrelation of residuals")
     if each.is_daily:
         yield plot(weekdays, "Residuals by weekday")
-    yield plot(peak, "The highest report", m.plan.dates(0))
+    yield plot(peak, "The highest report", ctx.plan.dates(0))
 
 
 def prior_predictive(ax: Axes, each: Checked, dates: pd.DatetimeIndex, band: pd.DataFrame) -> None:
     figures.band(ax, band, GREY)
-    figures.reported(ax, dates, each.reports, occupancy=each.observation.occupancy)
-    figures.time_axes(ax, "", None, reference=each.reports.value.max())
+    figures.reported(ax, dates, each.counts, occupancy=each.observation.occupancy)
+    figures.time_axes(ax, "", None, reference=each.counts.value.max())
 
 
 def replicates(ax: Axes, each: Checked, dates: pd.DatetimeIndex) -> None:
     some = each.per_report(each.replicates[:: max(1, len(each.replicates) // 25)])
     ax.plot(dates, some.T, color=BLUE, alpha=0.18, linewidth=0.7)
-    ax.plot(dates, each.per_report(each.reports.value), ".-", color=INK, linewidth=1, markersize=2)
-    figures.time_axes(ax, "", None, reference=each.reports.value.max())
+    ax.plot(dates, each.per_report(each.counts.value), ".-", color=INK, linewidth=1, markersize=2)
+    figures.time_axes(ax, "", None, reference=each.counts.value.max())
 
 
 def residuals(ax: Axes, each: Checked, dates: pd.DatetimeIndex) -> None:
@@ -108,7 +111,7 @@ def weekdays(ax: Axes, each: Checked) -> None:
 def peak(ax: Axes, each: Checked, start: pd.Timestamp) -> None:
     for values, style, colour, size, alpha in (
         (each.replicates, ".", BLUE, 3, 0.25),
-        (each.reports.value[None], "D", ORANGE, 6, 1),
+        (each.counts.value[None], "D", ORANGE, 6, 1),
     ):
         height, day = each.peaks(values)
         ax.plot(start + pd.to_timedelta(day, "D"), height, style, color=colour, markersize=size, alpha=alpha)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import tomli_w
 
-from bayes_epi import numbers
-from bayes_epi.inference.storage import Result
+from bayes_epi.inference.fit_file import Result
 from bayes_epi.model.schema import ModelFile
+from bayes_epi.runtime import formatting
 from bayes_epi.study.plan import Plan
 
 FLOW_HEADS = ["Flow", "From", "To", "Persons a day"]
@@ -34,9 +34,11 @@ def fixed_values(plan: Plan) -> list[str]:
 
 def series_rows(plan: Plan) -> Iterator[list[str]]:
     for each in plan.observations:
-        ends, kind = each.reports.end, plan.file.observe[each.name].kind
-        dates = " to ".join(numbers.day(plan.date(day)) for day in (ends.min(), ends.max()))
-        errors = each.noise.family.replace("_", " ") + ", autocorrelated" * (each.noise.autocorrelation is not None)
+        ends, kind = each.counts.end, plan.file.observe[each.name].kind
+        dates = " to ".join(formatting.day(plan.date(day)) for day in (ends.min(), ends.max()))
+        errors = plan.file.observe[each.name].family_name.replace("_", " ") + ", autocorrelated" * (
+            each.noise.autocorrelation is not None
+        )
         yield [
             each.name,
             each.column,
@@ -49,7 +51,7 @@ def series_rows(plan: Plan) -> Iterator[list[str]]:
 
 def command(result: Result) -> str:
     data = "" if result.plan.file.synthetic else " --data FILE"
-    return f"bayes-epi run study.toml{data} --sampler {result.idata.attrs['sampler']} --seed {result.seed} --out again"
+    return f"bayes-epi run study.toml{data} --sampler {result.sampler} --seed {result.seed} --out again"
 
 
 def checksum(plan: Plan) -> str:

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_epi import numbers
-from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.report import figures
-from bayes_epi.report.material import Material
+from bayes_epi.report.context import ReportContext
 from bayes_epi.report.plot import TINY, Plot
+from bayes_epi.runtime import formatting
 
 
-def plots(m: Material, *, many: bool) -> Iterator[Plot]:
+def plots(ctx: ReportContext, *, many: bool) -> Iterator[Plot]:
     """Of the quantities that have a value for each stratum or route if `many`, else of the others."""
-    idata, truth = m.result.idata, m.result.truth
-    for name in () if m.result.is_point else _names(m, many):
+    idata, truth = ctx.result.idata, ctx.result.truth
+    for name in () if ctx.result.is_best_fit else _names(ctx, many):
         prior, posterior = (idata[group][name] for group in ("prior", "posterior"))
         known = None if truth is None else truth.get(f"true_{name}")
-        title = name if name in m.plan.priors or name in m.plan.file.priors else f"{name} (implied)"
+        title = name if name in ctx.plan.priors or name in ctx.plan.file.priors else f"{name} (implied)"
         if many:
             labels, values = posterior[posterior.dims[2]].values.tolist(), None
             if known is not None:
@@ -34,32 +34,34 @@ def plots(m: Material, *, many: bool) -> Iterator[Plot]:
             yield Plot(f"prior/{name}", title, figures.prior_and_posterior, drawn, TINY)
 
 
-def rows(m: Material) -> Iterator[list[str]]:
-    for name in (*_names(m, many=False), *_names(m, many=True)):
-        before = np.nanquantile(m.result.idata["prior"][name].values, [0.025, 0.5, 0.975])
-        prior = m.plan.priors.get(name)
+def rows(ctx: ReportContext) -> Iterator[list[str]]:
+    for name in (*_names(ctx, many=False), *_names(ctx, many=True)):
+        before = np.nanquantile(ctx.result.idata["prior"][name].values, [0.025, 0.5, 0.975])
+        prior = ctx.plan.priors.get(name)
         basis = f"{prior}. {prior.reason}" if prior else "Follows from the other unknowns."
-        after = numbers.interval(m.summary.loc[name, ENDS]) if name in m.summary.index else "see the figure"
-        yield [m.label(name)[0], numbers.interval(before), after, basis]
+        after = formatting.interval(ctx.summary.loc[name, ENDS]) if name in ctx.summary.index else "see the figure"
+        yield [ctx.label(name)[0], formatting.interval(before), after, basis]
 
 
-def estimate_rows(m: Material) -> Iterator[list[str]]:
-    for name, value in m.summary["q50"].items():
+def estimate_rows(ctx: ReportContext) -> Iterator[list[str]]:
+    for name, value in ctx.summary["q50"].items():
         if "_at_last_report" not in name:
-            held = name.partition("[")[0] in m.plan.file.least_squares.hold and not _fitted(m, name)
-            yield [m.label(name)[0], numbers.number(value, digits=4) + " (held)" * held]
+            held = name.partition("[")[0] in ctx.plan.file.least_squares.hold and not _fitted(ctx, name)
+            yield [ctx.label(name)[0], formatting.number(value, digits=4) + " (held)" * held]
 
 
-def _fitted(m: Material, label: str) -> bool:
-    return label in m.result.diagnostics["modes"][0]["values"]
+def _fitted(ctx: ReportContext, label: str) -> bool:
+    return label in ctx.result.diagnostics["modes"][0]["values"]
 
 
-def _names(m: Material, many: bool) -> list[str]:
+def _names(ctx: ReportContext, many: bool) -> list[str]:
     """Offsets, innovations and weekdays are left to summary.csv."""
     return [
         str(name)
-        for name, values in m.result.idata["prior"].data_vars.items()
+        for name, values in ctx.result.idata["prior"].data_vars.items()
         if values.ndim == 2 + many
         and not (many and (values.dims[2].endswith(("_index", "weekday")) or name.endswith("_offsets")))
-        and (np.ptp(draws := m.result.idata["posterior"][name].values, axis=(0, 1)) > 1e-9 * np.abs(draws).max()).any()
+        and (
+            np.ptp(draws := ctx.result.idata["posterior"][name].values, axis=(0, 1)) > 1e-9 * np.abs(draws).max()
+        ).any()
     ]

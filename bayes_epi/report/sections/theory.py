@@ -2,27 +2,29 @@
 
 from collections.abc import Iterator
 
-from bayes_epi import numbers
-from bayes_epi.analysis.quantiles import ENDS
+from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.model.strata import TOTAL
-from bayes_epi.report.material import Material
+from bayes_epi.report.context import ReportContext
+from bayes_epi.runtime import formatting
 
 _COLUMNS = {"R0": "", "R_t": "", "herd_immunity": "share", "growth_rate": "", "generation_time": ""}
 
 
-def table(m: Material, *, final: bool) -> tuple[list[str], Iterator[list[str]]]:
+def table(ctx: ReportContext, *, final: bool) -> tuple[list[str], Iterator[list[str]]]:
     """Headings and rows: of the limits of the hidden outputs if `final`, else of thresholds and growth."""
-    found = m.tables["theory"].query("stratum == @TOTAL", local_dict={"TOTAL": TOTAL})
+    found = ctx.tables["theory"].query("stratum == @TOTAL", local_dict={"TOTAL": TOTAL})
     if final:
-        wanted = {f"final_{name}": m.label(name)[1] for name in m.plan.hidden if name in m.plan.model.file.outputs}
+        wanted = {
+            f"final_{name}": ctx.label(name)[1] for name in ctx.plan.hidden if name in ctx.plan.model.file.outputs
+        }
     else:
         wanted = _COLUMNS | {name: "" for name in found["quantity"] if name.startswith("critical_")}
     found = found[found["quantity"].isin(list(wanted))]
     known = found.groupby("quantity")["q50"].count()
     wanted = {name: unit for name, unit in wanted.items() if known.get(name)}
     rows = (
-        [scenario if final else f"{scenario}, {numbers.day(date)}"]
-        + [numbers.interval(part.set_index("quantity").loc[name, ENDS], unit) for name, unit in wanted.items()]
+        [scenario if final else f"{scenario}, {formatting.day(date)}"]
+        + [formatting.interval(part.set_index("quantity").loc[name, ENDS], unit) for name, unit in wanted.items()]
         for (scenario, date), part in (found.groupby(["scenario", "date"], sort=False) if wanted else ())
     )
     return ["Scenario", *(name.removeprefix("final_") for name in wanted)], rows

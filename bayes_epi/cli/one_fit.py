@@ -1,0 +1,122 @@
+"""The commands that make or use one fit."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import bayes_epi as be
+from bayes_epi.cli.options import (
+    Cores,
+    Data,
+    Force,
+    Out,
+    Quiet,
+    SamplerName,
+    Scheduler,
+    Seed,
+    Settings,
+    Strict,
+    StudyName,
+    Until,
+    finish,
+    pairs,
+    print_notes,
+    settings_of,
+)
+from bayes_epi.runtime.errors import InputError
+
+
+def run(
+    study: StudyName,
+    out: Out,
+    data: Data = None,
+    until: Until = None,
+    sampler: Annotated[str, typer.Option(metavar="NAME", help="nuts, smc or least-squares.")] = "nuts",
+    seed: Seed = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    strict: Strict = False,
+) -> None:
+    """Fit a study, forecast its scenarios, and write the report."""
+    from bayes_epi.diagnostics.verdict import describe
+    from bayes_epi.report.folder import check_free, staged
+
+    loaded = be.load_study(study, data, until=until, settings=settings_of(settings))
+    check_free(out, force=force)
+    fit = loaded.fit(sampler, seed=seed, cores=cores, progress=not quiet)
+    if quiet:
+        print(describe(fit._result, brief=True), file=sys.stderr)
+    # The fit is saved first, so that nothing that goes wrong later can lose it.
+    with staged(out) as into:
+        fit._save_in(into)
+        (ahead := fit.forecast(cores=cores)).save(into)
+    print_notes(ahead.notes)
+    print(ahead.answer)
+    finish(fit, out, strict=strict)
+
+
+def identify(
+    study: StudyName,
+    out: Out,
+    data: Data = None,
+    until: Until = None,
+    focus: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="An unknown or hidden quantity to follow through. May be repeated."),
+    ] = None,
+    sampler: SamplerName = "nuts",
+    seed: Seed = None,
+    settings: Settings = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    strict: Strict = False,
+) -> None:
+    """Say whether the data determine each unknown and hidden quantity, why, and what would."""
+    from bayes_epi.diagnostics.verdict import describe
+    from bayes_epi.report.folder import check_free
+
+    loaded = be.load_study(study, data, until=until, settings=settings_of(settings))
+    check_free(out, force=force)
+    found = loaded.identify(
+        focus, sampler=sampler, seed=seed, cores=cores, scheduler=scheduler, progress=not quiet, out=out
+    )
+    print(describe(found.fit._result, brief=True), file=sys.stderr)
+    print(found.answer)
+    finish(found.fit, out, strict=strict)
+
+
+def forecast(
+    fit: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that run wrote, or its fit.nc.")],
+    out: Out,
+    days: Annotated[
+        int | None, typer.Option(metavar="N", help="Days past the last report; by default the study's.")
+    ] = None,
+    settings: Annotated[list[str] | None, pairs("--set", "Change a key under scenarios, forecast or readings.")] = None,
+    force: Force = False,
+    strict: Strict = False,
+) -> None:
+    """Forecast from a saved fit, without refitting."""
+    from bayes_epi.diagnostics.verdict import describe
+    from bayes_epi.report.folder import UNFINISHED, check_free, staged
+
+    loaded = be.load_fit(fit)
+    ahead = loaded.forecast(days, settings=settings_of(settings))
+    check_free(out, force=force)
+    print(describe(loaded._result), file=sys.stderr)
+    # A folder always holds the fit that its bands came from.
+    if (out / "fit.nc").resolve() == (source := fit / "fit.nc" if fit.is_dir() else fit).resolve():
+        ahead.save(out)
+    elif source.resolve().parent == (out / UNFINISHED).resolve():
+        raise InputError(f"{fit} is where {out} puts new results. Choose another --out.")
+    else:
+        with staged(out) as into:
+            loaded.save(into / "fit.nc")
+            ahead.save(into)
+    print_notes(ahead.notes)
+    finish(loaded, out, strict=strict)

@@ -1,0 +1,90 @@
+"""What a column of counts looks like, and which of its reports stand out."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.data.aggregation import some_dates
+from bayes_epi.runtime.errors import InputError
+
+_RUNNING = re.compile(r"cum|tot|sum")
+_NEIGHBOURS = 7
+
+
+def gaps_of(column: pd.Series) -> np.ndarray:
+    """Days from each report to the next."""
+    return np.diff(column.index).astype("timedelta64[D]").astype(int)
+
+
+def usual_gap(gaps: np.ndarray) -> int:
+    return int(np.bincount(gaps).argmax()) if len(gaps) else 1
+
+
+def is_plainly_cumulative(column: pd.Series) -> bool:
+    """New counts fall now and then. They may rise for weeks on end, but only while they keep up their pace."""
+    values = column.dropna().to_numpy()
+    values = values[np.argmax(values > 0) :] if len(values) else values
+    if len(values) < 20 or (np.diff(values) < 0).mean() > 0.03 or (values <= 0).any() or values[-1] < 20:
+        return False
+    logs, quarter = np.log(values), len(values) // 4
+    slowed = (logs[-1] - logs[-1 - quarter]) / quarter < (logs[-1] - logs[0]) / len(values) / 3
+    return bool(values[-1] > values[0] and (slowed or _RUNNING.search(str(column.name).lower())))
+
+
+def is_plainly_not_cumulative(column: pd.Series) -> bool:
+    """Revisions are few and small beside the total."""
+    values = column.dropna().to_numpy()
+    steps = np.diff(values)
+    return bool(len(steps) >= 10 and (steps < 0).mean() > 0.25 and -steps[steps < 0].sum() > values.max() / 2)
+
+
+def looks_cumulative(column: pd.Series) -> bool:
+    """A guess, for remarks and first drafts."""
+    steps = np.diff(column.dropna().to_numpy())
+    small_falls = (
+        len(steps) > 0 and -steps[steps < 0].sum() <= 0.2 * steps[steps > 0].sum() and (steps < 0).mean() <= 0.1
+    )
+    return bool(small_falls and not re.search("new|daily|nuovi|neu", str(column.name).lower()))
+
+
+def remarks_on(column: pd.Series) -> list[str]:
+    """Gaps, falls and backlogs by date, in a column whose kind nobody has stated."""
+    if len(column) < 2:
+        return []
+    gaps, running = gaps_of(column), looks_cumulative(column)
+    new = column.diff().iloc[1:] / gaps if running else column
+    late, falls = gaps > usual_gap(gaps), "falls" if running else "is negative"
+    found = {
+        "reports are missing before {}; none is filled in": column.index[1:][late],
+        f"it {falls} on {{}}; a fit merges that with its neighbours": new.index[new < 0],
+        "there may be a backlog on {}; a study can exclude or merge it": new.index[backlogs(new.to_numpy())],
+    }
+    return [f"{column.name}: {text.format(some_dates(dates, 1000))}." for text, dates in found.items() if len(dates)]
+
+
+def check_kind(column: pd.Series, kind: str, place: str) -> None:
+    way = "or check_kind = false if it is as you say"
+    if kind == "period" and is_plainly_cumulative(column):
+        values = column.dropna()
+        raise InputError(
+            f'{place}: "{column.name}" hardly ever falls from {values.index[0].date()} to {values.index[-1].date()}, '
+            f'so it looks like a running total, not new counts. Set kind = "cumulative", {way}.'
+        )
+    if kind == "cumulative" and is_plainly_not_cumulative(column):
+        raise InputError(
+            f'{place}: "{column.name}" falls too often for a running total. Set kind = "period" for new counts, '
+            f'"occupancy" for a level, {way}.'
+        )
+
+
+def backlogs(rates: np.ndarray) -> np.ndarray:
+    """The places of reports over three times any of the seven on each side, and far beyond counting noise.
+
+    Seven, so that a country that reports once a week is held against its other weeks.
+    """
+    if len(rates) <= _NEIGHBOURS + 1:
+        return np.array([], dtype=int)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(rates, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
+    highest = np.delete(around, _NEIGHBOURS, axis=1).max(axis=1).clip(0)
+    return np.flatnonzero(rates > 3 * highest + 10)

@@ -1,0 +1,244 @@
+"""Dates as they are written. A column is read in one form throughout, and refused if two forms would fit."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import Any
+
+import pandas as pd
+
+from bayes_epi.data.labels import fold, text_of
+from bayes_epi.runtime.errors import DataKeyError
+
+FORMS = ("year-first", "day-first", "month-first", "iso-week", "mmwr-week", "serial", "unix", "day-number")
+_YEARS = range(1678, 2262)
+_TIME = re.compile(r"(?:t|,? +)[0-9]{1,2}(?::[0-9]{2}|(?:\.[0-9]{2}){1,2}$)[0-9:.]* ?(?:[ap]m)? ?[a-z]{0,4}[-+0-9:]*$")
+_NUMERIC = re.compile(r"([0-9]{1,4}) ?[-/. ] ?([0-9]{1,2}) ?[-/. ] ?([0-9]{1,4})\.?")
+_COMPACT = re.compile(r"([12][0-9]{3})([0-9]{2})([0-9]{2})")
+_WEEK = re.compile(r"((?:1[89]|20)[0-9]{2}) ?[-/_]? ?(?:w|week ?|kw ?|ew|s)?([0-9]{1,2})(?:(?<=w[0-9]{2})-([1-7]))?")
+_WEEK_FIRST = re.compile(r"(?:w|week ?|kw ?)([0-9]{1,2})[-/, ]+([12][0-9]{3})")
+_MONTHS = (
+    "january gennaio januar janner janvier enero janeiro januari",
+    "february febbraio februar fevrier febrero fevereiro februari",
+    "march marzo marz maerz mrz mars marco maart mrt",
+    "april aprile avril abril",
+    "may maggio mai mayo maio mei",
+    "june giugno juni juin junio junho",
+    "july luglio juli juillet julio julho",
+    "august agosto aout augustus",
+    "september settembre septembre septiembre setembro",
+    "october ottobre oktober octobre octubre outubro",
+    "november novembre noviembre novembro",
+    "december dicembre dezember decembre diciembre dezembro",
+)
+_FILLERS = re.compile(
+    r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|of|de)\b|(?<=[0-9])(?:st|nd|rd|th|er)\b"
+)
+
+type Reader = Callable[[Any], dt.date | None]
+
+
+class NoDayZeroError(DataKeyError):
+    """Days are numbered, and nothing says from when."""
+
+
+def read_dates(
+    cells: pd.Series, where: Callable[[Any], str], form: str | None, zero: dt.date | None
+) -> tuple[pd.Series, str]:
+    """The dates, and a remark if they were not written as such. `where` names a row."""
+    codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
+    if form and "%" in form and not re.search("%[YyGcxF]", form):
+        raise DataKeyError(f'date_format = "{form}" in [data] has no year. Add the year to the dates and the pattern.')
+    forms = [form] if form else _plausible(list(distinct), str(cells.name))
+    readings = {each: list(map(_reader(each, zero or dt.date(2000, 1, 1)), distinct)) for each in forms}
+
+    def place(number: int) -> str:
+        return f'{where(cells.index[(codes == number).argmax()])}: "{distinct[number]}" in column {cells.name}'
+
+    if not (sound := {each: list(filter(None, dates)) for each, dates in readings.items() if all(dates)}):
+        best = min(readings, key=lambda each: readings[each].count(None))
+        like = f"a date in the form {best}, as the others are" if any(readings[best]) else "a date"
+        way = 'Mend it, or give the form in [data], such as date_format = "%d.%m.%Y".'
+        raise DataKeyError(f"{place(readings[best].index(None))} is not {like}. {way}")
+    if not form:
+        _check_likely(list(distinct), sound, place)
+    if not form and "year-first" in sound and len(sound) > 1:
+        # 24/04/20 could be 20 April 2024. That is taken seriously only if it brings the dates closer together.
+        spans = {each: max(dates) - min(dates) for each, dates in sound.items()}
+        if spans["year-first"] >= min(span for each, span in spans.items() if each != "year-first"):
+            del sound["year-first"]
+    if not form and len(sound) > 1 and "iso-week" in sound:
+        sound = {"iso-week": sound["iso-week"]}
+    (form, dates), *rivals = sound.items()
+    for other, theirs in ((other, theirs) for other, theirs in rivals if theirs != dates):
+        at = next(number for number, date in enumerate(dates) if date != theirs[number])
+        raise DataKeyError(
+            f"{place(at)} may be {dates[at]} or {theirs[at]}, and every date there fits both orders. Set "
+            f'date_format = "{form}" or "{other}" in [data].'
+        )
+    if len(forms) > 1 and form.endswith("week") and _may_be_months(list(distinct), str(cells.name)):
+        raise DataKeyError(
+            f'{place(0)} may be a month or a week. For weeks set date_format = "iso-week" or "mmwr-week" in [data]. '
+            "Monthly counts need the date of each month's last day, as running totals."
+        )
+    if form == "day-number" and zero is None:
+        raise NoDayZeroError(
+            f"{place(0)} is a day's number. Give the date of day 0 as day_zero = 2020-01-01 in [data]."
+        )
+    remarks = {
+        "iso-week": 'ISO weeks, each dated by its Sunday. For weeks that end on Saturday set date_format = "mmwr-week"',
+        "mmwr-week": "MMWR weeks, each dated by its Saturday",
+        "serial": "a spreadsheet's serial dates, from 1900",
+        "unix": "Unix times, in UTC",
+        "day-number": f"days since {zero}",
+    }
+    remark = f"Column {cells.name} is read as {remarks[form]}." if form in remarks else ""
+    return pd.Series(pd.Series(dates, dtype=object).to_numpy()[codes], cells.index, name=cells.name), remark
+
+
+def _check_likely(cells: list[Any], sound: dict[str, list[dt.date]], place: Callable[[int], str]) -> None:
+    if "serial" in sound and min(sound["serial"]).year < 1970:
+        raise DataKeyError(
+            f"{place(0)} may count days from 1970, as R does, or from 1900, as a spreadsheet does. In [data], set "
+            'date_format = "day-number" and day_zero = 1970-01-01, or date_format = "serial".'
+        )
+    # A spreadsheet that expects the other order converts the dates that it can, swapped, and leaves the rest as text.
+    converted = [isinstance(cell, dt.date) or bool(re.match("[0-9]{4}-", text_of(cell))) for cell in cells]
+    for dates in sound.values() if any(converted) and not all(converted) else ():
+        if all((date.day <= 12) == made for date, made in zip(dates, converted, strict=True)):
+            swapped = [dt.date(d.year, d.day, d.month) if d.day <= 12 else d for d in dates]
+            if max(swapped) - min(swapped) < max(dates) - min(dates):
+                at = next(number for number, date in enumerate(dates) if date != swapped[number])
+                raise DataKeyError(
+                    f"{place(at)} is probably {swapped[at]}: a spreadsheet seems to have swapped day and month "
+                    'wherever it could. Export the dates again, or if they are right set date_format = "day-first" or '
+                    '"month-first" in [data].'
+                )
+
+
+def is_written_date(cell: Any) -> bool:
+    """Whether it is a day or a week in some form that a count cannot have."""
+    if not isinstance(cell, str):
+        return isinstance(cell, dt.date) and not pd.isna(cell)
+    text = fold(cell)
+    if len(text) > 60 or text.replace(" ", "").isdigit():
+        return False
+    return any(_written(order, cell) for order in ("ymd", "dmy", "mdy")) or _is_week(cell)
+
+
+def is_iso_date(cell: Any) -> bool:
+    return is_written_date(cell) and bool(re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text_of(cell)))
+
+
+def resembles_a_date(cell: Any) -> bool:
+    """True of a mistyped date too, but not of a footnote."""
+    return is_written_date(cell) or bool(re.fullmatch(r"[0-9][-0-9/.: tw]*\S?\S?", fold(cell)))
+
+
+def _plausible(cells: list[Any], name: str) -> list[str]:
+    texts = list(map(fold, cells))
+    weeks = ["mmwr-week"] if re.search("mmwr|epi.?week", name.lower()) else ["iso-week", "mmwr-week"]
+    numbers = sorted(number for number in map(_number, cells) if number is not None)
+    if 2 * len(numbers) <= len(texts):
+        return weeks if 2 * sum(map(_is_week, cells)) > len(cells) else list(FORMS[:3])
+    sizes = {10_000: ["day-number"], 100_000: ["serial"], 10**6: weeks, 10**8: ["year-first"]}
+    return next((forms for below, forms in sizes.items() if numbers[len(numbers) // 2] < below), ["unix"])
+
+
+def _may_be_months(cells: list[Any], name: str) -> bool:
+    found = [_WEEK.fullmatch(fold(cell)) for cell in cells]
+    low = all(match and not re.search("[ws]", match[0]) and int(match[2]) <= 12 for match in found)
+    return low and not re.search("week|woche|settimana|semaine|semana", name.lower())
+
+
+def _reader(form: str, zero: dt.date) -> Reader:
+    readers: dict[str, Reader] = {
+        "year-first": partial(_written, "ymd"),
+        "day-first": partial(_written, "dmy"),
+        "month-first": partial(_written, "mdy"),
+        "iso-week": partial(_week, False),
+        "mmwr-week": partial(_week, True),
+        "serial": partial(_counted, dt.date(1899, 12, 30), 1),
+        "day-number": partial(_counted, zero, 1),
+        "unix": lambda cell: _counted(dt.date(1970, 1, 1), 86_400_000 if (_number(cell) or 0) > 1e11 else 86_400, cell),
+    }
+    read = readers.get(form, partial(_patterned, form))
+
+    def safely(cell: Any) -> dt.date | None:
+        with suppress(ValueError, OverflowError, re.error):
+            date = (
+                dt.date(cell.year, cell.month, cell.day) if isinstance(cell, dt.date) and pd.notna(cell) else read(cell)
+            )
+            return date if date and date.year in _YEARS else None
+        return None
+
+    return safely
+
+
+def _patterned(pattern: str, cell: Any) -> dt.date:
+    """A week without a day is dated by its last."""
+    last = {"%V": "7", "%W": "7", "%U": "6"}
+    week = None if re.search("%[uwaAd]", pattern) else next((code for code in last if code in pattern), None)
+    if week:
+        pattern = pattern.replace("%Y", "%G") if week == "%V" else pattern
+        return dt.datetime.strptime(f"{text_of(cell)} {last[week]}", f"{pattern} %u").date()
+    return dt.datetime.strptime(text_of(cell), pattern).date()
+
+
+def _number(cell: Any) -> float | None:
+    text = text_of(cell)
+    return float(text.replace(",", ".")) if re.fullmatch(r"-?[0-9]{1,15}(?:[.,][0-9]+)?", text) else None
+
+
+def _counted(zero: dt.date, per_day: int, cell: Any) -> dt.date | None:
+    return None if (number := _number(cell)) is None else zero + dt.timedelta(number // per_day)
+
+
+def _written(order: str, cell: Any) -> dt.date | None:
+    """A four-digit year or a month's name settles the order, whatever `order` is."""
+    text = _TIME.sub("", fold(cell))
+    if match := _COMPACT.fullmatch(text) or _NUMERIC.fullmatch(text):
+        parts = list(match.groups())
+        order = "ymd" if len(parts[0]) == 4 else order
+    else:
+        plain = unicodedata.normalize("NFD", text).encode("ascii", "ignore").decode()
+        parts = re.findall(r"[a-z]+|[0-9]+", _FILLERS.sub(" ", plain))
+        if len(parts) != 3 or len(named := [part for part in parts if part.isalpha()]) != 1:
+            return None
+        order = "ymd" if len(parts[0]) == 4 and parts[0].isdigit() else "mdy" if parts[0] == named[0] else "dmy"
+        if parts[order.index("m")] != named[0]:
+            return None
+        parts[order.index("m")] = str(_month(named[0]))
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) in (2, 4) and len(day) <= 2:
+        with suppress(ValueError):
+            return dt.date(int(year) + (len(year) == 2) * (2000 if int(year) < 69 else 1900), int(month), int(day))
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _month(word: str) -> int:
+    """0 unless the word begins the name of one month only."""
+    found = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())]
+    return found[0] if len(found) == 1 and len(word) >= 3 else 0
+
+
+def _is_week(cell: Any) -> bool:
+    return any(_week(mmwr, cell) for mmwr in (False, True))
+
+
+def _week(mmwr: bool, cell: Any) -> dt.date | None:
+    """Its last day. Week 1 is the one that holds 4 January; an ISO week begins on Monday, an MMWR one on Sunday."""
+    if match := _WEEK_FIRST.fullmatch(text := fold(cell)):
+        week, year, day = int(match[1]), int(match[2]), 7
+    elif match := _WEEK.fullmatch(text):
+        year, week, day = int(match[1]), int(match[2]), int(match[3] or 7)
+    else:
+        return None
+    first, following = (dt.date(each, 1, 4) for each in (year, year + 1))
+    first, following = (date - dt.timedelta((date.weekday() + mmwr) % 7) for date in (first, following))
+    date = first + dt.timedelta(7 * (week - 1) + day - 1)
+    return date if first <= date < following else None

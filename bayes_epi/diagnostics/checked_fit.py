@@ -1,0 +1,93 @@
+"""A fit with its three answers: did the computation work, does the model fit the data, is there reason for doubt."""
+
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from bayes_epi.diagnostics.cautions import CAUTIONS
+from bayes_epi.diagnostics.convergence import judge, wants_more_draws, wants_smaller_steps, well_mixed
+from bayes_epi.diagnostics.finished_fit import FinishedFit
+from bayes_epi.diagnostics.misfit import misfits, misfitted
+from bayes_epi.diagnostics.predictive_checks import check_series, missed_surveys
+from bayes_epi.diagnostics.rests_on import rests_on
+from bayes_epi.diagnostics.summary import summarise
+from bayes_epi.inference.arviz_groups import best_fit_group, make_groups, observed_group
+from bayes_epi.inference.fit_file import Result, make_result
+from bayes_epi.inference.mode_search import describe_modes
+from bayes_epi.inference.samplers import SAMPLERS
+from bayes_epi.inference.samplers.base import Sampler
+from bayes_epi.inference.samplers.least_squares import optimise
+from bayes_epi.inference.sampling import Sampling
+from bayes_epi.runtime.progress import Tracker
+from bayes_epi.runtime.threads import using
+from bayes_epi.study.draws import Draws
+from bayes_epi.study.load import least_squares_plan
+from bayes_epi.study.plan import Plan
+
+
+def fit(
+    plan: Plan, truth: xr.Dataset | None, sampler: str, seed: int, cores: int, progress: bool, *, explain: bool = True
+) -> Result:
+    """Sample until the draws pass their checks or the study allows no more, and then check the fit.
+
+    `truth` is that of synthetic data. Without `explain`, what the answer rests on is not worked out.
+    """
+    if not isinstance(method := SAMPLERS[sampler], Sampler):
+        return best_fit(least_squares_plan(plan), truth, seed, progress)
+    tracker = Tracker(progress)
+    with tracker.bars, using(cores), closing(Sampling(plan, method, well_mixed, seed, cores, tracker)) as sampling:
+        while True:
+            chains, draws, solver = sampling.next_chains()
+            plan, steps = sampling.plan, sampling.steps_per_day
+            with tracker.phase("summarise", "summarising"):
+                groups, means = make_groups(plan, draws, sampling.prior, chains.stats, steps, seed)
+                account = {"modes": describe_modes(chains.modes, sampling.density, chains.points), "solver": solver}
+                summary = summarise(groups["posterior"], set(plan.priors))
+                diagnostics = judge(method, summary, chains.stats, {**account, **chains.account})
+            if chains.can_go_on and wants_more_draws(diagnostics):
+                continue
+            careful = plan.file.sampler.most_target_accept or 0
+            if not (wants_smaller_steps(diagnostics) and plan.file.sampler.target_accept < careful):
+                break
+            sampling.start_again(target_accept=careful)
+        with tracker.phase("summarise", "checking the fit"):
+            checks = [each.figures() for each in check_series(plan, draws, steps, seed, means)]
+            finished = FinishedFit(plan, draws, sampling.prior, steps)
+            account_for = partial(rests_on, finished, sampling.density, chains.modes[0])
+            add_doubts(diagnostics, finished, account_for if explain else None)
+    diagnostics |= {"fit_to_data": checks, "missed_surveys": missed_surveys(plan, groups["posterior_predictive"])}
+    diagnostics["follows_data"] = not misfitted(diagnostics)
+    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *misfits(diagnostics)]
+    return make_result(plan, groups, truth, diagnostics | {"seconds": tracker.rounded()}, seed, sampler)
+
+
+def best_fit(plan: Plan, truth: xr.Dataset | None, seed: int, progress: bool, near: Draws | None = None) -> Result:
+    """One best fit by least squares, with its cautions. `near` is the answer to a similar problem, to start from."""
+    tracker = Tracker(progress)
+    with tracker.bars, using(1):
+        draws, prior, diagnostics = optimise(plan, seed, tracker, near)
+    steps = diagnostics["solver"]["steps_per_day"]
+    add_doubts(diagnostics, FinishedFit(plan, draws, prior, steps))
+    groups = {"posterior": best_fit_group(plan, draws, steps), "observed_data": observed_group(plan)}
+    return make_result(plan, groups, truth, diagnostics | {"seconds": tracker.rounded()}, seed, "least-squares")
+
+
+def add_doubts(
+    diagnostics: dict[str, Any], fit: FinishedFit, rests_on: Callable[[], dict[str, Any]] | None = None
+) -> None:
+    """Add "cautions", and "rests_on" if it is asked for. One that breaks is named in the notes, and costs no fit."""
+
+    def attempt[T](what: str, work: Callable[[], T]) -> T | None:
+        try:
+            return work()
+        except Exception as error:
+            diagnostics["notes"].append(f"{what} could not be worked out ({error!r}). Please report this as a fault.")
+            return None
+
+    texts = {code: attempt(f"The caution {code}", partial(check, fit)) for code, check in CAUTIONS.items()}
+    diagnostics["cautions"] = [{"code": code, "text": text} for code, text in texts.items() if text]
+    if rests_on and (found := attempt("What the answer rests on", rests_on)) is not None:
+        diagnostics["rests_on"] = found

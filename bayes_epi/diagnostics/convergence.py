@@ -1,0 +1,132 @@
+"""Whether the computation worked: the checks behind `trusted`, their limits, and what each advises.
+
+A check is a function in CHECKS. It takes the figures so far and the summary table, and yields a sentence or two for
+each problem that it finds.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_epi.inference.modes import RIVAL
+from bayes_epi.inference.samplers.base import Diagnostics, Sampler
+from bayes_epi.inference.solver_accuracy import TOLERANCE
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT_SHARE = 0.001
+
+
+def judge(sampler: Sampler, summary: pd.DataFrame, stats: xr.Dataset, account: Mapping[str, Any]) -> dict[str, Any]:
+    """diagnostics.json as far as the computation goes. `account` has its "modes", "solver" and the sampler's own."""
+    # A chain that never moved has no R-hat or ESS at all, which is the worst case.
+    summary = summary[summary["checked"]].fillna({"r_hat": math.inf, "ess_bulk": 0, "ess_tail": 0})
+    found = {
+        "max_r_hat": float(summary["r_hat"].max()),
+        "min_ess_bulk": float(summary["ess_bulk"].min()),
+        "min_ess_tail": float(summary["ess_tail"].min()),
+        "divergences": int(stats["diverging"].sum()) if "diverging" in stats else 0,
+        "draws": stats["lp"].size,
+        **account,
+    }
+    problems, notes = _about_modes(found["modes"], sampler.advice_on_rival_modes)
+    problems += [*sampler.problems(found), *(problem for check in CHECKS for problem in check(found, summary))]
+    notes += sampler.notes(found)
+    if (solver := found["solver"])["failed_prior_draws"]:
+        notes.append(
+            f"{solver['failed_prior_draws']:,} of {solver['prior_draws']:,} draws from the priors could not be solved, "
+            f"and such values are rejected. In the first, {solver['failure']}."
+        )
+    return {"trusted": not problems, "problems": problems, "notes": notes} | found
+
+
+def _solver_error(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
+    if not (solver := found["solver"])["max_log_likelihood_change"] <= TOLERANCE:
+        yield (
+            f"The solver is not accurate enough: at {solver['steps_per_day']} steps a day, halving the step changes "
+            f"the log-likelihood by up to {solver['max_log_likelihood_change']:.2g} (limit {TOLERANCE}). Raise "
+            "sampler.steps_per_day, or look for a very fast rate or a step() in the flows."
+        )
+
+
+def _r_hat(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
+    if (r_hat := summary["r_hat"]).max() > MAX_R_HAT:
+        yield (
+            f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()} (limit {MAX_R_HAT}). Raise "
+            "sampler.tune and sampler.draws. If that does not help, unknowns are trading off against each other: "
+            "start the outbreak with [growth], or fix one of them."
+        )
+
+
+def _effective_sample_size(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
+    if (least := np.minimum(summary["ess_bulk"], summary["ess_tail"])).min() < MIN_ESS:
+        yield (
+            f"There are too few independent draws: the effective sample size is {least.min():.0f} for "
+            f"{least.idxmin()} (at least {MIN_ESS} are needed), so the edges of the bands are noisy. "
+            "Raise sampler.draws."
+        )
+
+
+def _divergences(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
+    if wants_smaller_steps(found):
+        yield (
+            f"{found['divergences']:,} of {found['draws']:,} draws diverged (limit {MAX_DIVERGENT_SHARE:.1%}). The "
+            "sampler could not enter part of the posterior, so the bands may be too narrow. Try --set "
+            "sampler.target_accept=0.99."
+        )
+
+
+CHECKS = (_solver_error, _r_hat, _effective_sample_size, _divergences)
+
+
+def wants_more_draws(diagnostics: Mapping[str, Any]) -> bool:
+    """Whether the chains mix too little, but well enough that longer ones may do."""
+    r_hat, least = diagnostics["max_r_hat"], min(diagnostics["min_ess_bulk"], diagnostics["min_ess_tail"])
+    return bool(r_hat < 1.1 and (r_hat > MAX_R_HAT or least < MIN_ESS))
+
+
+def wants_smaller_steps(diagnostics: Mapping[str, Any]) -> bool:
+    """Whether too many draws diverged."""
+    return bool(diagnostics["divergences"] > MAX_DIVERGENT_SHARE * diagnostics["draws"])
+
+
+def well_mixed(points: np.ndarray) -> bool:
+    """Whether points[chain, draw, unknown] pass, with room to spare for what is derived; or are too few ever to."""
+    from arviz_stats.base import array_stats
+
+    if points.shape[0] * points.shape[1] < 2 * MIN_ESS:
+        return True
+    values = np.moveaxis(points, -1, 0)
+    with np.errstate(all="ignore"):
+        sizes = array_stats.ess(values, method="bulk"), array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+        return bool(np.min(sizes) >= 1.5 * MIN_ESS and array_stats.rhat(values).max() <= (1 + 2 * MAX_R_HAT) / 3)
+
+
+def _about_modes(modes: Sequence[Mapping[str, Any]], advice: str) -> tuple[list[str], list[str]]:
+    problems, notes, best = [], [], modes[0]
+    for mode in modes[1:]:
+        # Where every chain crosses between two peaks, the draws weigh them, and R-hat checks that.
+        crossed = all(0 < share < 1 for share in mode["share_by_chain"])
+        name = mode["differs_in"]
+        where = f"{name} is {mode['values'][name]:.3g} instead of {best['values'][name]:.3g}"
+        if mode["weight"] >= RIVAL and not crossed:
+            problems.append(
+                f"There is a rival mode, with about {mode['weight']:.0%} of the weight, in which {where}. The chains "
+                f"do not cross between the two, so the bands do not weigh them rightly. {advice}Add data that tell "
+                "them apart, or fit each with priors that exclude the other and report both."
+            )
+        elif not crossed and (max(mode["share_by_chain"]) > 0.9 or np.mean(mode["share_by_chain"]) > 5 * RIVAL):
+            problems.append(
+                f"A chain settled in a mode that should have almost no weight, in which {where}. Try another seed, "
+                "and more sampler.starts."
+            )
+        elif mode["log_weight"] > math.log(1e-6):
+            outcome = "the chains cross between them" if crossed else "too little to move the bands"
+            notes.append(f"In another mode {where}. Its weight is about {mode['weight']:.1g}; {outcome}.")
+    if best["starts"] == 1 and len(modes) > 1:
+        notes.append("Only one start reached the heaviest mode, so a heavier one may exist. Raise sampler.starts.")
+    return problems, notes

@@ -1,0 +1,43 @@
+"""The failed predictive checks of a fit, in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayes_epi.model.strata import TOTAL
+
+_CAUSES = {
+    "run": "{longest_run} of {reports} reports in a row lie on one side of it",
+    "autocorrelation": "successive errors are correlated ({autocorrelation:.2f})",
+    "spread": "the errors have another spread ({inside_50:.0%} lie in the 50% band, {inside_95:.0%} in the 95%)",
+    "weekdays": "the errors follow the day of the week",
+    "peak_size": "it misses the size of the highest report",
+    "peak_date": "it misses the date of the highest report",
+}
+
+
+def misfitted(diagnostics: Mapping[str, Any]) -> list[str]:
+    """The names of such series and surveys."""
+    series = (row["series"] for row in diagnostics.get("fit_to_data", ()) if not row["followed"])
+    return [*dict.fromkeys(series), *diagnostics.get("missed_surveys", ())]
+
+
+def misfits(diagnostics: Mapping[str, Any]) -> list[str]:
+    """A sentence or two for each survey that is missed, and each series that is not followed in some stratum."""
+    missed: dict[str, list[Mapping[str, Any]]] = {}
+    for row in diagnostics.get("fit_to_data", ()):
+        if not row["followed"]:
+            missed.setdefault(row["series"], []).append(row)
+    notes = []
+    for name, parts in missed.items():
+        worst = max(parts, key=lambda row: row["typical_gap"])
+        where = "" if worst["stratum"] == TOTAL else f" in {', '.join(row['stratum'] for row in parts)}"
+        # A fit stored before there were other checks failed on its run.
+        causes = ", ".join(_CAUSES[check].format_map(worst) for check in worst.get("failed", "run").split("; "))
+        notes.append(
+            f"The model does not follow {name}{where}: {'at worst ' * (len(parts) > 1)}{causes}, and the typical gap "
+            f"is {worst['typical_gap']:.0%}. The bands are probably too narrow."
+        )
+    return notes + [
+        f'The model does not follow the survey "{name}": it conflicts with the reports or the priors.'
+        for name in diagnostics.get("missed_surveys", ())
+    ]

@@ -1,0 +1,1 @@
+"""Jobs of many fits: backtests, calibration, comparison of models, batches and sweeps."""

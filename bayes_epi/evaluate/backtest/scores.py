@@ -1,0 +1,68 @@
+"""Scores of quantile forecasts, and their averages. Lower is better."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.evaluate.backtest.targets import KEYS, LEVELS
+
+PARTS = ["dispersion", "overprediction", "underprediction"]
+ALL = "all"
+_MIDDLE = len(LEVELS) // 2
+
+
+def score(quantiles: np.ndarray, observed: float, draws: np.ndarray | None = None) -> dict[str, float]:
+    """On the natural scale and on log(1 + x), which a negative total does not have. The CRPS needs draws."""
+    row: dict[str, float] = {}
+    for prefix, scale in (("", np.asarray), ("log_", np.log1p)):
+        seen = float(scale(observed)) if observed >= 0 or not prefix else np.nan
+        row |= {prefix + name: value for name, value in _wis(scale(quantiles), seen).items()}
+        row[f"{prefix}crps"] = np.nan if draws is None else _crps(scale(draws), seen)
+    for cover in (50, 90):
+        low, high = quantiles[np.isclose(np.abs(LEVELS - 0.5), cover / 200)]
+        row[f"coverage_{cover}"] = float(low <= observed <= high)
+    return row | {"bias": _bias(quantiles, observed)}
+
+
+def averages(scores: pd.DataFrame, own: str, baseline: str) -> pd.DataFrame:
+    """By model, target and horizon. A ratio is of two models' means over the forecasts that both made."""
+    measures = list(scores.columns[scores.columns.get_loc("observed") + 1 :])
+    ratios = {"relative": baseline, "study_over_this": own}
+    for name, model in ratios.items():
+        other = scores.loc[scores["model"] == model, [*KEYS, "wis", "log_wis"]]
+        scores = scores.merge(other, on=KEYS, how="left", suffixes=("", f" {name}"))
+    rows = []
+    for (target, model), whole in scores.groupby(["target", "model"], sort=False):
+        for horizon, part in ((ALL, whole), *whole.groupby("horizon")):
+            row = {"target": target, "model": model, "horizon": horizon, "forecasts": len(part)}
+            for measure in ("wis", "log_wis"):
+                row[f"relative_{measure}"] = _ratio(part[measure], part[f"{measure} relative"])
+                row[f"study_over_this_{measure}"] = _ratio(part[f"{measure} study_over_this"], part[measure])
+            rows.append(row | dict(part[measures].mean()))
+    last = [f"{name}_{measure}" for name in ratios for measure in ("wis", "log_wis")]
+    return pd.DataFrame(rows, columns=["target", "model", "horizon", "forecasts", *measures, *last])
+
+
+def _ratio(above: pd.Series, below: pd.Series) -> float:
+    both = above.notna() & below.notna()
+    return float(above[both].sum() / below[both].sum()) if below[both].sum() else np.nan
+
+
+def _wis(quantiles: np.ndarray, observed: float) -> dict[str, float]:
+    """Bracher and others (2021). The median counts as half an interval, of no width."""
+    low, high = quantiles[: _MIDDLE + 1], quantiles[: _MIDDLE - 1 : -1]
+    weights = np.append(np.ones(_MIDDLE), 0.5) / (_MIDDLE + 0.5)
+    terms = LEVELS[: _MIDDLE + 1] * (high - low), np.maximum(low - observed, 0), np.maximum(observed - high, 0)
+    parts = [float(weights @ term) if np.isfinite(observed) else np.nan for term in terms]
+    return {"wis": sum(parts)} | dict(zip(PARTS, parts, strict=True))
+
+
+def _crps(draws: np.ndarray, observed: float) -> float:
+    ordered, levels = np.sort(draws), (np.arange(len(draws)) + 0.5) / len(draws)
+    return float(2 * np.mean((ordered - observed) * ((ordered > observed) - levels)))
+
+
+def _bias(quantiles: np.ndarray, observed: float) -> float:
+    """From -1, all too low, to 1, all too high."""
+    if observed < quantiles[_MIDDLE]:
+        return float(1 - 2 * LEVELS[quantiles <= observed].max(initial=0))
+    return float(1 - 2 * LEVELS[quantiles >= observed].min(initial=1)) if observed > quantiles[_MIDDLE] else 0.0

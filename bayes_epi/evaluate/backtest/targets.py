@@ -1,0 +1,67 @@
+"""What a backtest forecasts: totals of a series over periods, or its level at their ends."""
+
+import calendar
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.model.strata import TOTAL
+from bayes_epi.runtime.errors import InputError, suggest
+from bayes_epi.study.columns import Columns, read_strata
+from bayes_epi.study.schema import BacktestEntry, ObserveEntry, StudyFile
+from bayes_epi.study.source import Source
+
+LEVELS = np.array([1, 2.5, *range(5, 100, 5), 97.5, 99]) / 100
+KEYS = ["origin_date", "target", "horizon", "target_end_date", "location"]
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastTarget:
+    name: str
+    location: str
+    series: str
+    view: str
+    entry: ObserveEntry
+    column: pd.Series
+    """Every value in the data, whatever the study's last date."""
+
+    def observed(self, end: dt.date, period: int) -> float:
+        """For the period that ends on `end`. NaN unless the reports give it exactly."""
+        last = pd.Timestamp(end)
+        if self.entry.kind == "occupancy":
+            return self.column.get(last, np.nan)
+        if self.entry.kind == "cumulative" or self.entry.period == "gap":
+            totals = self.column if self.entry.kind == "cumulative" else self.column.cumsum()
+            return totals.get(last, np.nan) - totals.get(last - pd.Timedelta(days=period), np.nan)
+        if period % (step := self.entry.period or 1):
+            return np.nan
+        return self.column.reindex(last - pd.to_timedelta(np.arange(0, period, step), "D")).sum(skipna=False)
+
+
+def read_targets(source: Source) -> list[ForecastTarget]:
+    whole, place = source.with_columns_present(), f"{source.origin}, [backtest]"
+    whole = whole.changed({"data.until": False} if whole.file.data.until else {})
+    file, records, found = whole.file, whole.records()[0], []
+    columns = Columns(file, read_strata(file, source.origin))
+    for name, series in (file.backtest.targets or {name: name for name in file.observe}).items():
+        if series not in source.file.observe:
+            raise InputError(f'{place}: there is no series "{series}" to forecast. {suggest(series, file.observe)}')
+        if entry := file.observe.get(series):
+            for view, label in columns.labels(entry.column, entry.strata, place).items():
+                location = (file.backtest.location or _picked(file)) if view == TOTAL else view
+                found.append(ForecastTarget(name, location or TOTAL, series, view, entry, records[label].dropna()))
+    return [target for target in found if len(target.column) or not target.entry.optional]
+
+
+def _picked(file: StudyFile) -> str:
+    return ", ".join(each if isinstance(each, str) else " + ".join(each) for each in file.data.where.values())
+
+
+def ends_of(entry: BacktestEntry, origin: dt.date) -> list[dt.date]:
+    """The last day of each horizon."""
+    first = entry.period
+    if entry.weeks_end:
+        first = (calendar.Day[entry.weeks_end.upper()] - origin.weekday() - 1) % 7 + 1
+    return [origin + dt.timedelta(first + horizon * entry.period) for horizon in range(entry.horizons)]

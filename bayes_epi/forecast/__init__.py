@@ -1,0 +1,1 @@
+"""A posterior carried forward: projections, bands, peaks, scenarios and thresholds."""

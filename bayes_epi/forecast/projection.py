@@ -1,0 +1,182 @@
+"""Posterior draws carried forward under a scenario."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_epi.forecast.curves import Curves, Layout
+from bayes_epi.inference.fit_file import Result
+from bayes_epi.model.expressions import names_in
+from bayes_epi.model.parameters import Course
+from bayes_epi.observations.reporting import ObservedSeries
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
+from bayes_epi.solver.simulate import relative_change
+from bayes_epi.solver.solve import Solution
+from bayes_epi.study.draws import Draws, count_of, extend_walks, is_best_fit, spread_sample, stream, take
+from bayes_epi.study.initial_state import initialise
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.solutions import failures, from_solutions
+
+TOLERANCE = 0.005
+"""The relative change, on halving the step, that a band can bear."""
+_CELLS = 6_000_000
+"""Views x draws x days beyond which a stratified forecast is thinned, to no fewer than 1,000 draws."""
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Every scenario uses these draws, this grid and the same random numbers, so differences are paired."""
+
+    plan: Plan
+    draws: Draws
+    """Chain after chain."""
+    chains: int
+    grid: Grid
+    seed: int
+    notes: tuple[str, ...]
+
+    @property
+    def last_day(self) -> int:
+        return len(self.grid.keep) - 1
+
+    @property
+    def is_best_fit(self) -> bool:
+        return is_best_fit(self.draws)
+
+    @cached_property
+    def layout(self) -> Layout:
+        plan, days = self.plan, np.arange(self.last_day + 1)
+        layout = dict.fromkeys(plan.banded, (plan.strata.views, days))
+        layout |= {other.name: (tuple(other.series), days) for other in plan.comparisons}
+        layout |= {name: ((survey.view,), days) for name, survey in plan.positivity.items()}
+        return layout | {each.name: (tuple(each.series), self._report_days(each)) for each in plan.observations}
+
+    def latent(self, scenario: str) -> Curves:
+        chunks = from_solutions(self.plan, self.draws, self.grid, lambda *chunk: chunk, scenario)
+        return Curves(self.plan, self.layout, chunks)
+
+    def predictive(self, each: ObservedSeries, latent: Curves, baseline: Curves) -> np.ndarray:
+        """Reports drawn around the expected ones. Autocorrelated errors go on from the last real report's."""
+        views = zip(each.series, latent[each.name], baseline.last_expected(each), strict=True)
+        spans = (days := self.layout[each.name][1]) - each.counts.cadence, days
+        return np.array([self._noisy(each, view, means, spans, last) for view, means, last in views])
+
+    def draw_counts(
+        self, each: ObservedSeries, spans: Mapping[str, tuple[np.ndarray, np.ndarray]]
+    ) -> dict[str, np.ndarray]:
+        """For each view, [draw, span]: the baseline's reports after each first day of `spans`, up to each last."""
+        begins, ends = (
+            [np.append(spans[view][side], (part.begin, part.end)[side][-1]) for view, part in each.series.items()]
+            for side in (0, 1)
+        )
+        rows = np.repeat(np.arange(len(ends)), [len(days) for days in ends])
+
+        def read(solution: Solution, count: int) -> np.ndarray:
+            return np.broadcast_to(
+                each.expected(solution, np.hstack(begins), np.hstack(ends), rows), (count, len(rows))
+            )
+
+        found = np.vstack(from_solutions(self.plan, self.draws, self.grid, read))
+        means = {view: found[:, rows == row] for row, view in enumerate(each.series)}
+        return {view: self._noisy(each, view, m[:, :-1], spans[view], m[:, -1]) for view, m in means.items()}
+
+    def _noisy(
+        self,
+        each: ObservedSeries,
+        view: str,
+        means: np.ndarray,
+        spans: tuple[np.ndarray, np.ndarray],
+        fitted: np.ndarray,
+    ) -> np.ndarray:
+        """`fitted` is what the last real report was expected to be."""
+        counts, last = each.series[view], None
+        noise = each.noise.of_view(self.plan.strata.views.index(view), each.lengths(*spans))
+        if noise.autocorrelation is not None:
+            last = int(counts.end[-1]), noise.error_of(counts.value[-1], fitted)
+        rng = stream(self.seed, f"reports of {each.name}" + f" in {view}" * bool(self.plan.strata))
+        return noise.draw(means, spans[1], self._course.own, rng, last)
+
+    @cached_property
+    def _course(self) -> Course:
+        return initialise(self.plan, self.draws).course
+
+    def _report_days(self, each: ObservedSeries) -> np.ndarray:
+        """Days of reports at the series' usual cadence, from its first report to the horizon."""
+        counts, last = each.counts, each.counts.end.max()
+        earliest = counts.end.min() if each.occupancy else counts.begin.min() + counts.cadence
+        first = last - max(last - earliest, 0) // counts.cadence * counts.cadence
+        return np.arange(first, self.last_day + 1, counts.cadence)
+
+
+def project(result: Result, plan: Plan, days: int) -> Projection:
+    """The fit's draws, ready to run `days` past the last report. `plan` may have other scenarios."""
+    last_day, chains = max(plan.last_report + days, 1), result.idata["posterior"].sizes["chain"]
+    draws = extend_walks(plan, result.draws, last_day, None if result.is_best_fit else result.seed)
+    count, notes = count_of(draws), []
+    affordable = max(1000, _CELLS // (len(plan.strata.views) * last_day)) if plan.strata else count
+    if (wanted := plan.file.forecast.draws or affordable) < count:
+        within = np.linspace(0, count // chains - 1, wanted // chains).astype(int)
+        draws = take(draws, np.ravel(count // chains * np.arange(chains)[:, None] + within))
+        notes.append(
+            f"The bands use {count_of(draws):,} of the {count:,} draws, evenly spaced; forecast.draws sets that."
+        )
+
+    notes += _without_effect(plan)
+
+    fitted = steps = result.diagnostics["solver"]["steps_per_day"]
+    changes = [c.start for scenario in plan.scenarios.values() for listed in scenario.values() for c in listed]
+    # The days that were fitted keep the step that they were certified at.
+    ahead = np.arange(last_day) >= min([plan.last_report, *changes])
+    for scenario in plan.scenarios:
+        _check_scenario(plan, draws, scenario, last_day)
+        sample = initialise(plan, spread_sample(draws, max(20, 100 // max(len(plan.strata), 1))), scenario)
+        while True:
+            grid = Grid.daily(last_day, np.where(ahead, steps, fitted))
+            finer = Grid.daily(last_day, np.where(ahead, 2 * steps, fitted))
+            change = relative_change(
+                sample.solve(grid), sample.solve(finer), negligible=1e-4 if plan.model.switches else 1e-7
+            )
+            if change <= TOLERANCE or steps >= MAX_STEPS_PER_DAY:
+                failed = failures(plan, draws, grid, scenario)
+                if not failed.any() or steps >= MAX_STEPS_PER_DAY:
+                    break
+            steps *= 2
+        if failed.any():
+            failing = initialise(plan, take(draws, np.flatnonzero(failed)[:1]), scenario)
+            raise InputError(
+                f'The scenario "{scenario}" cannot be solved for every draw: {failing.explain_failure(grid)}. '
+                "Forecast fewer days, or change the scenario."
+            )
+        if change > TOLERANCE:
+            notes.append(f'In the scenario "{scenario}", halving the step still changes results by {change:.1%}.')
+    return Projection(plan, draws, chains, grid, result.seed, tuple(notes))
+
+
+def _without_effect(plan: Plan) -> Iterator[str]:
+    """A scenario keeps the fitted start and noise, so it cannot change what only they use."""
+    uses = [*plan.initial.given.values()]
+    for each in plan.observations:
+        uses += [each.of, each.reported, *((each.delay.mean, each.delay.sd) if each.delay else ())]
+    uses += [each.of for each in plan.comparisons]
+    acting = plan.rules.needs({*plan.model.parameters, "population", *names_in(*(u for u in uses if u is not None))})
+    for scenario, changes in plan.scenarios.items():
+        for name in (name for name in changes if name not in acting):
+            yield (
+                f'In the scenario "{scenario}", the change to {name} HAS NO EFFECT on any band: every scenario keeps '
+                "the fitted start, surveys and noise, and nothing else uses it."
+            )
+
+
+def _check_scenario(plan: Plan, draws: Draws, scenario: str, last_day: int) -> None:
+    """Refuse a scenario that takes a parameter out of its range, as a factor above 1 on a share can."""
+    initial_state, clock = initialise(plan, spread_sample(draws, 400), scenario), Grid.daily(last_day, 1).kept
+    for name in plan.model.parameters:
+        values, (low, high) = np.ravel(initial_state.course.path(name, clock)), plan.model.limits(name)
+        if (outside := values[(values < low - 1e-12) | (values > high + 1e-12)]).size:
+            raise InputError(
+                f'{plan.origin}: in the scenario "{scenario}", {name} reaches {outside[0]:.3g}, outside its range, '
+                f"{low:g} to {high:g}."
+            )

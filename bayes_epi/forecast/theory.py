@@ -1,0 +1,129 @@
+"""What the theory of a model says about one day: thresholds, growth, and where the outbreak would end."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_epi.forecast.projection import Projection
+from bayes_epi.forecast.quantiles import ENDS, ends
+from bayes_epi.model.definition import Definition
+from bayes_epi.model.expression_values import Lookup, evaluate
+from bayes_epi.model.next_generation import infection
+from bayes_epi.model.parameters import Course
+from bayes_epi.model.reproduction import all_susceptible, as_it_stands, generation_time, reproduction, steady_growth
+from bayes_epi.runtime.arrays import Array
+from bayes_epi.runtime.errors import InputError, suggest
+from bayes_epi.solver.final_size import Setting, final_state
+from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.solve import solve
+from bayes_epi.study.draws import Draws, count_of, spread_sample, take
+from bayes_epi.study.initial_state import initialise
+from bayes_epi.study.tables.scenarios import BASELINE
+
+_TABLE_DRAWS = 400
+
+
+def assess(
+    model: Definition, setting: Setting, count: int, grid: Grid, critical: Sequence[str], final_within: float | None
+) -> dict[str, np.ndarray]:
+    """Each quantity, as [draw] or [view, draw], on the last day of `grid`.
+
+    `setting` must hold the parameters as they are from that day on. With `final_within`, a relative accuracy,
+    the final state is included.
+    """
+    if (parts := infection(model)) is None:
+        raise InputError("Nothing in the model transmits. Mark a flow with infection = true.")
+    for name in critical:
+        if name not in (known := [p for p in model.parameters if model.file.parameters[p].kind == "number"]):
+            raise InputError(f'critical: the model has no parameter "{name}". {suggest(name, known)}')
+    (course, initial), day = setting(np.arange(count)), grid.nodes[-1]
+    solution = solve(model, course, initial, Grid(grid.nodes, grid.keep[-1:]))
+    state = {name: values[..., 0] for name, values in solution.states.items()}
+
+    def parameter(name: str) -> Array:
+        return course.on(name, day)
+
+    def basic(parameter: Lookup, routes: Sequence[str] | None = None) -> np.ndarray:
+        return reproduction(model, all_susceptible(model, state, parameter), routes).overall
+
+    now = as_it_stands(lambda name: state[name] if name in state else parameter(name))
+    r0, (rate, shares) = basic(parameter), steady_growth(parts, now)
+    with np.errstate(all="ignore"):
+        found = {
+            "R0": r0,
+            "R_t": reproduction(model, now).overall,
+            "stability_threshold": 1 / r0,
+            "herd_immunity": np.maximum(1 - 1 / r0, 0),
+            "growth_rate": rate,
+            "generation_time": generation_time(parts, now),
+        }
+        wholes = {n: model.unfold([n]) for n in model.file.compartments if model.unfold([n])[0] in parts.spreading}
+        columns = {name: [parts.spreading.index(stage) for stage in stages] for name, stages in wholes.items()}
+        first = next(name for name in wholes if parts.entries[0] in columns[name])
+        sizes = {name: shares[..., columns[name]].sum(axis=-1) for name in wholes}
+        found |= {f"{name}_per_{first}": sizes[name] / sizes[first] for name in wholes if name != first}
+    routes = [name for name in wholes if any(not row[k].is_zero for row in parts.new for k in columns[name])]
+    found |= {f"R0_via_{name}": basic(parameter, wholes[name]) for name in routes if len(routes) > 1}
+    found |= {f"critical_{name}": _critical(model, course, name, parameter, basic, count) for name in critical}
+    found = {name: np.broadcast_to(value, count) for name, value in found.items()}
+    if final_within:
+        found |= {f"final_{n}": v for n, v in final_state(model, setting, count, grid, final_within).items()}
+    return found
+
+
+def _critical(
+    model: Definition, course: Course, name: str, parameter: Lookup, basic: Callable[[Lookup], np.ndarray], count: int
+) -> np.ndarray:
+    """The value of one parameter, in every stratum, at which R0 is 1; NaN if none in its range gives that."""
+
+    def above(x: np.ndarray) -> np.ndarray:
+        def lookup(other: str) -> Array:
+            if other == name or name not in course.rules.depends_on(other):
+                return x if other == name else parameter(other)
+            return evaluate(course.rules.formulas[other], lookup)
+
+        return ~(basic(lookup) <= 1)
+
+    low, high = (np.full(count, np.clip(end, -1e9, 1e9)) for end in model.limits(name))
+    rising = above(high)
+    crosses = above(low) != rising
+    for _ in range(110):
+        middle = (low + high) / 2
+        low, high = np.where(above(middle) == rising, (low, middle), (middle, high))
+    return np.where(crosses, low, np.nan)
+
+
+def on_day(projection: Projection, draws: Draws, scenario: str, day: int, *, final: bool) -> dict[str, np.ndarray]:
+    plan, grid = projection.plan, projection.grid
+
+    def setting(index: np.ndarray) -> tuple[Course, Mapping[str, Array]]:
+        initial_state = initialise(plan, take(draws, index), scenario, frozen=day)
+        return initial_state.course, initial_state.initial
+
+    so_far = Grid(grid.nodes[: grid.keep[day] + 1], grid.keep[: day + 1])
+    return assess(plan.model, setting, count_of(draws), so_far, plan.file.forecast.critical, 1e-4 if final else None)
+
+
+def as_dataset(found: Mapping[str, np.ndarray], views: Sequence[str], chains: int) -> xr.Dataset:
+    arrays = {}
+    for name, values in found.items():
+        values = values[0] if values.ndim == 2 and len(views) == 1 else values
+        shaped = values.T.reshape(chains, -1, *values.shape[:-1])
+        coords = {"chain": np.arange(chains), "draw": np.arange(shaped.shape[1])}
+        coords |= {"stratum": np.array(views)} if values.ndim == 2 else {}
+        arrays[name] = xr.DataArray(shaped, coords, list(coords))
+    return xr.Dataset(arrays)
+
+
+def theory_table(projection: Projection) -> pd.DataFrame:
+    """The baseline on the first day and at the last report, and each scenario at the horizon with its final state."""
+    plan, draws, rows = projection.plan, spread_sample(projection.draws, _TABLE_DRAWS), []
+    days = {(BASELINE, 0): False, (BASELINE, plan.last_report): False}
+    days |= {(scenario, projection.last_day): True for scenario in plan.scenarios}
+    for (scenario, day), final in days.items() if infection(plan.model) else ():
+        for name, values in on_day(projection, draws, scenario, day, final=final).items():
+            for view, part in zip(plan.strata.views[::-1], np.atleast_2d(values)[::-1], strict=False):
+                rows.append([scenario, view, name, pd.Timestamp(plan.date(day)), *ends(part).values()])
+    return pd.DataFrame(rows, columns=["scenario", "stratum", "quantity", "date", *ENDS])

@@ -1,0 +1,147 @@
+"""Draws laid out in the groups that ArviZ expects."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_epi.inference.derived_quantities import derive
+from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.solve import Solution
+from bayes_epi.study.draws import Draws, count_of, joined, stream, take
+from bayes_epi.study.initial_state import initialise
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.solutions import expected_observations, from_solutions, log_likelihood, log_prior
+from bayes_epi.study.unknowns import STRATUM
+
+WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
+_PRIOR_REPLICATES = 500
+
+
+def make_groups(
+    plan: Plan, draws: Draws, prior: Draws, stats: xr.Dataset, steps_per_day: int, seed: int
+) -> tuple[dict[str, xr.Dataset], Draws]:
+    """Every group of a posterior's fit.nc; and what each draw expects of each observation, to spare a solve."""
+    chains, (means, terms, hidden) = stats.sizes["chain"], _solved(plan, draws, steps_per_day)
+    posterior = _dataset(plan, {**draws, **derive(plan, draws), **hidden}, chains)
+    groups = {
+        "posterior": posterior,
+        "sample_stats": stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"]),
+        "log_likelihood": _dataset(plan, terms, chains),
+        "log_prior": log_prior_group(plan, draws, chains),
+        "posterior_predictive": _dataset(plan, replicate(plan, draws, means, seed), chains),
+    }
+    return groups | prior_groups(plan, prior, steps_per_day, seed), means
+
+
+def prior_groups(plan: Plan, prior: Draws, steps_per_day: int, seed: int) -> dict[str, xr.Dataset]:
+    """What is known before a fit. The predictive group holds the first few hundred draws that can be solved."""
+    some = take(prior, slice(_PRIOR_REPLICATES))
+    with np.errstate(all="ignore"):
+        means = by_observation(plan, some, steps_per_day, expected_observations)
+    sound = np.flatnonzero(can_be_reported(plan, means))
+    groups = {"prior": _dataset(plan, {**prior, **derive(plan, prior)}, 1), "observed_data": observed_group(plan)}
+    if len(sound):
+        drawn = replicate(plan, take(some, sound), take(means, sound), seed)
+        groups["prior_predictive"] = _dataset(plan, drawn, 1).assign_coords(draw=sound)
+    return groups
+
+
+def can_be_reported(plan: Plan, means: Draws) -> np.ndarray:
+    """For each draw, whether its expected reports are defined and its surveys' shares are shares."""
+    shares = [np.abs(means[survey.name] - 0.5) <= 0.5 for survey in plan.surveys if survey.tested]
+    return np.hstack([*map(np.isfinite, means.values()), *shares]).all(axis=1)
+
+
+def replicate(plan: Plan, draws: Draws, means: Draws, seed: int) -> dict[str, np.ndarray]:
+    """Reports drawn around the expected ones."""
+    own = initialise(plan, draws).course.own
+    drawn = {e.name: e.noise.draw(means[e.name], e.counts.end, own, stream(seed, e.name)) for e in plan.observations}
+    return _whole(plan, drawn | {s.name: s.draw(means[s.name], stream(seed, s.name)) for s in plan.surveys})
+
+
+def _whole(plan: Plan, reports: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Counts as integers, by which ArviZ knows them to be discrete; unless they are too large for that."""
+    counts = [each.name for each in plan.observations if each.noise.family.discrete] + [
+        s.name for s in plan.surveys if s.tested
+    ]
+    return reports | {name: reports[name].astype(np.int64) for name in counts if reports[name].max() < 2.0**62}
+
+
+def best_fit_group(plan: Plan, draws: Draws, steps_per_day: int) -> xr.Dataset:
+    """One draw of the unknowns, what follows from them, and the hidden quantities at the last report."""
+    solution = initialise(plan, draws).solve(Grid.daily(max(plan.last_report, 1), steps_per_day))
+    return _dataset(plan, {**draws, **derive(plan, draws), **_hidden(plan, solution, 1)}, 1)
+
+
+def log_prior_group(plan: Plan, draws: Draws, chains: int) -> xr.Dataset:
+    return _dataset(plan, log_prior(plan, draws), chains)
+
+
+def _solved(plan: Plan, draws: Draws, steps_per_day: int) -> list[dict[str, np.ndarray]]:
+    """The expected reports, their terms in the likelihood and the hidden quantities, from one solve of each draw."""
+
+    def read(solution: Solution, count: int) -> list[dict[str, np.ndarray]]:
+        by_draw = (_by_draw(compute(plan, solution), count) for compute in (expected_observations, log_likelihood))
+        return [*by_draw, _hidden(plan, solution, count)]
+
+    parts = from_solutions(plan, draws, Grid.daily(plan.last_day, steps_per_day), read)
+    return [joined(list(kind)) for kind in zip(*parts, strict=True)]
+
+
+def _hidden(plan: Plan, solution: Solution, count: int) -> dict[str, np.ndarray]:
+    found = {}
+    for name, curves in solution.curves(plan.quantities, plan.hidden, count).items():
+        found[f"{name}_at_last_report"] = curves[-1, :, plan.last_report].copy()
+        if plan.strata:
+            found[f"{name}_at_last_report_by_stratum"] = curves[: len(plan.strata), :, plan.last_report].T.copy()
+    return found
+
+
+def _by_draw(found: dict[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
+    return {name: np.broadcast_to(values, (count, values.shape[-1])) for name, values in found.items()}
+
+
+def observed_group(plan: Plan) -> xr.Dataset:
+    values = {each.name: each.counts.value for each in plan.observations}
+    values |= {survey.name: np.array([survey.result]) for survey in plan.surveys}
+    return xr.Dataset(
+        {name: xr.DataArray(value, *_axes(plan, name, 1)) for name, value in _whole(plan, values).items()}
+    )
+
+
+def by_observation(
+    plan: Plan, draws: Draws, steps_per_day: int, compute: Callable[[Plan, Solution], dict[str, np.ndarray]]
+) -> dict[str, np.ndarray]:
+    """`compute` for every draw, as [draw, report] for each series and survey."""
+    grid = Grid.daily(plan.last_day, steps_per_day)
+    return joined(from_solutions(plan, draws, grid, lambda solution, count: _by_draw(compute(plan, solution), count)))
+
+
+def _dataset(plan: Plan, variables: Draws, chains: int) -> xr.Dataset:
+    sample, arrays = {"chain": np.arange(chains), "draw": np.arange(count_of(variables) // chains)}, {}
+    for name, values in variables.items():
+        coords, dims = _axes(plan, name, values.ndim - 1)
+        shaped = np.array(values).reshape(chains, -1, *values.shape[1:])
+        arrays[name] = xr.DataArray(shaped, sample | coords, [*sample, *dims])
+    return xr.Dataset(arrays)
+
+
+def _axes(plan: Plan, name: str, rank: int) -> tuple[dict[str, Any], list[str]]:
+    """The coordinates and dimensions of a variable, after chain and draw."""
+    for each in plan.observations:
+        if each.name == name and len(each.series) > 1:
+            views = np.array(list(each.series))[each.rows]
+            labels = {f"{name}_date": plan.dates(each.counts.end), f"{name}_stratum": views}
+            return {each.dim: np.arange(len(views))} | {k: (each.dim, v) for k, v in labels.items()}, [each.dim]
+    days = {each.name: each.counts.end for each in plan.observations} | {s.name: [s.last] for s in plan.surveys}
+    if name in days:
+        coords = {f"{name}_date": plan.dates(days[name])}
+    elif name in plan.priors:
+        coords = {dim: list(labels) for dim, labels in plan.priors[name].dims}
+    elif any(name == f"{each.name}_weekday" and each.weekday_sd for each in plan.observations):
+        coords = {"weekday": WEEKDAYS}
+    else:
+        coords = {STRATUM: list(plan.strata.names)} if rank else {}
+    return coords, list(coords)

@@ -1,0 +1,70 @@
+"""The search for all of a posterior's modes, by climbing from draws of the prior."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise, repeat
+from typing import Any
+
+import numpy as np
+
+from bayes_epi.inference.density import Density
+from bayes_epi.inference.modes import RIVAL, Mode, climb, distinct_modes, nearest_mode
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.runtime.progress import Tracker
+from bayes_epi.runtime.threads import thread_pool
+from bayes_epi.study.draws import Draws, take
+
+
+def search_modes(density: Density, prior: Draws, count: int, cores: int, tracker: Tracker) -> list[Mode]:
+    """Climb from `count` prior draws, and from three times as many if the top was hard to find."""
+    function = density.function()
+    starts = [x for x in density.unconstrain(take(prior, slice(3 * count))) if np.isfinite(function(x)[0])]
+    if not starts:
+        raise InputError("The gradient is undefined at every draw from the priors. Look for log(0) in the model.")
+    found: list[Mode] = []
+    modes, task = list[Mode](), tracker.bars.add_task("searching for modes", total=min(count, len(starts)))
+    with thread_pool(cores) as pool:
+        # Later climbs stop when they reach a mode of an earlier round. Rounds do not depend on the number of cores.
+        for first, last in pairwise(sorted({0, min(4, count), min(20, count), count, 3 * count})):
+            if first == count:
+                if modes[0].starts > count / 4 and all(mode.weight < RIVAL for mode in modes[1:]):
+                    break
+                tracker.bars.update(task, total=len(starts))
+            for peak in pool.map(
+                lambda x, known: climb(density.function(), x, known), starts[first:last], repeat(modes)
+            ):
+                found.append(peak)
+                tracker.bars.advance(task)
+            modes = distinct_modes(function, found)
+    return modes
+
+
+def polish_modes(density: Density, modes: Sequence[Mode]) -> list[Mode]:
+    """The same modes, after the solver's step has changed."""
+    function = density.function()
+    # A mode of no weight may need a finer step than the posterior does. It stays on record as it was.
+    moved = [climb(function, mode.point) if np.isfinite(function(mode.point)[0]) else mode for mode in modes]
+    return distinct_modes(function, [replace(new, starts=old.starts) for new, old in zip(moved, modes, strict=True)])
+
+
+def describe_modes(modes: Sequence[Mode], density: Density, points: np.ndarray) -> list[dict[str, Any]]:
+    """The entry "modes" of diagnostics.json. `points` are the draws, [chain, draw, unknown]."""
+    values = density.constrain(np.array([mode.point for mode in modes]))
+    labels = density.labels
+    flat = np.hstack([value.reshape(len(modes), -1) for value in values.values()])
+    home = nearest_mode(modes, points)
+    sd = np.sqrt((modes[0].axes ** 2 / modes[0].curvatures).sum(axis=1))
+    return [
+        {
+            "weight": mode.weight,
+            "log_weight": mode.log_mass - modes[0].log_mass + math.log(modes[0].weight),
+            "log_density": mode.log_density,
+            "starts": mode.starts,
+            "converged": mode.converged,
+            "share_by_chain": (home == number).mean(axis=1).tolist(),
+            "differs_in": labels[np.argmax(np.abs(mode.point - modes[0].point) / sd)] if number else None,
+            "values": dict(zip(labels, flat[number].tolist(), strict=True)),
+        }
+        for number, mode in enumerate(modes)
+    ]

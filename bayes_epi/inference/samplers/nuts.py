@@ -1,0 +1,171 @@
+"""NUTS through nutpie, on the density's tape, from chosen starts."""
+
+from collections.abc import Generator
+from contextlib import suppress
+from functools import cache
+from typing import Any, Self
+
+import numba
+import numpy as np
+import xarray as xr
+from rich.progress import Progress
+
+from bayes_epi.inference.density import Density
+from bayes_epi.inference.modes import nearest_mode, with_modes_near
+from bayes_epi.inference.reparametrisation.ridge import Reparametrisation, reparametrise, scattered_starts
+from bayes_epi.inference.samplers.base import Chains, Diagnostics, Sampler, Task
+from bayes_epi.solver.compiled import cached_cfunc
+from bayes_epi.study.draws import stream
+from bayes_epi.study.schema import SamplerEntry
+
+# nutpie's names, and the ones ArviZ looks for.
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+class Nuts(Sampler):
+    reparametrised = True
+    advice_on_rival_modes = "Try --sampler smc, which jumps between modes. "
+
+    def runs(self, task: Task) -> Generator[Chains]:
+        """Each time more draws are asked for, the same chains are half as long again.
+
+        A chain is a run of its own, so the number of cores cannot change it.
+        """
+        density, modes, settings, rng = task.density, task.modes, task.plan.file.sampler, stream(task.seed, "chains")
+        starts = scattered_starts(density, modes, task.coordinates, settings.chains, rng)
+        seeds, homes = rng.integers(1, 2**62, size=len(starts)), nearest_mode(modes, np.array(starts))
+        by_mode = {n: reparametrise(density, modes[n], rng) if n else task.coordinates for n in sorted(set(homes))}
+        runs = [
+            _Run(density, by_mode[home], start, settings, int(seed), task.bars, f"chain {number}")
+            for number, (home, start, seed) in enumerate(zip(homes, starts, seeds, strict=True), 1)
+        ]
+        try:
+            for draws in settings.lengths:
+                waiting, running = list(runs), list[_Run]()
+                while waiting or running:
+                    while waiting and len(running) < task.cores:
+                        running.append(waiting.pop(0).go_on(draws))
+                    running = [run for run in running if not run.stop_at(draws)]
+                points, stats = zip(*(run.first(draws) for run in runs), strict=True)
+                joined = {name: (("chain", "draw"), np.array([each[name] for each in stats])) for name in stats[0]}
+                yield Chains(
+                    points=np.array(points),
+                    stats=xr.Dataset(joined),
+                    rejected=sum(run.runner.rejected for run in runs),
+                    modes=with_modes_near(density.function(), modes, points),
+                    can_go_on=draws < settings.lengths[-1],
+                )
+        finally:
+            for run in runs:
+                run.cancel()
+
+    def describe(self, diagnostics: Diagnostics) -> str:
+        return f"{diagnostics['divergences']:,} of {diagnostics['draws']:,} draws divergent"
+
+
+SAMPLER = Nuts()
+
+
+class _Run:
+    """One chain, which samples in the background and can be paused."""
+
+    def __init__(
+        self,
+        density: Density,
+        coordinates: Reparametrisation,
+        start: np.ndarray,
+        settings: SamplerEntry,
+        seed: int,
+        bars: Progress,
+        label: str,
+    ) -> None:
+        self.runner, self.coordinates, self.settings, self.seed = (
+            coordinates.function(density),
+            coordinates,
+            settings,
+            seed,
+        )
+        self.start = coordinates.from_inputs(start)
+        self.bars, self.label = bars, label
+        self.task = bars.add_task(label, total=settings.tune + settings.draws, start=False)
+        self.sampler: Any = None
+        self.trace: Any = None
+        self.progress = [0, 0]
+        """Draws and divergences so far."""
+
+    def go_on(self, draws: int) -> Self:
+        import nutpie
+
+        from bayes_epi.runtime.private_api.nutpie import compiled_model
+
+        settings, progress = self.settings, self.progress
+        self.bars.start_task(self.task)
+        self.bars.update(self.task, total=settings.tune + draws)
+
+        # It must not hold `self`: the sampler would then be freed by its own thread, which it waits for.
+        def note(states: list[Any]) -> None:
+            progress[:] = states[0].finished_draws, states[0].divergences
+
+        if self.sampler is None:
+            self.sampler = nutpie.sample(
+                compiled_model(self.runner.entry, self.runner.header, _store_point(), self.start),
+                chains=1,
+                cores=1,
+                seed=self.seed,
+                tune=settings.tune,
+                draws=settings.lengths[-1],
+                target_accept=settings.target_accept,
+                adaptation=settings.adaptation,
+                save_warmup=False,
+                progress_bar=False,
+                progress_callback=note,
+                progress_rate=20,
+                blocking=False,
+            )
+        elif self.trace is None:
+            self.sampler.resume()
+        return self
+
+    def stop_at(self, draws: int) -> bool:
+        """Pause, and say so, if there are that many."""
+        if self.trace is None:
+            with suppress(TimeoutError):
+                self.trace = self.sampler.wait(timeout=0.01)
+        total, (done, divergences) = self.settings.tune + draws, self.progress
+        if self.trace is None and done > total:
+            self.sampler.pause()
+        enough = self.trace is not None or done > total
+        label = f"{self.label}, {divergences} divergences"
+        self.bars.update(self.task, completed=total if enough else done, description=label)
+        return enough
+
+    def first(self, draws: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        trace = self.sampler.inspect() if self.trace is None else self.trace
+        points = trace.posterior["point"].values[0, :draws]
+        stats = {ours: trace.sample_stats[theirs].values[0, :draws] for theirs, ours in _STATS.items()}
+        return self.coordinates.inputs(points), stats
+
+    def cancel(self) -> None:
+        if self.sampler is not None and self.trace is None:
+            self.sampler.cancel()
+
+
+@cache
+def _store_point() -> Any:
+    doubles = numba.types.CPointer(numba.float64)
+    return cached_cfunc(numba.int64(numba.uint64, numba.uint64, doubles, doubles, numba.types.voidptr), _store)
+
+
+def _store(size: int, stored: int, point: Any, out: Any, user_data: Any) -> int:
+    for i in range(size):
+        out[i] = point[i]
+    return 0

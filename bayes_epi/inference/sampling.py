@@ -1,0 +1,152 @@
+"""A posterior from start to finish: compile, search for modes, sample, and certify the solver's step.
+
+Whether the draws are good enough is for diagnostics/checked_fit.py, which asks for more until they are.
+"""
+
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+
+from bayes_epi.inference import solver_accuracy
+from bayes_epi.inference.density import Density
+from bayes_epi.inference.mode_search import polish_modes, search_modes
+from bayes_epi.inference.reparametrisation.ridge import Reparametrisation, reparametrise, scattered_starts
+from bayes_epi.inference.samplers.base import Chains, Sampler, Task
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.runtime.progress import Tracker
+from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
+from bayes_epi.solver.solve import Solution
+from bayes_epi.study.draws import Draws, count_of, draw_prior, joined, stream, take
+from bayes_epi.study.initial_state import initialise
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.solutions import from_solutions
+
+_PRIOR_DRAWS = 2000
+
+
+class Sampling:
+    """One study's posterior under way. Making it does all that comes before the first draw; close it afterwards."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        sampler: Sampler,
+        well_mixed: Callable[[np.ndarray], bool],
+        seed: int,
+        cores: int,
+        tracker: Tracker,
+    ) -> None:
+        self.plan, self._sampler, self._well_mixed = plan, sampler, well_mixed
+        self._seed, self._cores, self._tracker, settings = seed, cores, tracker, plan.file.sampler
+        self._runs: Generator[Chains] | None = None
+        self._refits = 0
+        with tracker.phase("prior"):
+            self.prior = draw_prior(plan, max(_PRIOR_DRAWS, 3 * settings.starts), seed)
+        with tracker.phase("compile", "compiling the solver"):
+            initialise(plan, take(self.prior, slice(1))).solve(Grid.daily(1, 1))
+        with tracker.phase("prior", "trying the priors"):
+            self.steps_per_day = settings.steps_per_day or solver_accuracy.search_steps(plan, self.prior)
+            usable, self._failures = _try_prior(plan, self.prior, self.steps_per_day)
+            self._usable = count_of(usable) / count_of(self.prior)
+        with tracker.phase("compile", "compiling the gradient"):
+            self.density = self._density()
+            self.density.function()
+        with tracker.phase("modes"):
+            self.modes = search_modes(self.density, usable, settings.starts, cores, tracker)
+            self._first_mode, self._coordinates = self.modes[0], self._reparametrise()
+            if not settings.steps_per_day:
+                near = scattered_starts(self.density, self.modes, self._coordinates, 50, stream(seed, "near"))
+                needed = solver_accuracy.sufficient_steps(plan, self.density.constrain(np.array(near)), 1)
+                if needed != self.steps_per_day:
+                    self._change_steps(needed)
+
+    def next_chains(self) -> tuple[Chains, Draws, dict[str, Any]]:
+        """The first chains or longer ones, their draws, and the entry "solver" of diagnostics.json.
+
+        If the solver's step proves too long at these draws, it is refined and the sampler starts again.
+        """
+        tracker, is_chosen = self._tracker, not self.plan.file.sampler.steps_per_day
+        while True:
+            with tracker.phase("modes"):
+                self._runs = self._runs or self._start()
+            with tracker.phase("sample"):
+                chains = next(self._runs)
+                self.modes = chains.modes
+            with tracker.phase("certify", "checking the solver"):
+                draws = self.density.constrain(chains.points.reshape(-1, self.density.size))
+                change = solver_accuracy.half_step_change(self.plan, draws, self.steps_per_day)
+            if not (change > solver_accuracy.TOLERANCE and is_chosen and self.steps_per_day < MAX_STEPS_PER_DAY):
+                break
+            with tracker.phase("modes"):
+                self._change_steps(solver_accuracy.sufficient_steps(self.plan, draws, 2 * self.steps_per_day))
+            self._refits += 1
+            self.close()
+        solver = {
+            "steps_per_day": self.steps_per_day,
+            "max_log_likelihood_change": change,
+            "refits": self._refits,
+            "rejected_while_sampling": chains.rejected,
+        }
+        return chains, draws, self._failures | solver
+
+    def start_again(self, **settings: object) -> None:
+        """The next chains are new ones, with these keys of [sampler] changed."""
+        self.plan = self.plan.with_sampler(**settings)
+        self.close()
+
+    def close(self) -> None:
+        """Stop any chains that are paused in the background."""
+        if self._runs:
+            self._runs.close()
+        self._runs = None
+
+    def _start(self) -> Generator[Chains]:
+        first, coordinates = self._first_mode, self._coordinates
+        # A bend takes seconds to fit, and still serves when the solver's step has moved the mode a little.
+        if not (first is self.modes[0] or (coordinates.bend and first.distance(self.modes[0].point) < 2)):
+            coordinates = self._reparametrise()
+        task = Task(
+            plan=self.plan,
+            density=self.density,
+            modes=self.modes,
+            coordinates=coordinates,
+            usable=self._usable,
+            well_mixed=self._well_mixed,
+            seed=self._seed,
+            cores=self._cores,
+            bars=self._tracker.bars,
+        )
+        return self._sampler.runs(task)
+
+    def _reparametrise(self) -> Reparametrisation:
+        if not self._sampler.reparametrised:
+            return Reparametrisation()
+        return reparametrise(self.density, self.modes[0], stream(self._seed, "chart"))
+
+    def _change_steps(self, steps_per_day: int) -> None:
+        self.steps_per_day = steps_per_day
+        self.density = self._density()
+        self.modes = polish_modes(self.density, self.modes)
+
+    def _density(self) -> Density:
+        from bayes_epi.inference.graph_to_tape import density_for  # which imports PyMC
+
+        return density_for(self.plan, self.steps_per_day)
+
+
+def _try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[Draws, dict[str, Any]]:
+    """The prior draws that can start a search, and an account of those that the solver rejects."""
+    grid = Grid.daily(plan.last_day, steps)
+
+    def attempt(solution: Solution, count: int) -> dict[str, np.ndarray]:
+        usable = np.isfinite(solver_accuracy.summed_terms(plan, solution))
+        return {"failed": np.broadcast_to(solution.failed, count), "usable": np.broadcast_to(usable, count)}
+
+    failed, usable = joined(from_solutions(plan, prior, grid, attempt)).values()
+    failure = initialise(plan, take(prior, np.flatnonzero(failed)[:1])).explain_failure(grid) if failed.any() else None
+    if not usable.any():
+        cause = failure if failed.all() else "an expected report is undefined, or a survey's share lies outside 0 to 1"
+        raise InputError(f"{plan.origin}: none of {len(usable):,} draws from the priors can be used: {cause}.")
+    account = {"prior_draws": len(failed), "failed_prior_draws": int(failed.sum()), "failure": failure}
+    return take(prior, np.flatnonzero(usable)), account

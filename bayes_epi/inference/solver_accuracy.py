@@ -1,0 +1,57 @@
+"""The solver's certificate: how much the likelihood changes when the step is halved."""
+
+import math
+
+import numpy as np
+
+from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
+from bayes_epi.solver.solve import Solution
+from bayes_epi.study.draws import Draws, spread_sample
+from bayes_epi.study.initial_state import InitialState, initialise
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.solutions import from_solutions, log_likelihood
+
+TOLERANCE = 0.1
+"""The change in log-likelihood that matters: it would reweight a draw by a tenth."""
+_MAX_SEARCH_STEPS_PER_DAY = 8
+
+
+def half_step_change(plan: Plan, draws: Draws, steps_per_day: int) -> float:
+    """The largest change in log-likelihood, over a sample of 200 draws. A failed solve makes it infinite."""
+    some, grids = spread_sample(draws, 200), (Grid.daily(plan.last_day, n * steps_per_day) for n in (1, 2))
+    coarse, fine = (
+        np.hstack(from_solutions(plan, some, grid, lambda solution, _: summed_terms(plan, solution))) for grid in grids
+    )
+    with np.errstate(invalid="ignore"):
+        change = float(np.abs(coarse - fine).max())
+    return math.inf if math.isnan(change) else change
+
+
+def sufficient_steps(plan: Plan, draws: Draws, least: int) -> int:
+    """The first of least, 2 least, 4 least... that passes with room to spare, or else the most allowed."""
+    while least < MAX_STEPS_PER_DAY and half_step_change(plan, draws, least) > TOLERANCE / 3:
+        least *= 2
+    return least
+
+
+def search_steps(plan: Plan, prior: Draws) -> int:
+    """Steps per day at which the solver reaches nearly all of the prior that it can reach at all."""
+    initial_state, steps = initialise(plan, spread_sample(prior, max(50, 400 // max(len(plan.strata), 1)))), 1
+
+    def failures(steps: int) -> float:
+        return float(initial_state.solve(Grid.daily(plan.last_day, steps)).failed.mean())
+
+    unavoidable = failures(_MAX_SEARCH_STEPS_PER_DAY)
+    while failures(steps) > unavoidable + 0.01:
+        steps *= 2
+    return steps
+
+
+def total_log_likelihood(initial_state: InitialState, steps_per_day: int) -> np.ndarray:
+    return summed_terms(initial_state.plan, initial_state.solve(Grid.daily(initial_state.plan.last_day, steps_per_day)))
+
+
+def summed_terms(plan: Plan, solution: Solution) -> np.ndarray:
+    """The log-likelihood of each draw; NaN where the solve fails."""
+    with np.errstate(all="ignore"):
+        return np.asarray(sum(terms.sum(axis=-1) for terms in log_likelihood(plan, solution).values()))

@@ -1,0 +1,175 @@
+"""Reproduction numbers and growth rates, for arrays of states and parameters."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from bayes_epi.model.definition import Definition
+from bayes_epi.model.expression_values import EVERY, Lookup, evaluate
+from bayes_epi.model.jacobian import Jacobian, dense
+from bayes_epi.model.next_generation import RATE, SWITCHED, Infection, infection, reach
+from bayes_epi.runtime.arrays import Array
+
+_NONE = Jacobian(sympy.S.Zero)
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    overall: np.ndarray
+    by_stratum: np.ndarray
+    """How many people, anywhere, one case caught in each stratum infects."""
+
+
+def reproduction(model: Definition, value: Lookup, routes: Collection[str] | None = None) -> Reproduction:
+    """Were states and parameters to stay at `value`, and only the compartments in `routes` to transmit.
+
+    `value` must also answer for states marked SWITCHED; see `as_it_stands` and `all_susceptible`.
+    """
+    parts = infection(model)
+    assert parts is not None
+    value, ones, entries = _at_rate(value, 0.0), value(EVERY), parts.entries
+    new = [
+        [entry if routes is None or name in routes else _NONE for name, entry in zip(parts.spreading, row, strict=True)]
+        for row in (parts.new[i] for i in entries)
+    ]
+    travel, coupled = (bool(np.ndim(ones)) and _linked(table) for table in (parts.moves, new))
+    # Only the compartments that infection enters have non-zero rows, so they hold the eigenvalues.
+    with np.errstate(all="ignore"):
+        if travel:
+            moves = dense(parts.moves, value)
+            columns = np.eye(moves.shape[-1])[:, np.repeat(np.isin(range(len(parts.new)), entries), len(ones))]
+            sound = np.isfinite(moves).all(axis=(-1, -2)) & (np.linalg.det(moves) != 0)
+            days = np.linalg.solve(np.where(sound[..., None, None], moves, np.eye(len(columns))), columns)
+            matrix = dense(new, value) @ np.where(sound[..., None, None], days, np.nan)
+        else:
+            stays = _inverse_columns([[evaluate(s.alone(), value) for s in row] for row in parts.moves], entries)
+            cells = [
+                sum(
+                    (entry.block(value) if coupled else evaluate(entry.alone(), value)) * stays[k][j]
+                    for k, entry in enumerate(row)
+                    if not entry.is_zero
+                )
+                * ones
+                for row in new
+                for j in range(len(entries))
+            ]
+            matrix = cells[0][..., None] if len(cells) == 1 else np.stack(np.broadcast_arrays(*cells), axis=-1)
+            matrix = matrix.reshape(*matrix.shape[:-1], len(entries), len(entries))
+            if not coupled:
+                each = _radius(matrix)
+                return Reproduction(each.max(axis=0) if np.ndim(ones) else each, each)
+            matrix = np.moveaxis(matrix, (0, 1), (-3, -1))
+            matrix = matrix.reshape(*matrix.shape[:-4], len(entries) * len(ones), -1)
+        caused = matrix.reshape(*matrix.shape[:-2], len(entries), len(ones), len(entries), len(ones)).sum(axis=-3)
+        return Reproduction(_radius(matrix), _radius(np.moveaxis(caused, -1, 0)))
+
+
+def as_it_stands(value: Lookup) -> Lookup:
+    """The lookup for R(t): the present state."""
+    return lambda name: value(name.removeprefix(SWITCHED))
+
+
+def all_susceptible(model: Definition, state: Mapping[str, Array], parameter: Lookup) -> Lookup:
+    """The lookup for R0: `parameter`, with everyone in `state` made susceptible."""
+    parts = infection(model)
+    assert parts is not None
+    fresh: dict[str, Array] = {name: np.zeros(()) for name in model.moving}
+    both_ways = model.links + [(b, a) for a, b in model.links]
+    for name in model.compartments:
+        # Hosts and vectors are separate populations: each is returned to its own susceptibles.
+        group = sorted(reach({name}, both_ways))
+        pools = [other for other in group if other in parts.susceptible]
+        if not pools:
+            fresh[name] = state[name] if name not in parts.spreading else fresh[name]
+        elif name in pools:
+            with np.errstate(all="ignore"):
+                share = state[name] / sum(state[pool] for pool in pools) if len(pools) > 1 else 1.0
+            fresh[name] = share * np.asarray(sum(state[other] for other in group))
+    fresh |= {SWITCHED + name: state[name] for name in model.states}
+    fresh |= {SWITCHED + name: state[lag.state] for name, lag in model.lags.items()}
+    return lambda name: fresh[name] if name in fresh else parameter(name)
+
+
+def steady_growth(parts: Infection, value: Lookup) -> tuple[np.ndarray, np.ndarray]:
+    """The rate at which a few infected would come to grow, and their shares by [..., spreading compartment].
+
+    With a lag the rate solves r = leading eigenvalue at r. It is NaN if no real r does: the infected oscillate.
+    """
+
+    def leading(rate: Array) -> tuple[np.ndarray, np.ndarray]:
+        matrix = dense(parts.new, _at_rate(value, rate)) - dense(parts.moves, _at_rate(value, rate))
+        sound = np.isfinite(matrix).all(axis=(-1, -2))
+        roots, vectors = np.linalg.eig(np.where(sound[..., None, None], matrix, 0.0))
+        top = roots.real.argmax(axis=-1)[..., None, None]
+        vector = np.abs(np.take_along_axis(vectors, top, axis=-1)).reshape(*sound.shape, len(parts.new), -1).sum(-1)
+        return np.where(sound, roots.real.max(axis=-1), np.nan), vector / vector.sum(axis=-1, keepdims=True)
+
+    with np.errstate(all="ignore"):
+        rate, shares = leading(0.0)
+        if any(RATE in entry.names() for row in (*parts.new, *parts.moves) for entry in row):
+            for _ in range(40):
+                gap = leading(rate)[0] - rate
+                rate = rate - gap * 1e-7 / (leading(rate + 1e-7)[0] - rate - 1e-7 - gap)
+            found, shares = leading(rate)
+            rate = np.where(np.abs(found - rate) < 1e-9, rate, np.nan)
+    return rate, np.where(np.isnan(rate)[..., None], np.nan, shares)
+
+
+def generation_time(parts: Infection, value: Lookup) -> np.ndarray:
+    """The mean days from an infection to those that it causes, were states and parameters to stay at `value`.
+
+    Discounted at a rate r, the reproduction number falls with r by that mean (Wallinga and Lipsitch 2007).
+    """
+
+    def discounted(rate: float) -> np.ndarray:
+        new, moves = np.broadcast_arrays(*(dense(table, _at_rate(value, rate)) for table in (parts.new, parts.moves)))
+        ones = np.eye(moves.shape[-1])
+        moves = moves + rate * ones
+        sound = (np.isfinite(new + moves).all(axis=(-1, -2)) & (np.linalg.det(moves) != 0))[..., None, None]
+        matrix = np.linalg.solve(np.where(sound, moves, ones), np.where(sound, new, 0.0))
+        return np.abs(np.linalg.eigvals(matrix)).max(axis=-1)
+
+    with np.errstate(all="ignore"):
+        days = np.log(discounted(-1e-6) / discounted(1e-6)) / 2e-6
+    return np.where(days > 0, days, np.nan)
+
+
+def _at_rate(value: Lookup, rate: Array) -> Lookup:
+    return lambda name: rate if name == RATE else value(name)
+
+
+def _linked(table: Collection[Collection[Jacobian]]) -> bool:
+    return any(entry.links for row in table for entry in row)
+
+
+def _radius(matrix: np.ndarray) -> np.ndarray:
+    """The spectral radius of matrices without negative entries."""
+    if matrix.shape[-1] == 1:
+        return matrix[..., 0, 0]
+    flat = matrix.reshape(-1, *matrix.shape[-2:])
+    vector = flat.sum(axis=-1)
+    # A few steps of the power method settle strata that mix freely, at a hundredth of the cost of eigvals.
+    for _ in range(2):
+        before, vector = vector, np.einsum("nij,nj->ni", flat, vector)
+    gains = vector / before
+    radius = gains.max(axis=-1)
+    open_ = ~(radius - gains.min(axis=-1) <= 1e-10 * radius) & np.isfinite(flat.sum(axis=(-1, -2)))
+    radius[open_] = np.abs(np.linalg.eigvals(flat[open_])).max(axis=-1)
+    return radius.reshape(matrix.shape[:-2])
+
+
+def _inverse_columns(matrix: list[list[np.ndarray]], columns: list[int]) -> list[list[np.ndarray]]:
+    """Columns of the inverse, where each entry is an array over strata, draws and days.
+
+    V is an M-matrix, so elimination needs no pivoting and can run on whole arrays at once.
+    """
+    size = len(matrix)
+    rows = [[*row, *(np.asarray(float(i == j)) for j in columns)] for i, row in enumerate(matrix)]
+    for k in range(size):
+        rows[k] = [entry / rows[k][k] if np.any(entry) else entry for entry in rows[k]]
+        for i in range(size):
+            if i != k and np.any(factor := rows[i][k]):
+                rows[i] = [a - factor * b if np.any(b) else a for a, b in zip(rows[i], rows[k], strict=True)]
+    return [row[size:] for row in rows]

@@ -1,0 +1,63 @@
+"""The scale on which a bounded value is unbounded: logit between two limits, log beyond one, or plain."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from bayes_epi.runtime.arrays import Array, namespace
+
+type Limits = tuple[float, float]
+ANY: Limits = (-math.inf, math.inf)
+POSITIVE: Limits = (0.0, math.inf)
+SHARE: Limits = (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """It is the one on which PyMC samples a prior with this support."""
+
+    low: float
+    high: float
+
+    @property
+    def is_plain(self) -> bool:
+        return math.isinf(self.low) and math.isinf(self.high)
+
+    def position(self, value: Array) -> Array:
+        log = namespace(value).log
+        with np.errstate(all="ignore"):
+            if math.isinf(self.high):
+                return value if math.isinf(self.low) else log(value - self.low)
+            return log(self.high - value) if math.isinf(self.low) else log(value - self.low) - log(self.high - value)
+
+    def value(self, position: Array) -> Array:
+        with np.errstate(over="ignore"):
+            if math.isinf(self.high):
+                return position if math.isinf(self.low) else self.low + np.exp(position)
+            if math.isinf(self.low):
+                return self.high - np.exp(position)
+            return self.low + (self.high - self.low) * expit(position)
+
+    def slope(self, position: Array) -> Array:
+        """Of the value in the position."""
+        if math.isinf(self.high):
+            return np.ones_like(position) if math.isinf(self.low) else np.exp(position)
+        if math.isinf(self.low):
+            return -np.exp(position)
+        return (self.high - self.low) * expit(position) * expit(-position)
+
+
+def shifted(value: Array, shift: Array, limits: tuple[float, float], xp: Any) -> Array:
+    """`value` moved by `shift` on the scale on which `limits` cannot be crossed. `xp` supplies exp."""
+    low, high = limits
+    if math.isinf(low) and math.isinf(high):
+        return value + shift
+    if math.isinf(high):
+        return low + (value - low) * xp.exp(shift)
+    if math.isinf(low):
+        return high - (high - value) * xp.exp(shift)
+    raised = (value - low) * xp.exp(shift)
+    return low + (high - low) * raised / (raised + high - value)

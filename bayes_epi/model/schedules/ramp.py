@@ -1,0 +1,72 @@
+"""A parameter that moves in straight lines between given dates."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from sympy import Expr
+
+from bayes_epi.model.clock import Clock
+from bayes_epi.model.schedules.base import InDays, Level, StudyReader, joined_by_lines
+from bayes_epi.model.schedules.piecewise import Dated, Piecewise, knots_in_days, known_on, read_knots
+from bayes_epi.runtime.arrays import Array, Feed, pick
+from bayes_epi.runtime.documents import Document, Schema
+
+
+class _Keys(Schema):
+    ramp: Dated | None = None
+
+
+class RampSchedule(Piecewise):
+    Keys = _Keys
+
+    @classmethod
+    def read(cls, name: str, entry: Any, study: StudyReader, place: str) -> Self:
+        return cls(*read_knots(name, entry.ramp, study, place))
+
+    @staticmethod
+    def needs_own_value(table: Document) -> bool:
+        return False
+
+    @staticmethod
+    def as_of(name: str, table: Document, origin: dt.date) -> Document:
+        # Before its first knot a ramp has that knot's level.
+        known = known_on(origin, table["ramp"])
+        return table | {"ramp": known} if known else {"constant": table["ramp"][min(table["ramp"])]}
+
+    def between(self, levels: Array, name: str, clock: Clock, feed: Feed) -> Array:
+        if len(self.knots) > 1:
+            return joined_by_lines(levels, np.array(self.knots), name, clock, feed)
+        return pick(levels, feed(f"{name} level by {clock.name}", np.zeros(len(clock.times), dtype=np.int64)))
+
+
+SCHEDULE = RampSchedule
+
+
+@dataclass(frozen=True)
+class Ramp(InDays):
+    """A parameter that moves in straight lines.
+
+    Parameters
+    ----------
+    knots
+        The value at each time (or date); the first and last are held beyond the ends. In a study, a
+        value may be an expression of unknowns.
+
+    Examples
+    --------
+    >>> easing = be.Ramp({0: 0.1, 10: 0.3})
+    >>> run = be.load_model("sir").simulate({"beta": easing, "gamma": 0.1}, initial={"S": 1e9, "I": 1}, times=[5])
+    >>> round(run["R_t"].item(), 3)
+    2.0
+    """
+
+    knots: Mapping[Any, Level]
+
+    def _document(self) -> dict[str, Any]:
+        return {"ramp": self.knots}
+
+    def _in_days(self, name: str, level: Callable[[Any], Expr]) -> RampSchedule:
+        return RampSchedule(*knots_in_days(name, self.knots, level, least=1))

@@ -1,0 +1,27 @@
+"""Normal errors, whose standard deviation is the scale."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+from scipy import special
+
+from bayes_epi.observations.families.base import Family, undefined_if_failed
+
+
+@dataclass(frozen=True)
+class Normal(Family):
+    def log_density(self, observed: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        return scipy.stats.norm.logpdf(observed, centre, scale)
+
+    def cdf(self, observed: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        return special.ndtr((observed - centre) / scale)
+
+    def draw(self, expected: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(expected, scale)
+
+    def observe(self, name: str, observed: Any, centre: Any, scale: Any, dims: str) -> None:
+        import pymc as pm
+
+        pm.Normal(name, centre, undefined_if_failed(scale, centre), observed=observed, dims=dims)

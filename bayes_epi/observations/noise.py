@@ -1,0 +1,118 @@
+"""The errors of a whole series: a likelihood family, its scale for each count, and autocorrelation between counts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+from sympy import Expr
+
+from bayes_epi.model.expression_values import Lookup, evaluate, is_layered
+from bayes_epi.observations.families.base import Family, LogFamily
+from bayes_epi.runtime.arrays import Array, Feed, as_is, namespace, over_time, prepend_zero
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """How the counts of one series scatter around what the model expects.
+
+    In the methods, `expected` is [draw, count], `days` are the counts' last days, and `value` gives each parameter.
+    """
+
+    family: Family
+    scale: Expr | None
+    """That of a count of the usual period. A longer one is a sum of such, so it scatters less."""
+    autocorrelation: Expr | None
+    """The factor by which an error decays in a day."""
+    views: np.ndarray
+    """For each count, the number of its stratum, group or total. Each is a series of its own."""
+    lengths: np.ndarray
+    """For each count, how many usual periods it adds up."""
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """The scale and the autocorrelation, as far as it has them."""
+        return [part for part in (self.scale, self.autocorrelation) if part is not None]
+
+    def of_view(self, number: int, lengths: np.ndarray) -> "Noise":
+        """The same noise for other counts, all of one view."""
+        return replace(self, views=np.full(len(lengths), number), lengths=lengths)
+
+    def of_counts(self, chosen: np.ndarray) -> "Noise":
+        """The same noise for some of the counts."""
+        return replace(self, views=self.views[chosen], lengths=self.lengths[chosen])
+
+    def given_the_past(
+        self, name: str, expected: Array, counts: np.ndarray, days: np.ndarray, value: Lookup, feed: Feed = as_is
+    ) -> tuple[Array, Array]:
+        """The centre and scale of each count's distribution, given the count before it."""
+        centre, scale = self.family.link(expected), self._scales(value, name, feed)
+        if self.autocorrelation is None:
+            return centre, scale
+        error = feed(f"{name} logged", self.family.link(counts)) - centre
+        continues = np.diff(self.views, prepend=-1) == 0
+        gaps = feed(f"{name} gaps", np.where(continues, np.diff(days, prepend=0), 1.0))
+        memory = self._by_count(self.autocorrelation, value) ** gaps * feed(f"{name} follows", continues.astype(float))
+        return centre + memory * prepend_zero(error[..., :-1]), scale * namespace(expected).sqrt(1 - memory**2)
+
+    def log_density(self, expected: np.ndarray, counts: np.ndarray, days: np.ndarray, value: Lookup) -> np.ndarray:
+        """Each count's term in the log-likelihood."""
+        return self.family.log_density(counts, *self.given_the_past("", expected, counts, days, value))
+
+    def residuals(
+        self, expected: np.ndarray, counts: np.ndarray, days: np.ndarray, value: Lookup, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Each count's PIT, as a normal score. A whole number takes a random place in its step of the CDF."""
+        distribution = self.given_the_past("", expected, counts, days, value)
+        place = self.family.cdf(counts, *distribution)
+        if self.family.discrete:
+            place = place - rng.random(expected.shape) * np.exp(self.family.log_density(counts, *distribution))
+        return special.ndtri(np.clip(place, 1e-15, 1 - 1e-15))
+
+    def draw(
+        self,
+        expected: np.ndarray,
+        days: np.ndarray,
+        value: Lookup,
+        rng: np.random.Generator,
+        last: tuple[int, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """Simulated counts. `last` is a day, and the error from which autocorrelated ones go on after it.
+
+        Each day has its own random stream, so adding later days leaves the earlier ones as they were.
+        """
+        drawn, scales = np.empty_like(expected), np.broadcast_to(self._scales(value), expected.shape).T
+        streams, family = rng.spawn(len(days)), self.family
+        if self.autocorrelation is None:
+            for i, stream in enumerate(streams):
+                drawn[:, i] = family.draw(expected[:, i], scales[i], stream)
+            return drawn
+        assert isinstance(family, LogFamily)
+        decays = np.broadcast_to(self._by_count(self.autocorrelation, value), expected.shape).T
+        error, previous = np.zeros(len(expected)), None
+        for i, (day, stream) in enumerate(zip(days, streams, strict=True)):
+            if i and self.views[i] != self.views[i - 1]:
+                previous = None
+            if last and day > last[0] and (previous is None or previous <= last[0]):
+                previous, error = last
+            memory = 0.0 if previous is None else decays[i] ** float(day - previous)
+            error = memory * error + scales[i] * np.sqrt(1 - memory**2) * family.shocks(len(expected), stream)
+            drawn[:, i], previous = family.with_error(expected[:, i], error), day
+        return drawn
+
+    def error_of(self, observed: float, expected: np.ndarray) -> np.ndarray:
+        """The error of one count on the log scale, for `draw` to go on from."""
+        assert isinstance(self.family, LogFamily)
+        return np.log((observed + self.family.offset) / (expected + self.family.offset))
+
+    def _scales(self, value: Lookup, name: str = "", feed: Feed = as_is) -> Array:
+        if self.scale is None:
+            return 0.0
+        scale = self._by_count(self.scale, value)
+        # One scale for all spares the negative binomial a gamma function for each count.
+        if self.autocorrelation is not None or (self.lengths == 1).all():
+            return scale
+        return scale * feed(f"{name} steadiness", self.lengths**-0.5)
+
+    def _by_count(self, formula: Expr, value: Lookup) -> Array:
+        found = evaluate(formula, value)
+        return found[self.views].T if is_layered(found, value) else over_time(found)

@@ -1,0 +1,120 @@
+"""From the model's course to the reports it leads us to expect."""
+
+import datetime as dt
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import helmert
+from sympy import Expr
+
+from bayes_epi.data.series import Counts
+from bayes_epi.model.expression_values import Lookup, evaluate, is_layered
+from bayes_epi.model.expressions import names_in
+from bayes_epi.model.next_generation import RATE
+from bayes_epi.observations.delays import Delay
+from bayes_epi.observations.noise import Noise
+from bayes_epi.runtime.arrays import Array, convolved, namespace, prepend_zero, with_past
+from bayes_epi.solver.solve import Solution
+
+BACKGROUND = 1e-6
+"""Added to every expected report, so that the likelihood stays finite once an outbreak has died out."""
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedSeries:
+    name: str
+    column: str
+    occupancy: bool
+    of: Expr
+    series: Mapping[str, Counts]
+    """The reports of each view that is observed."""
+    noise: Noise
+    reported: Expr | None
+    delay: Delay | None
+    weekday_sd: float | None
+    start: dt.date
+    backcast: bool
+    """Whether the first reports count events from before the start, which are taken to have grown as at the start."""
+
+    @cached_property
+    def counts(self) -> Counts:
+        """The series, one after another."""
+        parts = list(self.series.values())
+        begin, end, value = (
+            np.concatenate([getattr(part, key) for part in parts]) for key in ("begin", "end", "value")
+        )
+        notes = tuple(note for part in parts for note in part.notes)
+        return Counts(begin, end, value, min(part.cadence for part in parts), notes)
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """For each report, the number of its series."""
+        return np.repeat(np.arange(len(self.series)), [len(part.end) for part in self.series.values()])
+
+    @property
+    def dim(self) -> str:
+        """What results call the axis of reports."""
+        return f"{self.name}_{'report' if len(self.series) > 1 else 'date'}"
+
+    @property
+    def contrasts(self) -> str:
+        """The unknown that holds the six free weekday effects."""
+        return f"{self.name}_weekday_contrasts"
+
+    def weekday_factors(self, value: Lookup) -> Array:
+        """Monday to Sunday, with a mean of 1. Each log factor has prior sd `weekday_sd`."""
+        basis = helmert(7) * (self.weekday_sd or 0) * math.sqrt(7 / 6)
+        logs = (value(self.contrasts)[..., :, None] * basis).sum(axis=-2)
+        factors = namespace(logs).exp(logs)
+        return factors / factors.mean(axis=-1, keepdims=True)
+
+    def lengths(self, begin: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Of reports for these days, in usual reports."""
+        return in_usual_periods((end - begin) * (not self.occupancy), self.counts.cadence)
+
+    def fitted(self, solution: Solution) -> Array:
+        """The expected value of each report."""
+        return self.expected(solution, self.counts.begin, self.counts.end, self.rows)
+
+    def expected(self, solution: Solution, begin: np.ndarray, end: np.ndarray, rows: np.ndarray) -> Array:
+        """The expected reports for days `begin` to `end` of the series `rows`, from a solution kept at whole days."""
+        level, feed, own = solution.value(self.of), solution.course.feed, solution.course.own
+        xp, days = namespace(level), np.arange(len(solution.grid.keep))
+        if self.reported is not None or self.delay or self.weekday_sd:
+            daily = level if self.occupancy else prepend_zero(level[..., 1:] - level[..., :-1])
+            if self.reported is not None:
+                share = solution.value(self.reported)
+                if not self.occupancy and any(map(solution.course.rules.varies, names_in(self.reported))):
+                    share = prepend_zero(
+                        evaluate(self.reported, lambda name: solution.course.path(name, solution.grid.middles))
+                    )
+                daily = daily * share
+            if self.delay:
+                daily = self._delayed(daily, self.delay, own)
+            if self.weekday_sd:
+                weekdays = feed(f"{self.name} weekdays", (days + self.start.weekday()) % 7)
+                daily = daily * self.weekday_factors(own)[..., weekdays]
+            level = daily if self.occupancy else xp.cumsum(daily, axis=-1)
+        if is_layered(level := solution.added(level, tuple(self.series)), solution.lookup):
+            level = level.ravel() if solution.course.symbolic else np.hstack(list(level))
+            begin, end = begin + rows * len(days), end + rows * len(days)
+        mean = level[..., feed(f"{self.name} end", end)]
+        if not self.occupancy:
+            mean = mean - level[..., feed(f"{self.name} begin", begin)]
+        # Rounding can leave a count that has died out just below zero. NaN, a failed solve, passes through.
+        return xp.where(mean < 0, np.float64(0), mean) + BACKGROUND
+
+    def _delayed(self, daily: Array, delay: Delay, value: Lookup) -> Array:
+        if not self.backcast:
+            return convolved(with_past(daily, delay.longest), delay.weights(value))
+        # A level has its first value on day 0, and a count on day 1.
+        first = 0 if self.occupancy else 1
+        return convolved(with_past(daily[..., first:], delay.longest + first, value(RATE)), delay.weights(value))
+
+
+def in_usual_periods(days: np.ndarray, cadence: int) -> np.ndarray:
+    """What covers no days, such as a level, is one report."""
+    return np.where(days > 0, days / cadence, 1.0)

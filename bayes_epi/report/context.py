@@ -1,0 +1,82 @@
+"""Everything that a report is made from, with the look-ups that its sections share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from bayes_epi.diagnostics.predictive_checks import Checked
+from bayes_epi.forecast.projection import Projection
+from bayes_epi.forecast.quantiles import ENDS
+from bayes_epi.forecast.unseen import Group, groups, last_reproduction
+from bayes_epi.inference.fit_file import Result
+from bayes_epi.model.strata import TOTAL
+from bayes_epi.runtime.formatting import named
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.tables.scenarios import BASELINE
+
+
+@dataclass(frozen=True, eq=False)
+class ReportContext:
+    result: Result
+    summary: pd.DataFrame
+    projection: Projection
+    tables: Mapping[str, pd.DataFrame]
+    checked: list[Checked]
+    """In the order of the table "checks"."""
+
+    @property
+    def plan(self) -> Plan:
+        return self.projection.plan
+
+    @property
+    def last_report(self) -> pd.Timestamp:
+        return pd.Timestamp(self.plan.date(self.plan.last_report))
+
+    @cached_property
+    def infected(self) -> dict[str, Group]:
+        return groups(self.projection)
+
+    @cached_property
+    def growing(self) -> float:
+        """The chance that R_t is above 1 at the last report."""
+        return float((last_reproduction(self.projection) > 1).mean())
+
+    def label(self, name: str) -> tuple[str, str]:
+        """A heading for a quantity, and its unit."""
+        for each in self.plan.observations:
+            if each.name == name:
+                span = "day" if each.counts.cadence == 1 else f"{each.counts.cadence} days"
+                return f"expected reports ({name})", "persons" if each.occupancy else f"persons per {span}"
+        if name in self.plan.positivity:
+            return f"share who would test positive ({name})", "share"
+        meaning, unit = ("reproduction number", "") if name == "R_t" else self.plan.describe(name)
+        return named(name, meaning), unit
+
+    def rows(self, table: str, name: str, scenario: str = BASELINE, view: str = TOTAL) -> pd.DataFrame:
+        return self.tables[table].iloc[self._places[table].get((name, scenario, view), [])]
+
+    def band(self, name: str, scenario: str = BASELINE, view: str = TOTAL, kind: str = "latent") -> pd.DataFrame:
+        rows = self.rows("bands", name, scenario, view)
+        return rows[rows["kind"] == kind]
+
+    def highest_so_far(self, band: pd.DataFrame) -> float:
+        return band.loc[band["date"] <= self.last_report, ENDS].max(axis=None)
+
+    def truth(self, name: str, view: str = TOTAL) -> pd.Series | None:
+        if (truth := self.result.truth) is None:
+            return None
+        if name not in truth:
+            return pd.Series(dtype=float)
+        return (truth[name].sel(stratum=view) if self.plan.strata else truth[name]).to_series()
+
+    def widest(self, name: str) -> str:
+        """The total if `name` has one, or else its first view."""
+        views = self.projection.layout[name][0]
+        return TOTAL if TOTAL in views else views[0]
+
+    @cached_property
+    def _places(self) -> dict[str, dict[tuple[str, str, str], list[int]]]:
+        keys = ["quantity", "scenario", "stratum"]
+        return {name: self.tables[name].groupby(keys).indices for name in ("bands", "differences", "peaks")}

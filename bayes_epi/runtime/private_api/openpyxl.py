@@ -1,0 +1,9 @@
+"""openpyxl: the XML of a sheet."""
+
+from typing import Any
+
+
+def xml_of(sheet: Any) -> bytes:
+    """Of a sheet that was opened read-only, which does not list its merged cells."""
+    with sheet._get_source() as source:
+        return source.read()

@@ -1,0 +1,1 @@
+"""The command init: from a user's file to a first study."""

@@ -1,0 +1,79 @@
+"""Where an outbreak ends if nothing more changes.
+
+The model is run until it stands still. That needs no final-size equation, so it holds alike for strata,
+stages and lags, and gives the limit of every output.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from bayes_epi.model.definition import Definition
+from bayes_epi.model.expressions import symbol
+from bayes_epi.model.next_generation import infection, reach
+from bayes_epi.model.nodes import Conserved
+from bayes_epi.model.parameters import Course
+from bayes_epi.runtime.arrays import Array
+from bayes_epi.runtime.threads import in_threads
+from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
+from bayes_epi.solver.solve import Solution, solve
+
+type Setting = Callable[[np.ndarray], tuple[Course, Mapping[str, Array]]]
+"""The course and the first state of the draws with the given numbers."""
+
+_HORIZONS = (600, 2400, 9600, 38_400)
+
+
+def can_end(model: Definition) -> bool:
+    """Whether nobody is born into, or returns to, the susceptible. Otherwise there is no final size."""
+    parts = infection(model)
+    if parts is None or any(flow.source is None and not flow.rate.has(Conserved) for flow in model.flows):
+        return False
+    return not reach(set(parts.spreading), model.links) & set(parts.susceptible)
+
+
+def final_state(model: Definition, setting: Setting, count: int, past: Grid, tolerance: float) -> dict[str, np.ndarray]:
+    """Each state and output as [view, draw]; NaN for a draw that has not ended in a century."""
+    if not can_end(model):
+        return {}
+    strata = setting(np.arange(1))[0].rules.strata
+    quantities = {name: symbol(name) for name in model.states} | dict(model.outputs)
+    found = {name: np.full((len(strata.views), count), np.nan) for name in quantities}
+
+    def run(index: np.ndarray, days: int, steps: int) -> Solution:
+        nodes = np.concatenate([past.nodes, past.nodes[-1] + np.arange(1, days * steps + 1) / steps])
+        keep = np.array([0, len(nodes) - 1 - days * steps // 10, len(nodes) - 1])
+        return solve(model, *setting(index), Grid(nodes, keep))
+
+    def totals(solution: Solution) -> np.ndarray:
+        """[compartment, draw, kept time], over all strata, as shares of the population. Travel leaves them alone."""
+        sizes = np.array(
+            [solution.states[name].sum(axis=0) if strata else solution.states[name] for name in model.compartments]
+        )
+        return (sizes / sizes[..., :1].sum(axis=0)).reshape(len(sizes), -1, 3)
+
+    sample, steps = np.arange(count)[:: max(1, count // 10)], 1
+    while steps < MAX_STEPS_PER_DAY:
+        coarse, fine = (totals(run(sample, _HORIZONS[0], n)) for n in (steps, 2 * steps))
+        if np.abs(coarse - fine).max() <= tolerance:
+            break
+        steps *= 2
+
+    def settle(days: int, index: np.ndarray) -> np.ndarray:
+        """Record the draws that have ended within `days`, and return those that go on."""
+        values = (solution := run(index, days, steps)).table(quantities, len(index))
+        shares = totals(solution)
+        still = np.abs(shares[..., 2] - shares[..., 1]).max(axis=0) < 1e-11
+        # A tiny outbreak can stand almost still and yet be about to grow.
+        ended = still & ~(values["R_t"][-1, :, 2] > 1)
+        for name in quantities:
+            found[name][:, index[ended]] = values[name][:, ended, 2]
+        return index[~(ended | solution.failed)]
+
+    waiting = np.arange(count)
+    for days in _HORIZONS:
+        chunks = max(1, len(waiting) * days * steps * max(len(strata), 1) // 1_000_000)
+        parts = filter(len, np.array_split(waiting, chunks))
+        waiting = np.concatenate([waiting[:0], *in_threads(partial(settle, days), parts)])
+    return found

@@ -1,0 +1,18 @@
+"""The proportions in which a small outbreak grows, for a PyTensor graph or for arrays of draws; see eigen.py."""
+
+import numpy as np
+
+from bayes_epi.runtime.arrays import Array, is_symbolic
+from bayes_epi.solver.eigen import find_eigenvectors
+
+
+def growth_eigenvector(a: Array, b: Array, core: int) -> Array:
+    """v (summing to 1) followed by x, for each pair of matrices. All NaN where there is no such mode."""
+    core_size = np.array([core])
+    if is_symbolic(a, b):
+        from bayes_epi.solver.ops import GrowthEigenvector
+
+        return GrowthEigenvector()(a, b, core_size)
+    a, b = np.broadcast_arrays(a, b)
+    flat = (np.array(each, dtype=float, order="C").reshape(-1, *a.shape[-2:]) for each in (a, b))
+    return find_eigenvectors(*flat, core_size).reshape(*a.shape[:-2], a.shape[-1] + 1)

@@ -1,0 +1,61 @@
+"""Draws of a study's unknowns: making them, thinning them, and the random numbers behind them."""
+
+import zlib
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_epi.model.schedules.base import innovations
+from bayes_epi.study.plan import Plan
+
+type Draws = Mapping[str, np.ndarray]
+"""Values of the unknowns, with draws along the first axis."""
+
+
+def stream(seed: int, purpose: str) -> np.random.Generator:
+    """Random numbers for one purpose, which do not depend on what else was drawn."""
+    return np.random.default_rng([seed, zlib.crc32(purpose.encode())])
+
+
+def draw_prior(plan: Plan, count: int, seed: int) -> Draws:
+    return {name: prior.draw(count, stream(seed, f"prior of {name}")) for name, prior in plan.priors.items()}
+
+
+def extend_walks(plan: Plan, draws: Draws, last_day: int, seed: int | None) -> Draws:
+    """The draws, with fresh innovations that carry each random walk on to `last_day`. Without a seed they are 0."""
+    extended = dict(draws)
+    for name, schedule in plan.rules.schedules.items():
+        if moves := schedule.moves(last_day):
+            fitted, rng = draws[innovations(name)], stream(seed or 0, f"future of {name}")
+            # Knot by knot, so that a longer forecast continues a shorter one.
+            shape = (max(0, moves.count - fitted.shape[-1]), *fitted.shape[:-1])
+            if seed is None:
+                fresh = np.zeros(shape)
+            else:
+                fresh = rng.standard_t(moves.nu, shape) if moves.nu else rng.standard_normal(shape)
+            extended[innovations(name)] = np.concatenate([fitted, np.moveaxis(fresh, 0, -1)], -1)
+    return extended
+
+
+def count_of(draws: Draws) -> int:
+    return len(next(iter(draws.values()))) if draws else 1
+
+
+def take(draws: Draws, index: np.ndarray | slice) -> Draws:
+    return {name: values[index] for name, values in draws.items()}
+
+
+def spread_sample(draws: Draws, count: int) -> Draws:
+    """At most `count` draws, evenly spaced."""
+    total = count_of(draws)
+    return take(draws, np.linspace(0, total - 1, min(count, total)).astype(int))
+
+
+def joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Results for chunks of draws, put back together."""
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+
+def is_best_fit(draws: Draws) -> bool:
+    """Whether these are one best fit, with no uncertainty, instead of a sample from a posterior."""
+    return count_of(draws) == 1

@@ -1,0 +1,77 @@
+"""From values of the unknowns to the parameters and the state on the first day, symbolically or for many draws."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_epi.model.expression_values import evaluate, is_layered
+from bayes_epi.model.next_generation import RATE
+from bayes_epi.model.parameters import Course
+from bayes_epi.runtime.arrays import Array, Feed, as_is
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.solve import Solution, explain_failure, solve
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.tables.scenarios import BASELINE
+from bayes_epi.study.unknowns import arranged
+
+
+@dataclass(frozen=True, eq=False)
+class InitialState:
+    """Parameters and the first state, ready to be solved on any grid."""
+
+    plan: Plan
+    course: Course
+    initial: Mapping[str, Array]
+    growth_rate: Array | None
+
+    def solve(self, grid: Grid) -> Solution:
+        return solve(self.plan.model, self.course, self.initial, grid)
+
+    def explain_failure(self, grid: Grid) -> str:
+        if self.growth_rate is not None and any(np.isnan(value).any() for value in self.initial.values()):
+            return "[growth] has no solution, as when the outbreak would shrink faster than a compartment empties"
+        return explain_failure(self.plan.model, self.course, self.initial, grid)
+
+
+def initialise(
+    plan: Plan, unknowns: Mapping[str, Array], scenario: str = BASELINE, feed: Feed = as_is, frozen: float = math.inf
+) -> InitialState:
+    """After day `frozen` the parameters stay as they then are."""
+    values = {name: arranged(plan.priors[name], value, len(plan.strata)) for name, value in unknowns.items()}
+    start, rate = plan.initial, None
+    initial: dict[str, Array] = dict.fromkeys(plan.model.states, np.float64(0))
+    if start.growth:
+        # A scenario never moves the infected start, nor the parameter that was solved for.
+        infected, solved, rate = start.growth.place(Course(plan.rules, values, feed).own)
+        initial |= infected
+        values[RATE] = rate
+        if start.growth.solve_for:
+            values[start.growth.solve_for] = solved
+    course = Course(replace(plan.rules, changes=plan.scenarios[scenario]), values, feed, frozen)
+    initial |= {name: evaluate(formula, course.own) for name, formula in start.given.items()}
+    if start.rest:
+        initial[start.rest] = course.own("population") - sum(initial[name] for name in plan.model.compartments)
+    return InitialState(plan, course, initial, rate)
+
+
+def check_ranges(plan: Plan, initial_state: InitialState, source: str) -> None:
+    """Refuse draws in which a formula leaves the range of what it sets, or has more values than that takes."""
+    own, matrices = (
+        initial_state.course.own,
+        {n for n, entry in plan.model.file.parameters.items() if entry.kind != "number"},
+    )
+    for formula, place, what in plan.must_share:
+        if is_layered(evaluate(formula, own), own):
+            raise InputError(f"{place}: {what} cannot differ between strata.")
+    for what, formula, (low, high), place in plan.bounded:
+        if np.ndim(values := evaluate(formula, own)) > 2 and what not in matrices:
+            raise InputError(f"{place}: {what} takes one value for each stratum, not a matrix.")
+        values = np.ravel(values)
+        if (outside := values[(values < low) | (values > high)]).size:
+            raise InputError(
+                f"{place}: {source} let {what} reach {outside[0]:.3g}, outside its range, {low:g} to {high:g}. "
+                "Change the formula or the priors in it."
+            )

@@ -1,0 +1,34 @@
+"""A plan with other reports in place of its own: simulated ones, or only the earlier ones."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_epi.study.plan import Plan
+
+
+def with_counts(plan: Plan, values: Mapping[str, np.ndarray]) -> Plan:
+    """The same dates, with other values for each series and survey."""
+    observations = []
+    for each in plan.observations:
+        own = values[each.name].astype(float)
+        series = {v: replace(part, value=own[each.rows == row]) for row, (v, part) in enumerate(each.series.items())}
+        observations.append(replace(each, series=series))
+    surveys = (replace(survey, result=float(values[survey.name].item())) for survey in plan.surveys)
+    return replace(plan, observations=tuple(observations), surveys=tuple(surveys))
+
+
+def up_to(plan: Plan, day: int) -> Plan:
+    """Without later reports and surveys. The unknowns stay the same, so its draws can be held against those."""
+    observations = []
+    for each in plan.observations:
+        series = {
+            view: replace(part, **{key: getattr(part, key)[part.end <= day] for key in ("begin", "end", "value")})
+            for view, part in each.series.items()
+            if part.end[0] <= day
+        }
+        noise = each.noise.of_counts(each.counts.end <= day)
+        observations += [replace(each, series=series, noise=noise)] * bool(series)
+    surveys = tuple(survey for survey in plan.surveys if survey.last <= day)
+    return replace(plan, observations=tuple(observations), surveys=surveys, last_report=day, last_day=max(day, 1))

@@ -1,0 +1,55 @@
+"""From values of the unknowns to the course of the epidemic, symbolically or for many draws."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from sympy import Expr
+
+from bayes_epi.runtime.arrays import Array
+from bayes_epi.runtime.threads import in_threads
+from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.solve import Solution
+from bayes_epi.study.draws import Draws, count_of, take
+from bayes_epi.study.initial_state import initialise
+from bayes_epi.study.plan import Plan
+from bayes_epi.study.tables.scenarios import BASELINE
+
+
+def levels(solution: Solution, of: Expr, views: Sequence[str], count: int) -> np.ndarray:
+    """[view, draw, day]."""
+    return np.broadcast_to(solution.over(of, views), (len(views), count, len(solution.grid.keep)))
+
+
+def expected_observations(plan: Plan, solution: Solution) -> dict[str, Array]:
+    """What the model expects of each series and survey that it is fitted to."""
+    series = {each.name: each.fitted(solution) for each in plan.observations}
+    return series | {survey.name: survey.expected(solution) for survey in plan.surveys}
+
+
+def log_likelihood(plan: Plan, solution: Solution) -> dict[str, np.ndarray]:
+    """Each report's term, as [draw, report]."""
+    expected, own = expected_observations(plan, solution), solution.course.own
+    terms = {
+        each.name: each.noise.log_density(expected[each.name], each.counts.value, each.counts.end, own)
+        for each in plan.observations
+    }
+    return terms | {survey.name: survey.log_density(expected[survey.name]) for survey in plan.surveys}
+
+
+def log_prior(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
+    """Each value's term, on the unknown's own scale."""
+    return {name: prior.log_density(draws[name]) for name, prior in plan.priors.items()}
+
+
+def from_solutions[T](
+    plan: Plan, draws: Draws, grid: Grid, compute: Callable[[Solution, int], T], scenario: str = BASELINE
+) -> list[T]:
+    """`compute` of a solution and its number of draws, on all cores, for chunks whose tables take little memory."""
+    size = max(1, 150_000 // (len(grid.dt) * max(len(plan.strata), 1)))
+    chunks = [take(draws, slice(first, first + size)) for first in range(0, count_of(draws), size)]
+    return in_threads(lambda chunk: compute(initialise(plan, chunk, scenario).solve(grid), count_of(chunk)), chunks)
+
+
+def failures(plan: Plan, draws: Draws, grid: Grid, scenario: str = BASELINE) -> np.ndarray:
+    """For each draw, whether its solve fails."""
+    return np.hstack(from_solutions(plan, draws, grid, lambda found, n: np.broadcast_to(found.failed, n), scenario))

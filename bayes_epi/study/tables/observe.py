@@ -1,0 +1,123 @@
+"""A study's [observe] tables: each series' counts, its reporting and its noise, checked."""
+
+import datetime as dt
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from sympy import Expr
+
+from bayes_epi.data.series import Counts, Edits, read_counts
+from bayes_epi.model.expressions import substitute
+from bayes_epi.model.running_totals import can_fall, states_in
+from bayes_epi.model.scales import POSITIVE, SHARE
+from bayes_epi.observations import default_priors
+from bayes_epi.observations.noise import Noise
+from bayes_epi.observations.reporting import ObservedSeries, in_usual_periods
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.study.columns import Columns
+from bayes_epi.study.names import Names
+from bayes_epi.study.schema import ObserveEntry, PriorEntry
+from bayes_epi.study.tables.delays import read_delay
+
+
+def read_observation(name: str, entry: ObserveEntry, table: pd.DataFrame, names: Names) -> ObservedSeries:
+    place, start = names.place(f"observe.{name}"), names.file.start
+    names.claim(name, place)
+    of = names.quantity(entry.of, place)
+    _check_kind(entry, of, names, place)
+    labels = Columns(names.file, names.strata).labels(entry.column, entry.strata, place)
+    series = {view: _series(entry, table[label], names, place) for view, label in labels.items()}
+    first = min(int(counts.begin[0]) for counts in series.values())
+    delay = read_delay(entry.delay, names, place) if entry.delay else None
+    observation = ObservedSeries(
+        name=name,
+        column=" + ".join(entry.column),
+        occupancy=entry.kind == "occupancy",
+        of=of,
+        series=series,
+        noise=_noise(name, entry, series, names, place),
+        reported=None
+        if entry.reported is None
+        else names.formula(entry.reported, place, "reported", SHARE, timed=True),
+        delay=delay,
+        weekday_sd=(entry.weekday_sd or default_priors.WEEKDAY_SD) if entry.weekday else None,
+        start=start,
+        backcast=bool(delay and names.file.growth and first < delay.longest),
+    )
+    if entry.weekday:
+        names.claim(observation.contrasts, place)
+        names.claim(f"{name}_weekday", place)
+    _check_values(observation, place)
+    return observation
+
+
+def _series(entry: ObserveEntry, column: pd.Series, names: Names, place: str) -> Counts:
+    start, merge = names.file.start, entry.falls == "merge"
+    edits = Edits(entry.exclude, entry.merge, merge)
+    counts = read_counts(column, entry.kind, start, place, period=entry.period, every=entry.every, edits=edits)
+    if counts.begin[0] < 0:
+        raise InputError(
+            f"{place}: the first report needs the model from {start + dt.timedelta(int(counts.begin[0]))}, but "
+            f"start = {start}. Start earlier, or leave early rows out with from = ... in [data]."
+        )
+    names.day(column.dropna().index[-1].date(), place)
+    if names.population is not None and entry.kind == "occupancy" and column.max() > (most := names.population.sum()):
+        raise InputError(
+            f"{place}: {column.max():,.10g} on {column.idxmax().date()} exceeds the population, {most:,.10g}."
+        )
+    return counts
+
+
+def _check_kind(entry: ObserveEntry, of: Expr, names: Names, place: str) -> None:
+    model, moving = names.model, states_in(of, names.model)
+    if entry.kind == "occupancy" and moving <= model.counters.keys() and len(moving) == 1:
+        raise InputError(
+            f'{place}: "{entry.of}" is a running total, and its values are not independent. Use kind = "cumulative".'
+        )
+    if entry.kind != "occupancy" and can_fall(of, model):
+        totals = f"a counter ({', '.join(model.counters)})" if model.counters else "a counter added to the model"
+        raise InputError(
+            f'{place}: kind = "{entry.kind}" needs a running total, but "{entry.of}" can fall. Use {totals}, or '
+            'kind = "occupancy".'
+        )
+
+
+def _noise(name: str, entry: ObserveEntry, series: Mapping[str, Counts], names: Names, place: str) -> Noise:
+    family, scale, memory = entry.family(), None, None
+    if entry.shape is not None:
+        scale = names.formula(entry.shape, place, "shape", POSITIVE) ** -0.5
+    elif entry.noise is not None:
+        scale = names.formula(entry.noise, place, "noise", POSITIVE)
+    elif "noise" in family.formulas:
+        scale = names.implied(f"{name}_noise", PriorEntry.model_validate(default_priors.NOISE), place, POSITIVE)
+    if entry.autocorrelation is not None:
+        memory = names.formula(entry.autocorrelation, place, "autocorrelation", SHARE)
+    elif "autocorrelation" in family.formulas and (
+        entry.kind == "occupancy" or f"{name}_autocorrelation" in names.known
+    ):
+        memory = names.implied(
+            f"{name}_autocorrelation", PriorEntry.model_validate(default_priors.AUTOCORRELATION), place, SHARE
+        )
+    fixed_scale, fixed_memory = (None if part is None else substitute(part, names.expanded) for part in (scale, memory))
+    if fixed_scale is not None and fixed_scale.is_number and not (fixed_scale.is_finite and fixed_scale > 0):
+        raise InputError(
+            f'{place}: the noise or shape must be above 0. For counting noise alone use error = "poisson".'
+        )
+    if fixed_memory is not None and (fixed_memory - 1).is_zero:
+        raise InputError(f"{place}: the autocorrelation must be below 1.")
+    if not series.keys() <= set(names.strata.names):
+        names.must_share += [(part, place, "the noise of a sum") for part in (scale, memory) if part is not None]
+    views = np.concatenate([np.full(len(part.end), names.strata.views.index(view)) for view, part in series.items()])
+    # A report that holds a revision of earlier ones is no surer for being long.
+    days = np.concatenate([(part.end - part.begin) * ~np.isin(part.end, part.revised) for part in series.values()])
+    lengths = in_usual_periods(days, min(part.cadence for part in series.values()))
+    return Noise(family, scale, memory, views, lengths)
+
+
+def _check_values(observation: ObservedSeries, place: str) -> None:
+    counts = observation.counts
+    bad, need = observation.noise.family.impossible(counts.value)
+    if bad.any():
+        date = observation.start + dt.timedelta(int(counts.end[bad][0]))
+        raise InputError(f"{place}: the report of {date}, {counts.value[bad][0]:g}, {need}.")

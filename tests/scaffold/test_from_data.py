@@ -1,0 +1,152 @@
+"""The study that init writes of a file: its disease, its series, its window, and who was infected before that."""
+
+import tomllib
+from unittest.mock import Mock
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import frame, outbreak, plan_of
+
+import bayes_epi as be
+from bayes_epi.runtime.documents import bundled, read_document
+from bayes_epi.solver.grid import Grid
+from bayes_epi.study.draws import draw_prior
+from bayes_epi.study.initial_state import initialise
+
+DISEASES = ["covid-19", "influenza", "rsv", "measles", "ebola"]
+CASES = np.round(3 * np.exp(0.06 * np.arange(60)))
+
+
+@pytest.fixture
+def init(command, tmp_path):
+    def study(data, *options, settings=None):
+        data.to_csv(tmp_path / "synthetic.csv", index=False)
+        status, _, said = command("init", "synthetic.csv", "--population", 1e7, *options)
+        assert status == 0, said
+        return plan_of(be.load_study("study.toml", settings=settings)), said
+
+    return study
+
+
+def prior_course(plan):
+    draws = draw_prior(plan, 400, seed=0)
+    return draws, initialise(plan, draws).solve(Grid.daily(plan.last_day, 4))
+
+
+@pytest.mark.parametrize("disease", DISEASES)
+def test_one_template_serves_each_disease_with_its_own_generation_time(init, disease):
+    data = frame(cases=CASES, deaths=CASES // 40, admissions=CASES // 9)
+    plan, _ = init(data, "--disease", disease)
+    assert list(plan.file.observe) == ["cases", "deaths", "admissions"]
+    draws, solution = prior_course(plan)
+    assert solution.failed.mean() < 0.02
+    own = solution.course.own
+    np.testing.assert_allclose(1 / own("sigma") + 1 / own("gamma"), draws["generation_time"])
+    first = solution.curves({}, ["R_t"], 400)["R_t"][0, :, 0]
+    np.testing.assert_allclose(np.nanmedian(first / draws["R_start"]), 1, rtol=0.01)
+    entries = read_document(bundled("priors")[disease])
+    assert all(entry["reason"] for name, entry in entries.items() if name != "format")
+    assert not any(entry.stand_in for entry in plan.file.priors.values())
+
+
+def test_the_share_diagnosed_is_the_ascertainment_whatever_phi_is():
+    model, rates = be.load_model("seaudr"), {"beta": 0, "kappa": 0.5, "sigma": 0.4, "gamma": 0.3, "ascertainment": 0.6}
+    for phi in (0.2, 0.6, 0.9, 1.0):
+        end = model.simulate(rates | {"phi": phi}, initial={"S": 1, "E": 1000}, times=[0, 200]).isel(time=-1)
+        assert end["cum_diagnosed"].item() == pytest.approx(600, rel=1e-4)
+    assert model.theory(rates | {"phi": 0.5, "beta": 1}, initial={"S": 1e9, "E": 1})["generation_time"].item() == (
+        pytest.approx(1 / 0.4 + 1 / 0.3)
+    )
+
+
+def test_without_a_disease_the_priors_are_marked_and_a_generation_time_needs_no_mark(init, tmp_path):
+    plan, said = init(frame(cases=CASES))
+    assert "COVID-19's times are assumed" in said
+    assert plan.file.priors["generation_time"].stand_in == "COVID-19"
+    assert "typical_fatality" not in plan.priors
+    for file in tmp_path.glob("*.toml"):
+        file.unlink()
+    plan, _ = init(frame(cases=CASES), "--generation-time", 20)
+    assert plan.file.priors["generation_time"].between == [18.2, 22]
+    assert not any(entry.stand_in for entry in plan.file.priors.values())
+
+
+def test_released_names_can_still_be_set(init):
+    plan, _ = init(frame(cases=CASES), settings={"sigma": 0.8, "gamma": 0.6, "phi": 0.5, "c0": 4, "R_start": 1.2})
+    assert not {"generation_time", "latent_share", "phi", "first_size"} & plan.priors.keys()
+    assert {"E", "U", "D", "ever_infected", "ever_diagnosed", "contact"} <= set(plan.banded)
+
+
+@pytest.mark.parametrize(
+    ("options", "columns"),
+    [
+        ([], ["new_cases", "new_deaths", "hospital_admissions"]),
+        (["--deaths", "total_deaths", "--admissions", "none"], ["new_cases", "total_deaths"]),
+    ],
+)
+def test_deaths_and_admissions_are_found_or_named(init, options, columns):
+    dead = CASES // 20
+    others = {"total_deaths": dead.cumsum(), "new_deaths_per_million": dead / 7, "icu_admissions": CASES // 30}
+    data = frame(new_cases=CASES, **others, new_deaths=dead, hospital_admissions=CASES // 9)
+    plan, _ = init(data, *options)
+    assert [each.column for each in plan.observations] == columns
+    assert plan.file.observe["deaths"].kind == ("cumulative" if options else "period")
+
+
+def test_a_column_that_was_only_found_is_passed_over_aloud_if_it_cannot_be_read(init, command):
+    plan, said = init(frame(cases=CASES, deaths=[*(CASES[:-1] // 20), "<5"]))
+    assert list(plan.file.observe) == ["cases"]
+    assert "that were found are not fitted" in said
+    assert "<5" in said
+    assert command("init", "synthetic.csv", "--deaths", "deaths", "--out", "named")[0] == 2
+
+
+def test_severity_follows_age(init):
+    plan, _ = init(frame(cases=CASES, deaths=CASES // 20), "--disease", "covid-19", "--share-65-plus", 0.05)
+    assert np.median(prior_course(plan)[1].course.own("fatality")) == pytest.approx(0.011 / 4, rel=0.15)
+
+
+@pytest.mark.parametrize("kind", ["period", "cumulative"])
+def test_those_infected_before_the_window_are_carried_in(init, kind):
+    cases = np.concatenate([[0, 1], np.zeros(10), np.resize([90, 110, 100], 400)])
+    plan, _ = init(frame(cases=cases.cumsum() if kind == "cumulative" else cases), "--disease", "covid-19")
+    before = cases[: (plan.file.start - pd.Timestamp("2021-03-01").date()).days].sum()
+    assert plan.file.observe["cases"].before == before > 15_000
+    draws, solution = prior_course(plan)
+    implied = draws["earlier_infections"] * before / draws["ascertainment"]
+    assert np.nanmedian(solution.states["R"][:, 0] / implied) == pytest.approx(1, abs=0.02)
+
+
+def test_the_window_opens_as_the_outbreak_takes_off_and_after_an_earlier_season(init):
+    season = frame("2019-01-01", cases=np.full(30, 500))
+    plan, said = init(pd.concat([season, frame(cases=[1, *np.zeros(20), *CASES])]))
+    assert str(plan.file.data.first) == "2021-03-23"
+    assert plan.file.observe["cases"].before == 1
+    assert "The outbreak began on 2021-03-02" in said
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--disease", "mumps"], "not one of covid-19, ebola, influenza, measles, rsv"),
+        (["--share-65-plus", 23], "0.2 for 20%"),
+        (["--generation-time", 0], "from 1 to 365"),
+        (["--deaths", "dead"], 'no column "dead"'),
+        (["--deaths", "cases"], "already fitted"),
+    ],
+)
+def test_bad_options_are_refused_and_nothing_is_written(command, tmp_path, options, message):
+    frame(cases=CASES).to_csv(tmp_path / "synthetic.csv", index=False)
+    status, _, said = command("init", "synthetic.csv", *options)
+    assert (status, list(tmp_path.glob("*.toml"))) == (2, [])
+    assert message in said
+
+
+def test_data_on_another_drive_are_named_by_their_whole_path(command, tmp_path, monkeypatch):
+    outbreak().to_csv(file := tmp_path / "cases.csv", index=False)
+    monkeypatch.setattr("os.path.relpath", Mock(side_effect=ValueError("path is on mount 'D:', start on mount 'C:'")))
+    assert command("init", file, "--out", "new")[0] == 0
+    monkeypatch.undo()
+    assert tomllib.loads((tmp_path / "new" / "study.toml").read_text())["data"]["file"] == file.as_posix()
+    assert len(be.load_study(tmp_path / "new" / "study.toml").data)
