@@ -78,7 +78,7 @@ def incomplete(number):
     return {
         "counts": "incomplete",
         "noise": truths["cases_noise"][number],
-        "cautions": "incomplete-recent" * bool(caught),
+        "cautions": ("incomplete-recent" if caught else ""),
     }
 
 

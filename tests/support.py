@@ -56,7 +56,7 @@ def sir_study(data=None, cases=None, **keys):
 
 @cache
 def _outbreak():
-    mean = np.diff(solved(sir_study(population=1e6), days=70, beta=0.3).states["cum_infected"][0])
+    mean = np.diff(solved(sir_study(population=1e6), days=70, beta=0.3).states["cum_infected"][0, 0])
     return np.random.default_rng(0).negative_binomial(50, 50 / (50 + mean))
 
 

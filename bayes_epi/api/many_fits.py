@@ -48,7 +48,8 @@ def compare(
         listed = list(fits)
         names = [each._result.plan.origin if isinstance(each, Fit) else _name_of(Path(each)) for each in listed]
         fits = {
-            n + f" ({i})" * (names.count(n) > 1): each for i, (n, each) in enumerate(zip(names, listed, strict=True), 1)
+            n + (f" ({i})" if names.count(n) > 1 else ""): each
+            for i, (n, each) in enumerate(zip(names, listed, strict=True), 1)
         }
     results = {str(name): (each if isinstance(each, Fit) else load_fit(each))._result for name, each in fits.items()}
     asked = comparison.prepare(results, whole("origins", origins, 0, MAX_DAYS))

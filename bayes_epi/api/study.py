@@ -227,7 +227,7 @@ class Study:
         tables = asked.tables(workers.run(asked.parts(replicates, sampler, seed), "replicates"))
         title, text = self._heading(sampler, seed)
         changes = ", ".join(f"{key} = {value}" for key, value in asked.settings.items())
-        return workers.finish(report.page(title + f", fitted with {changes}" * bool(changes), text, tables))
+        return workers.finish(report.page(title + (f", fitted with {changes}" if changes else ""), text, tables))
 
     def prior_predictive(self, *, seed: int | None = None) -> xr.DataTree:
         """Draws from the priors and the reports they lead to, beside the real ones, in ArviZ's groups."""

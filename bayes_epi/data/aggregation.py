@@ -121,7 +121,7 @@ def _check_repeats(frame: pd.DataFrame, rows: Rows) -> None:
 
 def some_dates(dates: Iterable[object], most: int = 40) -> str:
     listed = [str(date)[:10] for date in dates]
-    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} later dates" * (len(listed) > most)
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} later dates" if len(listed) > most else "")
 
 
 def _once(frame: pd.DataFrame, table: Table, name: str, duplicates: str) -> tuple[pd.DataFrame, list[str]]:

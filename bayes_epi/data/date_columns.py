@@ -54,7 +54,8 @@ def find_dates(table: Table, named: tuple[str, ...] | None, place: str) -> DateC
     parts = {part: [name for name in samples if re.fullmatch(names, fold(name))] for part, names in _NAMES.items()}
     for found in (iso, days, written):
         # A column that only says when the file was made dates nothing.
-        if found := [name for name in found if table.column(name, place).nunique() > 1] or found * (found is written):
+        varying = [name for name in found if table.column(name, place).nunique() > 1]
+        if found := varying or (found if found is written else []):
             return DateColumns((_only(table, found, place),), False)
     for together in (("year", "month", "day"), ("year", "week")):
         if all(len(parts[part]) == 1 for part in together):
@@ -101,7 +102,7 @@ def _as_written(
         names = list(table.cells.columns)
         between = [n for n in names[names.index(heads.iloc[0]) : names.index(heads.iloc[-1])] if n and n not in heads]
         aside = f"{table.name}: among the dates, the columns {', '.join(between[:20])} are not dated, and are left out."
-        return dates, [remark] * bool(remark) + [aside] * bool(between)
+        return dates, ([remark] if remark else []) + ([aside] if between else [])
     cells, remarks = _joined([table.column(name, table.name) for name in date_columns.columns]), []
     if not form and re.fullmatch(_NAMES["week"], fold(cells.name)) and re.fullmatch("[0-9]{1,2}", fold(cells.iloc[0])):
         raise DataKeyError(
@@ -112,9 +113,10 @@ def _as_written(
     if end < len(cells):
         remarks.append(f"{table.at(cells.index[end])}: the rows from here on have no date, and are left out.")
     units = end > 1 and not (resembles_a_date(cells.iloc[0]) or any(map(is_numeral, map(text_of, table.cells.iloc[0]))))
-    remarks += [f"{table.at(cells.index[0])}: this row has neither a date nor a number, and is left out."] * units
+    if units:
+        remarks.append(f"{table.at(cells.index[0])}: this row has neither a date nor a number, and is left out.")
     dates, remark = read_dates(cells.iloc[int(units) : end], table.at, form, zero)
-    return dates, remarks + [remark] * bool(remark)
+    return dates, remarks + ([remark] if remark else [])
 
 
 def _joined(parts: Sequence[pd.Series]) -> pd.Series:

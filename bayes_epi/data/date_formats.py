@@ -215,7 +215,8 @@ def _written(order: str, cell: Any) -> dt.date | None:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if len(year) in (2, 4) and len(day) <= 2:
         with suppress(ValueError):
-            return dt.date(int(year) + (len(year) == 2) * (2000 if int(year) < 69 else 1900), int(month), int(day))
+            century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+            return dt.date(century + int(year), int(month), int(day))
     return None
 
 
@@ -239,6 +240,6 @@ def _week(mmwr: bool, cell: Any) -> dt.date | None:
     else:
         return None
     first, following = (dt.date(each, 1, 4) for each in (year, year + 1))
-    first, following = (date - dt.timedelta((date.weekday() + mmwr) % 7) for date in (first, following))
+    first, following = (date - dt.timedelta((date.weekday() + int(mmwr)) % 7) for date in (first, following))
     date = first + dt.timedelta(7 * (week - 1) + day - 1)
     return date if first <= date < following else None

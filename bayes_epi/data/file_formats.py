@@ -190,7 +190,7 @@ def _fill_merged(grid: RawRows, sheet: bytes, name: str) -> None:
                 row[column - 1] = first[column - 1]
                 filled.append(cells)
     if filled := list(dict.fromkeys(filled)):
-        shown = ", ".join(filled[:20]) + ", ..." * (len(filled) > 20)
+        shown = ", ".join(filled[:20]) + (", ..." if len(filled) > 20 else "")
         grid.remarks.append(f"{name}: the value of merged cells is repeated in each of their rows ({shown}).")
 
 

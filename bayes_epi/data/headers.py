@@ -33,7 +33,7 @@ def cells_of(grid: RawRows, name: str, header: int | None) -> pd.DataFrame:
         notes.append(last)
         del body[last]
     if notes:
-        numbers = ", ".join(map(str, sorted(notes)[:20])) + ", ..." * (len(notes) > 20)
+        numbers = ", ".join(map(str, sorted(notes)[:20])) + (", ..." if len(notes) > 20 else "")
         grid.remarks.append(f"{name}: titles, notes and repeated headers are left out ({unit} {numbers}).")
 
     width = len(heads) if grid.delimiter is None else _extent(heads)

@@ -37,7 +37,7 @@ _OTHER = {".": ",", ",": "."}
 
 def _pattern(decimal: str) -> re.Pattern[str]:
     groups = f"[{_OTHER[decimal]}{_SPACES}]"
-    indian = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" * (decimal == ".")
+    indian = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if decimal == "." else ""
     whole, mark = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:{groups}[0-9]{{3}})+{indian}", re.escape(decimal)
     return re.compile(rf"[-+\u2212]?(?:(?:{whole})(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?")
 

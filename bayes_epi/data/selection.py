@@ -44,7 +44,8 @@ def select(table: Table, columns: Mapping[str, str], asked: Selection, place: st
     picked: dict[object, pd.Series] = {}
     for name, asker in columns.items():
         values, named = _locate(table, date_columns, name, asker)
-        unnamed += [name] * (values is None and not named)
+        if values is None and not named:
+            unnamed.append(name)
         if len(unnamed) > 1:
             raise InputError(f"{asker}: {table.name} holds one quantity, so it cannot be both {' and '.join(unnamed)}.")
         remarks += [f'The dates of {table.name} are its columns, and its numbers are taken as "{n}".' for n in unnamed]

@@ -82,12 +82,13 @@ def read_counts(
             )
     late, name = some_dates(map(date, days[1:][gaps > cadence]), 1000), str(column.name)
     done = "the next report counts those days too" if running else "nothing is assumed of those days"
-    notes = [f"{name}: reports are missing before {late}; {done}."] * bool(late)
+    notes = [f"{name}: reports are missing before {late}; {done}."] if late else []
     if running:
         spans = np.column_stack([days[:-1], days[1:], values[1:] if period == "gap" else np.diff(values)])
-        notes += [f"{name}: the first report, of {date(days[0])}, only opens the series."] * (period == "gap")
+        if period == "gap":
+            notes.append(f"{name}: the first report, of {date(days[0])}, only opens the series.")
     else:
-        spans = np.column_stack([days - cadence * (kind == "period"), days, values])
+        spans = np.column_stack([days - cadence if kind == "period" else days, days, values])
 
     if (out := np.isin(spans[:, 1], [(day - start).days for day in edits.exclude])).any():
         notes.append(f"{name}: the study leaves out the reports of {some_dates(map(date, spans[out, 1]), 1000)}.")

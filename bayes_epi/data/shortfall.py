@@ -32,7 +32,7 @@ def shortfall(counts: Counts) -> tuple[int, float] | None:
     earlier, later = np.minimum.outer(time, time), np.maximum.outer(time, time)
     wandering = earlier**2 * (3 * later - earlier) / 6
     fixed = 100 + np.outer(time, time) / 4 + np.diag(1 / (value + 0.5))
-    same_day = np.equal.outer(end % 7, end % 7) * (counts.cadence < 7)
+    same_day = np.equal.outer(end % 7, end % 7) if counts.cadence < 7 else False
     covariances = np.array(
         [
             fixed + wander**2 * wandering + weekdays**2 * same_day + noise**2 * np.eye(len(time))

@@ -33,7 +33,7 @@ class FinishedFit:
 
     @cached_property
     def sample(self) -> Draws:
-        return spread_sample(self.draws, max(20, 100 // max(len(self.plan.strata), 1)))
+        return spread_sample(self.draws, max(20, 100 // self.plan.strata.count))
 
     @cached_property
     def solution(self) -> Solution:

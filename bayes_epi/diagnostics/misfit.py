@@ -33,8 +33,10 @@ def misfits(diagnostics: Mapping[str, Any]) -> list[str]:
         where = "" if worst["stratum"] == TOTAL else f" in {', '.join(row['stratum'] for row in parts)}"
         # A fit stored before there were other checks failed on its run.
         causes = ", ".join(_CAUSES[check].format_map(worst) for check in worst.get("failed", "run").split("; "))
+        if len(parts) > 1:
+            causes = f"at worst {causes}"
         notes.append(
-            f"The model does not follow {name}{where}: {'at worst ' * (len(parts) > 1)}{causes}, and the typical gap "
+            f"The model does not follow {name}{where}: {causes}, and the typical gap "
             f"is {worst['typical_gap']:.0%}. The bands are probably too narrow."
         )
     return notes + [

@@ -66,7 +66,7 @@ class Batch:
             }
             tables[kind] = pd.concat(read, names=["part"]).reset_index("part").reset_index(drop=True)
         fits = fits_table("part", {name: outcomes[name] for name in self.drafts})
-        return tables | {"fits": fits.assign(file=[self.file_of(name) * (name in done) for name in self.drafts])}
+        return tables | {"fits": fits.assign(file=[self.file_of(name) if name in done else "" for name in self.drafts])}
 
 
 def prepare(source: Source, by: str | None, each: Mapping[str, Sequence[Any]], listed: Any) -> Batch:

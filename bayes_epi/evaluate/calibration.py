@@ -51,8 +51,8 @@ class Calibration:
     @property
     def names(self) -> list[str]:
         """The likelihood's rank shows faults that no single unknown's does (Modrak and others, 2023)."""
-        return [each.label for each in self.targets] + [LIKELIHOOD] * (
-            self.fitted.priors.keys() <= self.plan.priors.keys()
+        return [each.label for each in self.targets] + (
+            [LIKELIHOOD] if self.fitted.priors.keys() <= self.plan.priors.keys() else []
         )
 
     def parts(self, replicates: int, sampler: str, seed: int) -> dict[int, Part | str]:

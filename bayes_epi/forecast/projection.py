@@ -96,7 +96,7 @@ class Projection:
         noise = each.noise.of_view(self.plan.strata.views.index(view), each.lengths(*spans))
         if noise.autocorrelation is not None:
             last = int(counts.end[-1]), noise.error_of(counts.value[-1], fitted)
-        rng = stream(self.seed, f"reports of {each.name}" + f" in {view}" * bool(self.plan.strata))
+        rng = stream(self.seed, f"reports of {each.name}" + (f" in {view}" if self.plan.strata else ""))
         return noise.draw(means, spans[1], self._course.own, rng, last)
 
     @cached_property
@@ -132,7 +132,7 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
     ahead = np.arange(last_day) >= min([plan.last_report, *changes])
     for scenario in plan.scenarios:
         _check_scenario(plan, draws, scenario, last_day)
-        sample = initialise(plan, spread_sample(draws, max(20, 100 // max(len(plan.strata), 1))), scenario)
+        sample = initialise(plan, spread_sample(draws, max(20, 100 // plan.strata.count)), scenario)
         while True:
             grid = Grid.daily(last_day, np.where(ahead, steps, fitted))
             finer = Grid.daily(last_day, np.where(ahead, 2 * steps, fitted))

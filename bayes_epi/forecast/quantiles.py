@@ -29,4 +29,4 @@ def ends(values: np.ndarray, prefix: str = "") -> dict[str, float]:
 
 def share(events: np.ndarray) -> np.ndarray:
     """The share of draws with the event; blank for a best fit."""
-    return events.mean(axis=0) * (1 if len(events) > 1 else np.nan)
+    return events.mean(axis=0) if len(events) > 1 else np.full(events.shape[1:], np.nan)

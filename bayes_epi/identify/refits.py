@@ -60,7 +60,8 @@ def read_variants(plan: Plan) -> tuple[list[Variant], list[str]]:
     last, whole = plan.date(plan.last_report), plan.date(plan.last_day)
     for date in sorted({*(evenly if entry.dates is None else entry.dates), *([last] if entry.dates else [])}):
         if date >= whole or date > last:
-            notes += [f"The window to {date} is left out: the reports end on {last}."] * (date > last)
+            if date > last:
+                notes.append(f"The window to {date} is left out: the reports end on {last}.")
             continue
         later = [survey.name for survey in plan.surveys if plan.date(survey.last) > date]
         # The last window may differ from the study by one survey only, and then one refit serves for both.

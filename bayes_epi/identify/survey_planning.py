@@ -120,7 +120,7 @@ class _Planner:
         if not row["reliable"] or row["expected_width"] > wanted:
             most, best = (high, row["expected_width"]) if row["reliable"] else (low, best)
             note = f"No survey of up to {most:,} people reaches it; the width stays at {best:.2g}."
-            beyond = " Larger ones cannot be judged by reweighting these draws." * (not row["reliable"])
+            beyond = " Larger ones cannot be judged by reweighting these draws." if not row["reliable"] else ""
             return {"reliable": row["reliable"], "note": note + beyond}
         while high - low > (unit := 10 ** max(0, math.floor(math.log10(high)) - 1)):
             middle = (low + high) // 2 // unit * unit

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_epi.inference.derived_quantities import derive, implied
 from bayes_epi.inference.graph import Graph
-from bayes_epi.model.expression_values import is_layered
+from bayes_epi.model.expression_values import is_by_stratum
 from bayes_epi.model.scales import ANY, POSITIVE, SHARE, Scale
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.runtime.errors import InputError, suggest
@@ -132,16 +132,19 @@ def formula_of(plan: Plan, graph: Graph, target: Target) -> Any | None:
         return None
     solution = graph.solution
     curve = solution.over(plan.quantities[target.name], [plan.strata.views[target.element]], target.unit)
-    return ((curve[0] if is_layered(curve, solution.lookup) else curve) * np.ones(plan.last_day + 1))[target.day(plan)]
+    return ((curve[0] if is_by_stratum(curve, solution.lookup) else curve) * np.ones(plan.last_day + 1))[
+        target.day(plan)
+    ]
 
 
 def _hidden(plan: Plan, name: str, view: str, date: dt.date | None) -> Target:
     meaning, unit = plan.model.describe(name)
     label = f"{name}_on_{date}" if date else f"{name}_at_last_report"
-    words = (name if meaning in ("", name.replace("_", " ")) else f"{name} ({meaning})") + f" in {view}" * (
-        view != TOTAL
+    words = (name if meaning in ("", name.replace("_", " ")) else f"{name} ({meaning})") + (
+        f" in {view}" if view != TOTAL else ""
     )
-    label += f"_by_stratum[{view}]" * (view != TOTAL)
+    if view != TOTAL:
+        label += f"_by_stratum[{view}]"
     return Target(label, name, "hidden", plan.strata.views.index(view), date, unit=unit, words=words)
 
 

@@ -32,7 +32,7 @@ class Density:
 
     def function(self, shear: Shear | None = None) -> Runner:
         """point -> (log-posterior, gradient), or (-inf, 0) where either is undefined. For one thread."""
-        return Runner(self.tape, 1.0 * (np.arange(len(self.tape.outputs)) <= self.size), shear)
+        return Runner(self.tape, np.where(np.arange(len(self.tape.outputs)) <= self.size, 1.0, 0.0), shear)
 
     def split(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Rows of coordinates, as each unknown's array."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_epi.model.expression_values import evaluate, is_layered
+from bayes_epi.model.expression_values import evaluate, is_by_stratum
 from bayes_epi.model.expressions import expand_definitions, names_in
 from bayes_epi.model.next_generation import infection
 from bayes_epi.model.reproduction import all_susceptible, reproduction
@@ -41,7 +41,10 @@ def derive(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
         values |= {f"{name}_by_stratum": first.by_stratum} if plan.strata else {}
 
     def by_draw(value: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(value, (*[len(plan.strata)] * is_layered(value, course.own), count_of(draws))).T
+        if not is_by_stratum(value, course.own):
+            return np.broadcast_to(value, count_of(draws))
+        each = np.broadcast_to(value, (plan.strata.count, count_of(draws))).T
+        return each if plan.strata else each[:, 0]
 
     return {name: by_draw(value) for name, value in values.items() if np.ndim(value) < 3} | {
         f"{each.name}_weekday": each.weekday_factors(course.own) for each in plan.observations if each.weekday_sd

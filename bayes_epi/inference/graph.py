@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_epi.model.expression_values import is_by_stratum
 from bayes_epi.model.expressions import names_in
 from bayes_epi.observations.families.base import Family
 from bayes_epi.runtime.precision import double_precision
@@ -75,6 +76,8 @@ def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
             moves = any(n in plan.model.moving or plan.rules.varies(n) for n in names_in(quantity))
             if moves and name not in plan.priors:
                 value = pt.as_tensor(solution.value(quantity))
+                if not plan.strata and is_by_stratum(value, solution.lookup):
+                    value = value[0]
                 pm.Deterministic(name, value, dims=(STRATUM, "date")[-value.ndim :])
         if plan.initial.growth and (solved := plan.initial.growth.solve_for) and solved not in model.named_vars:
             pm.Deterministic(solved, solution.course.own(solved))

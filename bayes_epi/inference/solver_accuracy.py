@@ -36,7 +36,7 @@ def sufficient_steps(plan: Plan, draws: Draws, least: int) -> int:
 
 def search_steps(plan: Plan, prior: Draws) -> int:
     """Steps per day at which the solver reaches nearly all of the prior that it can reach at all."""
-    initial_state, steps = initialise(plan, spread_sample(prior, max(50, 400 // max(len(plan.strata), 1)))), 1
+    initial_state, steps = initialise(plan, spread_sample(prior, max(50, 400 // plan.strata.count))), 1
 
     def failures(steps: int) -> float:
         return float(initial_state.solve(Grid.daily(plan.last_day, steps)).failed.mean())

@@ -14,7 +14,7 @@ from bayes_epi.runtime.arrays import Array, is_symbolic, namespace, stack
 type Lookup = Callable[[str], Array]
 
 EVERY = "every stratum"
-"""A lookup answers this name with ones in the shape of a value by stratum, or with a plain 1 if there are none."""
+"""A lookup answers this name with ones in the shape of a value by stratum."""
 
 
 def evaluate(expression: Expr, lookup: Lookup) -> Array:
@@ -23,9 +23,9 @@ def evaluate(expression: Expr, lookup: Lookup) -> Array:
         return _value(expression, lookup)
 
 
-def is_layered(value: Array, lookup: Lookup) -> bool:
-    """Whether `value`, computed from `lookup`, has an axis of strata."""
-    return 0 < np.ndim(lookup(EVERY)) <= np.ndim(value)
+def is_by_stratum(value: Array, lookup: Lookup) -> bool:
+    """Whether `value`, computed from `lookup`, has an axis of strata. A shared parameter has none."""
+    return np.ndim(lookup(EVERY)) <= np.ndim(value)
 
 
 def diagonal(ones: np.ndarray) -> np.ndarray:
@@ -77,15 +77,11 @@ def _by_stratum(node: Expr, lookup: Lookup) -> Array:
 
 
 def _conserved(matrix: Array, ones: np.ndarray) -> Array:
-    if not np.ndim(ones):
-        return np.float64(0)
     routes = matrix * (1 - diagonal(ones))
     return routes - routes.sum(axis=0) * diagonal(ones)
 
 
 def _mix(matrix: Array, value: Array, ones: np.ndarray) -> Array:
-    if not np.ndim(ones):
-        return matrix * value
     if np.ndim(matrix) <= ones.ndim:
         return (matrix * value * ones).sum(axis=0)
     if is_symbolic(matrix, value):

@@ -209,7 +209,7 @@ class _Parser:
         while self.take(","):
             arguments.append(self.sum())
         if len(arguments) != count:
-            self.fail(f"{name}() takes {count} argument{'s' * (count > 1)}, not {len(arguments)}.")
+            self.fail(f"{name}() takes {count} argument{'s' if count > 1 else ''}, not {len(arguments)}.")
         return self.closed(self.real(build, *arguments))
 
     def closed(self, value: Expr) -> Expr:

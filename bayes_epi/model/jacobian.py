@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-import numpy as np
 import sympy
 from sympy import Expr
 
@@ -90,11 +89,8 @@ def _simplified(local: Expr, links: Iterable[tuple[Expr, Expr, Jacobian]]) -> Ja
 def dense(rows: Iterable[Iterable[Jacobian]], value: Lookup) -> Array:
     """A table of slopes as [..., compartment x stratum, compartment x stratum]."""
     table = [list(row) for row in rows]
-    layered = np.ndim(value(EVERY)) > 0
-    cells = stack([entry.block(value) if layered else evaluate(entry.alone(), value) for row in table for entry in row])
-    strata, xp = len(value(EVERY)) if layered else 1, namespace(cells)
-    lead = tuple(cells.shape[axis] for axis in range(2 * layered, cells.ndim - 1))
-    if layered:
-        cells = xp.moveaxis(cells, (0, 1), (-2, -1)).reshape((*lead, len(table), len(table[0]), strata, strata))
-        cells = cells.swapaxes(-2, -3)
+    cells, strata = stack([entry.block(value) for row in table for entry in row]), len(value(EVERY))
+    lead = tuple(cells.shape[axis] for axis in range(2, cells.ndim - 1))
+    cells = namespace(cells).moveaxis(cells, (0, 1), (-2, -1))
+    cells = cells.reshape((*lead, len(table), len(table[0]), strata, strata)).swapaxes(-2, -3)
     return cells.reshape((*lead, len(table) * strata, len(table[0]) * strata))

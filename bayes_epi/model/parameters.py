@@ -61,8 +61,8 @@ class Course:
     ) -> None:
         self.rules, self.unknowns, self.feed, self.frozen = rules, unknowns, feed, frozen
         self.symbolic = feed is not as_is or is_symbolic(*unknowns.values())
-        shape = (len(rules.strata), *([] if self.symbolic else [1]))
-        self._own: dict[str, Array] = {EVERY: np.ones(shape) if rules.strata else np.float64(1)}
+        shape = (rules.strata.count, *([] if self.symbolic else [1]))
+        self._own: dict[str, Array] = {EVERY: np.ones(shape)}
         self._paths: dict[tuple[str, Clock], Array] = {}
         # A method of `self` here would make a cycle, and keep every table in memory until the collector ran.
         self._baseline = Course(replace(rules, changes={}), unknowns, feed).own if rules.changes else None

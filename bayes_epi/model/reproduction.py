@@ -34,7 +34,7 @@ def reproduction(model: Definition, value: Lookup, routes: Collection[str] | Non
         [entry if routes is None or name in routes else _NONE for name, entry in zip(parts.spreading, row, strict=True)]
         for row in (parts.new[i] for i in entries)
     ]
-    travel, coupled = (bool(np.ndim(ones)) and _linked(table) for table in (parts.moves, new))
+    travel, coupled = (len(ones) > 1 and _linked(table) for table in (parts.moves, new))
     # Only the compartments that infection enters have non-zero rows, so they hold the eigenvalues.
     with np.errstate(all="ignore"):
         if travel:
@@ -59,7 +59,7 @@ def reproduction(model: Definition, value: Lookup, routes: Collection[str] | Non
             matrix = matrix.reshape(*matrix.shape[:-1], len(entries), len(entries))
             if not coupled:
                 each = _radius(matrix)
-                return Reproduction(each.max(axis=0) if np.ndim(ones) else each, each)
+                return Reproduction(each.max(axis=0), each)
             matrix = np.moveaxis(matrix, (0, 1), (-3, -1))
             matrix = matrix.reshape(*matrix.shape[:-4], len(entries) * len(ones), -1)
         caused = matrix.reshape(*matrix.shape[:-2], len(entries), len(ones), len(entries), len(ones)).sum(axis=-3)

@@ -18,13 +18,23 @@ OTHERS = "others"
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """No names means one population, whose arrays have no axis of strata."""
+    """A study's strata. Without names there is one, the whole population, so that states always have their axis."""
 
     names: tuple[str, ...] = ()
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        """The view that each place on the axis of strata stands for."""
+        return self.names or (TOTAL,)
+
+    @property
+    def count(self) -> int:
+        """The length of the axis of strata."""
+        return len(self.rows)
 
     @cached_property
     def views(self) -> tuple[str, ...]:
@@ -40,8 +50,8 @@ class Strata:
 
     def weights(self, views: Iterable[str]) -> np.ndarray:
         """[view, stratum]: 1 where the stratum belongs to the view."""
-        members = [self.names if view == TOTAL else self.groups.get(view, (view,)) for view in views]
-        return np.array([[name in listed for name in self.names] for listed in members], dtype=float)
+        members = [self.rows if view == TOTAL else self.groups.get(view, (view,)) for view in views]
+        return np.array([[name in listed for name in self.rows] for listed in members], dtype=float)
 
     def spread[T](self, entry: Sequence[T] | Mapping[str, T], place: str) -> list[T | None]:
         """A list, or a table by stratum, group and "others", as one item for each stratum; None if it has none."""

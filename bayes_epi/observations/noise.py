@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from sympy import Expr
 
-from bayes_epi.model.expression_values import Lookup, evaluate, is_layered
+from bayes_epi.model.expression_values import Lookup, evaluate, is_by_stratum
 from bayes_epi.observations.families.base import Family, LogFamily
 from bayes_epi.runtime.arrays import Array, Feed, as_is, namespace, over_time, prepend_zero
 
@@ -115,4 +115,4 @@ class Noise:
 
     def _by_count(self, formula: Expr, value: Lookup) -> Array:
         found = evaluate(formula, value)
-        return found[self.views].T if is_layered(found, value) else over_time(found)
+        return found[self.views].T if is_by_stratum(found, value) else over_time(found)

@@ -11,7 +11,7 @@ from scipy.linalg import helmert
 from sympy import Expr
 
 from bayes_epi.data.series import Counts
-from bayes_epi.model.expression_values import Lookup, evaluate, is_layered
+from bayes_epi.model.expression_values import Lookup, evaluate, is_by_stratum
 from bayes_epi.model.expressions import names_in
 from bayes_epi.model.next_generation import RATE
 from bayes_epi.observations.delays import Delay
@@ -73,7 +73,7 @@ class ObservedSeries:
 
     def lengths(self, begin: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Of reports for these days, in usual reports."""
-        return in_usual_periods((end - begin) * (not self.occupancy), self.counts.cadence)
+        return in_usual_periods(np.zeros_like(end) if self.occupancy else end - begin, self.counts.cadence)
 
     def fitted(self, solution: Solution) -> Array:
         """The expected value of each report."""
@@ -98,7 +98,7 @@ class ObservedSeries:
                 weekdays = feed(f"{self.name} weekdays", (days + self.start.weekday()) % 7)
                 daily = daily * self.weekday_factors(own)[..., weekdays]
             level = daily if self.occupancy else xp.cumsum(daily, axis=-1)
-        if is_layered(level := solution.added(level, tuple(self.series)), solution.lookup):
+        if is_by_stratum(level := solution.added(level, tuple(self.series)), solution.lookup):
             level = level.ravel() if solution.course.symbolic else np.hstack(list(level))
             begin, end = begin + rows * len(days), end + rows * len(days)
         mean = level[..., feed(f"{self.name} end", end)]

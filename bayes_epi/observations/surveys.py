@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr
 
-from bayes_epi.model.expression_values import evaluate, is_layered
+from bayes_epi.model.expression_values import evaluate, is_by_stratum
 from bayes_epi.observations.delays import Delay
 from bayes_epi.observations.families.base import Family
 from bayes_epi.observations.families.binomial import Binomial
@@ -53,7 +53,7 @@ class Survey:
         """The share of people whom a perfect test would find, on each day. Rounds compute it once."""
         if (key := (self.of, self.view, self.delay, self.lasts)) not in solution.memo:
             share, own = solution.over(self.of, [self.view], "share"), solution.course.own
-            share = share[0] if is_layered(share, solution.lookup) else share
+            share = share[0] if is_by_stratum(share, solution.lookup) else share
             if self.delay:
                 share = convolved(with_past(share, self.delay.longest), self.delay.weights(own))
             if self.lasts:

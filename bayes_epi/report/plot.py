@@ -50,7 +50,7 @@ class Plot:
         """Drawn once on spare paper and then cut to size, as Matplotlib's layout engines draw everything four times."""
         spare = _SPARE
         while True:
-            left, below, right, above = _MARGINS + spare - [0.45 * (self.size == TINY), 0, 0, 0]
+            left, below, right, above = _MARGINS + spare - [0.45 if self.size == TINY else 0, 0, 0, 0]
             paper = np.add(self.size, spare[:2] + spare[2:])
             canvas = FigureCanvasAgg(figure := Figure(figsize=tuple(paper), dpi=_DPI, facecolor="white"))
             box = [left, below, paper[0] - left - right, paper[1] - below - above] / np.tile(paper, 2)

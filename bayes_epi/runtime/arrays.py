@@ -2,8 +2,8 @@
 
 The path from unknowns to expected reports is written once. With PyTensor variables it builds the
 likelihood; with NumPy arrays, whose first axis counts draws, it computes bands and forecasts.
-Time is always the last axis. A value that differs between strata has them as a further axis in front,
-and in NumPy it then always has the axis of draws, if only of length 1; a matrix has two such axes.
+Time is always the last axis. A state, and any value that differs between strata, has them as a further axis in front,
+even if there is only one. In NumPy it then always has the axis of draws, if only of length 1. A matrix has two.
 """
 
 from collections.abc import Callable, Sequence

@@ -115,7 +115,8 @@ def _cases(draft: Guesses, date_columns: DateColumns, options: InitOptions) -> t
     table, column, kind = draft.table, options.column, options.kind
     if column is None:
         column = "cases" if date_columns.wide else column_names.cases_column(table, date_columns)
-        draft.assumed += [f"The cases are in the column {_quoted(column)} (--column)."] * (not date_columns.wide)
+        if not date_columns.wide:
+            draft.assumed.append(f"The cases are in the column {_quoted(column)} (--column).")
     asked = validate(DataEntry, draft.keys, "init")
     if not (asked.where or asked.sum or asked.duplicates != "error"):
         _pick_rows(draft, date_columns, column)
@@ -146,7 +147,9 @@ def _severe(
         return None
     values = draft.read(column)
     if len(recent := values[pd.Timestamp(first) :]) < _FEWEST or not (named or recent.any()):
-        lack = f"{_quoted(column)} has under {_FEWEST} values{', or only zeros,' * (not named)} in the dates fitted"
+        lack = (
+            f"{_quoted(column)} has under {_FEWEST} values{', or only zeros,' if not named else ''} in the dates fitted"
+        )
         if named:
             raise InputError(f"{draft.table.name}: {lack}.")
         draft.assumed.append(f"The column {lack}, and is left out.")

@@ -48,9 +48,7 @@ def final_state(model: Definition, setting: Setting, count: int, past: Grid, tol
 
     def totals(solution: Solution) -> np.ndarray:
         """[compartment, draw, kept time], over all strata, as shares of the population. Travel leaves them alone."""
-        sizes = np.array(
-            [solution.states[name].sum(axis=0) if strata else solution.states[name] for name in model.compartments]
-        )
+        sizes = np.array([solution.states[name].sum(axis=0) for name in model.compartments])
         return (sizes / sizes[..., :1].sum(axis=0)).reshape(len(sizes), -1, 3)
 
     sample, steps = np.arange(count)[:: max(1, count // 10)], 1
@@ -73,7 +71,7 @@ def final_state(model: Definition, setting: Setting, count: int, past: Grid, tol
 
     waiting = np.arange(count)
     for days in _HORIZONS:
-        chunks = max(1, len(waiting) * days * steps * max(len(strata), 1) // 1_000_000)
+        chunks = max(1, len(waiting) * days * steps * strata.count // 1_000_000)
         parts = filter(len, np.array_split(waiting, chunks))
         waiting = np.concatenate([waiting[:0], *in_threads(partial(settle, days), parts)])
     return found

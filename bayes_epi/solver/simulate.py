@@ -59,7 +59,7 @@ def solve_to(
 def solve_accurately(model: Definition, course: Course, initial: Mapping[str, np.ndarray], grid: Grid) -> Solution:
     """Halve the step until that changes no state by more than TOLERANCE."""
     coarse, change = solve(model, course, initial, grid), math.inf
-    while len(coarse.grid.dt) * max(len(course.rules.strata), 1) <= MAX_STEPS / 2:
+    while len(coarse.grid.dt) * course.rules.strata.count <= MAX_STEPS / 2:
         fine = solve(model, course, initial, coarse.grid.halved())
         change = relative_change(coarse, fine, negligible=1e-15)
         coarse = fine

@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Expr
 
 from bayes_epi.model.definition import Definition
-from bayes_epi.model.expression_values import EVERY, evaluate, is_layered
+from bayes_epi.model.expression_values import EVERY, evaluate, is_by_stratum
 from bayes_epi.model.expressions import symbol
 from bayes_epi.model.next_generation import infection
 from bayes_epi.model.nodes import Mix
@@ -22,7 +22,7 @@ from bayes_epi.solver.kernel import kernel_for
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """States, lags and parameters at the kept times. Every state of a failed solve is NaN."""
+    """States, lags and parameters at the kept times. A state is [stratum, draw, time], and NaN if the solve failed."""
 
     model: Definition
     states: Mapping[str, Array]
@@ -39,28 +39,28 @@ class Solution:
 
     @property
     def failed(self) -> np.ndarray:
-        first = np.isnan(next(iter(self.states.values()))[..., 0])
-        return first[0] if self.course.rules.strata else first
+        """For each draw, whether its solve failed."""
+        return np.isnan(next(iter(self.states.values()))[0, ..., 0])
 
     def added(self, value: Array, views: Sequence[str]) -> Array:
         """A count added up over each view. One that is not by stratum, such as a sum(), stays as it is."""
         strata = self.course.rules.strata
-        if not is_layered(value, self.lookup) or tuple(views) == strata.names:
+        if not is_by_stratum(value, self.lookup) or tuple(views) == strata.rows:
             return value
         return namespace(value).tensordot(strata.weights(views), value, axes=1)
 
     def over(self, expression: Expr, views: Sequence[str], unit: str = "") -> Array:
         """What `expression` comes to in each view; see `total_terms`."""
-        if not self.course.rules.strata or tuple(views) == self.course.rules.strata.names:
+        if tuple(views) == self.course.rules.strata.rows:
             return self.value(expression)
         result, ones = np.float64(0), self.lookup(EVERY)
         for term, weight in total_terms(expression, self.model.persons, unit):
             value = self.value(term)
-            if weight is None or not is_layered(value, self.lookup):
+            if weight is None or not is_by_stratum(value, self.lookup):
                 result = result + self.added(value, views)
                 continue
             size = sum(self.states[name] for name in self.model.compartments) if weight == 1 else self.value(weight)
-            if not is_layered(size, self.lookup):
+            if not is_by_stratum(size, self.lookup):
                 result = result + self.added(value, views)
                 continue
             above = value * size if weight == 1 else self.value(term * weight)
@@ -70,7 +70,7 @@ class Solution:
 
     def table(self, quantities: Mapping[str, Expr], count: int) -> dict[str, np.ndarray]:
         """Each quantity, and R_t if the model has one, as [view, draw, time]. A group has no R_t."""
-        return self.curves(quantities, [*quantities, *["R_t"] * bool(infection(self.model))], count)
+        return self.curves(quantities, [*quantities, *(["R_t"] if infection(self.model) else [])], count)
 
     def curves(self, quantities: Mapping[str, Expr], names: Sequence[str], count: int) -> dict[str, np.ndarray]:
         """The part of the table with these names."""
@@ -87,7 +87,7 @@ class Solution:
 def solve(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> Solution:
     y0, constants, matrices, varying, table = arguments = _arguments(model, course, initial, grid)
     course.forget(grid.stages)
-    kernel, layered = kernel_for(model), bool(course.rules.strata)
+    kernel = kernel_for(model)
     dt, keep = course.feed("step lengths", grid.dt), course.feed("kept steps", grid.keep)
     if course.symbolic or is_symbolic(*initial.values()):
         from bayes_epi.solver.ops import Solve
@@ -98,7 +98,7 @@ def solve(model: Definition, course: Course, initial: Mapping[str, Array], grid:
         kept = np.empty((math.prod(batch), len(model.moving), len(y0), len(keep)))
         kernel.module.solve_many(*parts, dt, keep, kept)
         kept = np.moveaxis(kept, 0, 2).reshape(len(model.moving), len(y0), *batch, len(keep))
-    states = {name: kept[i] if layered else kept[i, 0] for i, name in enumerate(model.moving)}
+    states = {name: kept[i] for i, name in enumerate(model.moving)}
     return Solution(model, states, course, grid)
 
 
@@ -141,31 +141,24 @@ type _Arguments = tuple[Array, Array, Array, np.ndarray, Array]
 
 
 def _arguments(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> _Arguments:
-    """The kernel's inputs, each with the strata in front, even if there is only one."""
-    ones, count = course.own(EVERY), max(len(course.rules.strata), 1)
+    """The kernel's inputs, each with the strata in front."""
+    ones = course.own(EVERY)
 
     def by_stratum(values: list[Array], ones: np.ndarray, axis: int = -1) -> Array:
-        if not values:
-            return np.zeros((count, *[0] * -axis))
-        return stack([value * ones for value in values], axis) if np.ndim(ones) else stack(values, axis)[None]
+        return stack([value * ones for value in values], axis) if values else np.zeros((len(ones), *[0] * -axis))
 
     kinds = [entry.kind for entry in model.file.parameters.values()]
     varying = [j for j, name in enumerate(model.parameters) if course.rules.varies(name)]
     constants = [
         course.constant(n) if kind == "number" else 0.0 for n, kind in zip(model.parameters, kinds, strict=True)
     ]
-    square = ones * ones[:, None] if np.ndim(ones) else ones
-    matrices = [evaluate(matrix, course.own) * square for matrix in model.matrices]
+    matrices = [evaluate(matrix, course.own) * (ones * ones[:, None]) for matrix in model.matrices]
     return (
         by_stratum([initial[name] for name in model.states], ones),
         by_stratum(constants, ones),
-        (stack(matrices) if np.ndim(ones) else stack(matrices)[None, None]) if matrices else np.zeros((1, 1, 0)),
+        stack(matrices) if matrices else np.zeros((1, 1, 0)),
         np.array(varying, dtype=np.int64),
-        by_stratum(
-            [course.path(model.parameters[j], grid.stages) for j in varying],
-            over_time(ones) if np.ndim(ones) else ones,
-            -2,
-        ),
+        by_stratum([course.path(model.parameters[j], grid.stages) for j in varying], over_time(ones), -2),
     )
 
 

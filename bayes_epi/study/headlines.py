@@ -44,7 +44,7 @@ def headlines(plan: Plan, solution: Solution, count: int) -> dict[str, np.ndarra
         Grid(solution.grid.nodes, solution.grid.keep[[0, day]]),
     )
     found = {UNSEEN: total_of(plan, last, unseen, count)[:, -1]} if unseen else {}
-    names = [*plan.hidden, *["R_t"] * ("R_t" in plan.banded)]
+    names = [*plan.hidden, *(["R_t"] if "R_t" in plan.banded else [])]
     return found | {name: curves[-1, :, -1] for name, curves in last.curves(plan.quantities, names, count).items()}
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_epi.model.expression_values import evaluate, is_layered
+from bayes_epi.model.expression_values import evaluate, is_by_stratum
 from bayes_epi.model.next_generation import RATE
 from bayes_epi.model.parameters import Course
 from bayes_epi.runtime.arrays import Array, Feed, as_is
@@ -64,7 +64,7 @@ def check_ranges(plan: Plan, initial_state: InitialState, source: str) -> None:
         {n for n, entry in plan.model.file.parameters.items() if entry.kind != "number"},
     )
     for formula, place, what in plan.must_share:
-        if is_layered(evaluate(formula, own), own):
+        if is_by_stratum(evaluate(formula, own), own):
             raise InputError(f"{place}: {what} cannot differ between strata.")
     for what, formula, (low, high), place in plan.bounded:
         if np.ndim(values := evaluate(formula, own)) > 2 and what not in matrices:

@@ -140,7 +140,7 @@ class Plan:
             notes.append(
                 f"The last report is of {last}, before the survey {which}, so this is an analysis in hindsight. For a "
                 f"forecast as of that report, use --set surveys.{setting}"
-                f"{', and so on' * (len({each.series for each in later}) > 1)}."
+                f"{', and so on' if len({each.series for each in later}) > 1 else ''}."
             )
         return tuple(notes)
 

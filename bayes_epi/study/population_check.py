@@ -12,7 +12,7 @@ from bayes_epi.study.initial_state import InitialState
 def check_population(initial_state: InitialState) -> None:
     """Refuse more events than there are people, where their number is known and nobody can be counted twice."""
     plan = initial_state.plan
-    everywhere = np.ones((max(len(plan.strata), 1), 1))
+    everywhere = np.ones((plan.strata.count, 1))
     people = (everywhere * sum(initial_state.initial[name] for name in plan.model.compartments)).sum(axis=0)
     most = people.max() if np.allclose(people, people[0]) else np.inf
     for each in plan.observations:

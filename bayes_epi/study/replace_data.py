@@ -29,6 +29,7 @@ def up_to(plan: Plan, day: int) -> Plan:
             if part.end[0] <= day
         }
         noise = each.noise.of_counts(each.counts.end <= day)
-        observations += [replace(each, series=series, noise=noise)] * bool(series)
+        if series:
+            observations.append(replace(each, series=series, noise=noise))
     surveys = tuple(survey for survey in plan.surveys if survey.last <= day)
     return replace(plan, observations=tuple(observations), surveys=surveys, last_report=day, last_day=max(day, 1))

@@ -45,7 +45,7 @@ def from_solutions[T](
     plan: Plan, draws: Draws, grid: Grid, compute: Callable[[Solution, int], T], scenario: str = BASELINE
 ) -> list[T]:
     """`compute` of a solution and its number of draws, on all cores, for chunks whose tables take little memory."""
-    size = max(1, 150_000 // (len(grid.dt) * max(len(plan.strata), 1)))
+    size = max(1, 150_000 // (len(grid.dt) * plan.strata.count))
     chunks = [take(draws, slice(first, first + size)) for first in range(0, count_of(draws), size)]
     return in_threads(lambda chunk: compute(initialise(plan, chunk, scenario).solve(grid), count_of(chunk)), chunks)
 

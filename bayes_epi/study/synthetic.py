@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_epi.model.expression_values import is_layered
+from bayes_epi.model.expression_values import is_by_stratum
 from bayes_epi.runtime.documents import Document, validate
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
@@ -88,7 +88,7 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
     truth = xr.Dataset(curves, {"stratum": list(plan.strata.views), "date": plan.dates(np.arange(horizon + 1))})
     for name in recipe.truth:
         value = initial_state.course.own(name)
-        if not is_layered(value, initial_state.course.own):
+        if not is_by_stratum(value, initial_state.course.own):
             truth[f"true_{name}"] = value.item()
         elif value.ndim == 2:
             truth[f"true_{name}"] = xr.DataArray(value[:, 0], {"stratum": list(plan.strata.names)})

@@ -69,7 +69,7 @@ def arranged(prior: Prior, values: Array, strata: int) -> Array:
     if dim == STRATUM:
         return values
     # A migration matrix has no unknowns on its diagonal. Whatever fills it here is replaced when it is used.
-    cells = np.ones((strata, strata), dtype=int) - (dim == _ROUTE) * np.eye(strata, dtype=int)
+    cells = 1 - np.eye(strata, dtype=int) if dim == _ROUTE else np.ones((strata, strata), dtype=int)
     return values[np.maximum(cells.cumsum() - 1, 0).reshape(strata, strata)]
 
 

@@ -101,7 +101,7 @@ class Runner:
         """The value, gradient and outputs at each row of `points`."""
         points = np.array(points, dtype=float, order="C")
         found = np.empty(len(points)), np.zeros(points.shape), np.empty((len(points), len(self.results)))
-        self.header[TASK] = FORWARDS + BACKWARDS * gradient
+        self.header[TASK] = FORWARDS + BACKWARDS if gradient else FORWARDS
         machine.run_many(self._address, self.header, points, *found)
         return found
 

@@ -87,7 +87,7 @@ def test_a_fall_that_is_mostly_a_lockdowns_is_not_put_down_to_depletion():
     priors = {"beta": {"between": [0.2, 0.9]}, "q": {"between": [0.1, 0.9]}}
     keys = {"priors": priors, "schedules": {"beta": {"steps": {"2021-03-16": 0.03}}}}
     found = finished(sir_study(frame(cases=np.ones(60)), cases={"reported": "q"}, **keys), beta=0.5)
-    assert found.solution.states["S"][0, -1] < 7000
+    assert found.solution.states["S"][0, 0, -1] < 7000
     assert "depletion" not in [each["code"] for each in cautions(found)]
 
 

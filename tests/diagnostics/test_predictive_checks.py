@@ -7,7 +7,7 @@ from bayes_epi.diagnostics.predictive_checks import check_series
 from bayes_epi.study.replace_data import with_counts
 
 DRAWS = {"beta": np.full(400, 0.25), "cases_noise": np.full(400, 0.4), "cases_autocorrelation": np.full(400, 0.99)}
-LEVEL = solved(sir_study(), days=40, beta=0.25).states["I"][0, 1:]
+LEVEL = solved(sir_study(), days=40, beta=0.25).states["I"][0, 0, 1:]
 
 
 @pytest.mark.parametrize("error", ["negative_binomial", "lognormal"])
@@ -20,7 +20,7 @@ def test_the_same_errors_are_a_run_only_if_they_stay_on_one_side(error, factors,
 
 
 LARGE = sir_study(frame(cases=np.ones(84)), population=1e6, initial={"I": 1000})
-MEAN = np.diff(solved(LARGE, beta=0.3).states["cum_infected"][0])
+MEAN = np.diff(solved(LARGE, beta=0.3).states["cum_infected"][0, 0])
 
 
 def failed_checks(counts):

@@ -19,7 +19,7 @@ def likelihood(study, name="cases", **values):
 
 @pytest.fixture(scope="module")
 def daily():
-    return -np.diff(solved(sir_study(), **VALUES).states["S"][0])
+    return -np.diff(solved(sir_study(), **VALUES).states["S"][0, 0])
 
 
 def test_a_week_expects_the_sum_of_its_days(daily):
@@ -77,7 +77,7 @@ def test_autocorrelated_occupancy_is_jointly_normal_across_gaps():
 def test_a_survey_allows_for_an_imperfect_test():
     entry = {"of": "R / N", "date": "2021-03-10", "until": "2021-03-12", "tested": 900, "positive": 25}
     study = sir_study(surveys={"blood": entry | {"sensitivity": 0.8, "specificity": 0.98}})
-    share = solved(study, **VALUES).states["R"][0, 9:12].mean() / 10_000
+    share = solved(study, **VALUES).states["R"][0, 0, 9:12].mean() / 10_000
     assert likelihood(study, "blood") == pytest.approx(stats.binom.logpmf(25, 900, 0.8 * share + 0.02 * (1 - share)))
 
 

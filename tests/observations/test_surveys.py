@@ -27,7 +27,7 @@ def test_the_share_positive_is_the_integral_over_when_people_were_infected(lasts
     keys |= {"lasts": dict(zip(("mean", "sd"), lasts, strict=True))} if lasts else {}
     solution = solved(study := sir_study(DATA, surveys={"test": ROUND | keys}), beta=0.3, cases_noise=1)
     ago = np.linspace(0, 40, 801)
-    rate = np.gradient(np.interp(40 - ago, np.arange(61), solution.states["cum_infected"][0]), -ago) / 10_000
+    rate = np.gradient(np.interp(40 - ago, np.arange(61), solution.states["cum_infected"][0, 0]), -ago) / 10_000
     still = lognormal(*lasts).sf(ago) if lasts else np.ones(801)
     found = integrate.trapezoid(rate * np.convolve(lognormal(6, 2).pdf(ago), still)[:801] * 0.05, ago)
     expected = plan_of(study).surveys[0].expected(solution).item()

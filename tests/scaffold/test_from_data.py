@@ -115,7 +115,7 @@ def test_those_infected_before_the_window_are_carried_in(init, kind):
     assert plan.file.observe["cases"].before == before > 15_000
     draws, solution = prior_course(plan)
     implied = draws["earlier_infections"] * before / draws["ascertainment"]
-    assert np.nanmedian(solution.states["R"][:, 0] / implied) == pytest.approx(1, abs=0.02)
+    assert np.nanmedian(solution.states["R"][0, :, 0] / implied) == pytest.approx(1, abs=0.02)
 
 
 def test_the_window_opens_as_the_outbreak_takes_off_and_after_an_earlier_season(init):

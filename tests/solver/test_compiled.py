@@ -50,3 +50,13 @@ def test_a_change_to_a_function_that_is_compiled_into_another_takes_effect(tmp_p
     assert value_and_hits() == ["2.0", "0"]
     assert list((tmp_path / "cache" / "kernels").glob("*.nbc"))
     assert not list(package.rglob("*.nb[ci]"))
+
+
+@pytest.mark.slow
+def test_a_kernel_from_the_cache_rounds_as_a_fresh_one_does(tmp_path):
+    code = """
+import bayes_epi as be
+print(be.load_model("seir").simulate({"beta": 0.54}, initial={"S": 1e5, "I": 20}, times=range(60))["I"].values.tolist())
+"""
+    fresh, cached = (run_python(code, tmp_path, BAYES_EPI_CACHE=tmp_path) for _ in range(2))
+    assert fresh == cached

@@ -82,7 +82,7 @@ def test_a_lag_matches_the_method_of_steps(d):
 def test_a_lag_keeps_order_four_and_may_be_zero():
     model = be.Model(**GROWTH)
     course, initial = read_arguments(model._definition, {}, {"y": 1})
-    ends = [solve(model._definition, course, initial, Grid.daily(8, n)).states["y"][-1] for n in (4, 8, 16)]
+    ends = [solve(model._definition, course, initial, Grid.daily(8, n)).states["y"][0, 0, -1] for n in (4, 8, 16)]
     np.testing.assert_allclose(-np.diff(np.log2(np.abs(np.subtract(ends, by_steps(8, 1))))), 4, atol=0.1)
     assert model.simulate({"d": 0}, initial={"y": 1}, times=[2])["y"].item() == pytest.approx(np.exp(2), rel=1e-6)
 
@@ -95,7 +95,7 @@ def test_a_history_may_jump_at_the_start():
 def test_where_the_switch_would_chatter_the_level_is_held():
     model = be.load_model("si2r2")._definition
     course, initial = read_arguments(model, {"beta": 0.3, "sigma": 5}, {"x": 1e9, "y1": 100})
-    held = solve(model, course, initial, Grid.daily(9, 64)).states["y1"][1:]
+    held = solve(model, course, initial, Grid.daily(9, 64)).states["y1"][0, 0, 1:]
     np.testing.assert_allclose(held, 1, atol=0.01)
 
 

@@ -87,7 +87,9 @@ def test_order_is_four(beta, exact):
         truth = solve_ivp(rates, (day, day + 1), truth, "DOP853", args=(day,), rtol=1e-13, atol=1e-13).y[:, -1]
     model = be.load_model("sir")._definition
     course, initial = read_arguments(model, {"beta": beta}, {"S": 990, "I": 10})
-    errors = [abs(solve(model, course, initial, Grid.daily(20, n)).states["S"][-1] - truth[0]) for n in (8, 16, 32)]
+    errors = [
+        abs(solve(model, course, initial, Grid.daily(20, n)).states["S"][0, 0, -1] - truth[0]) for n in (8, 16, 32)
+    ]
     np.testing.assert_allclose(-np.diff(np.log2(errors)), 4, atol=0.1)
 
 

@@ -28,7 +28,7 @@ def test_the_growing_start_matches_its_closed_form():
 def test_with_a_prior_on_beta_the_outbreak_grows_at_the_leading_eigenvalue(beta):
     study = sir_study(model="seir", population=1e12, initial={}, growth={"of": "I", "equals": 10})
     rate = np.linalg.eigvals([[-0.25, beta], [0.25, -0.2]]).max()
-    np.testing.assert_allclose(solved(study, beta=beta).states["I"][0], 10 * np.exp(rate * np.arange(-1, 12)), 1e-6)
+    np.testing.assert_allclose(solved(study, beta=beta).states["I"][0, 0], 10 * np.exp(rate * np.arange(-1, 12)), 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -83,5 +83,5 @@ def test_a_scenario_phases_in_ends_and_leaves_the_past_alone():
     study = sir_study(scenarios={"brake": {"beta": change}})
     base, brake = (solved(study, scenario=name, beta=0.4) for name in ("baseline", "brake"))
     np.testing.assert_allclose(brake.lookup("beta")[0, 3:10], [0.4, 0.4, 0.3, 0.2, 0.2, 0.4, 0.4])
-    np.testing.assert_allclose(brake.states["I"][0, :5], base.states["I"][0, :5], rtol=1e-13)
-    assert brake.states["I"][0, 5] < base.states["I"][0, 5]
+    np.testing.assert_allclose(brake.states["I"][0, 0, :5], base.states["I"][0, 0, :5], rtol=1e-13)
+    assert brake.states["I"][0, 0, 5] < base.states["I"][0, 0, 5]

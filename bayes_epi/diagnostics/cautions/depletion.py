@@ -23,7 +23,7 @@ def caution(fit: FinishedFit) -> str | None:
     with np.errstate(all="ignore"):
         kept, fall = left[:, -1] / left[:, 0], np.log(numbers.max(axis=1) / numbers[:, -1])
         explained = (kept < 1 - FELT) & (-np.log(kept) > EXPLAINED * fall)
-    counted = max(each.counts.value.sum() * (not each.occupancy) for each in plan.observations)
+    counted = max(0 if each.occupancy else each.counts.value.sum() for each in plan.observations)
     if explained.mean() < 0.5 or np.median(left[:, 0] - left[:, -1]) < 1.25 * counted:
         return None
     return (

@@ -46,7 +46,8 @@ def fit_bend(bent: Callable[[Bend], Function], size: int, leads: int, rng: np.ra
         function, points = bent(bend), points if number > 1 else []
         for lead in spread * rng.standard_normal((round(each * len(terms)) + 10 - len(points), leads)):
             value, point = _best_given(function, lead, size)
-            points += [bend.inputs(point)] * bool(value > top - _DEPTH)
+            if value > top - _DEPTH:
+                points.append(bend.inputs(point))
         if len(points) < 1.2 * len(terms):
             break
         bend = _with_polynomial(turning, terms, np.array(points), leads)

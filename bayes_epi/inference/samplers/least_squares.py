@@ -180,9 +180,12 @@ def _judge(
     ]
     guessed = [label for label, owner in idle if owner not in noise]
     notes = [*plan.notes, "Least squares treats running totals as independent and gives no bands. For those, use NUTS."]
-    notes += [f"These ran to a bound, which sets them instead of the data: {', '.join(pinned)}."] * bool(pinned)
-    notes += [f"These were not fitted, and stand at their prior medians: {', '.join(guessed)}."] * bool(guessed)
-    notes += ["Surveys play no part in least squares."] * bool(plan.surveys)
+    if pinned:
+        notes.append(f"These ran to a bound, which sets them instead of the data: {', '.join(pinned)}.")
+    if guessed:
+        notes.append(f"These were not fitted, and stand at their prior medians: {', '.join(guessed)}.")
+    if plan.surveys:
+        notes.append("Surveys play no part in least squares.")
     modes: list[dict[str, Any]] = []
     for found in optima:
         if not modes or found.rms_error > modes[-1]["rms_error"] * (1 + _SAME) + 1e-6:

@@ -26,8 +26,11 @@ def answer(findings: Findings) -> list[str]:
     """The first number in focus is followed through; the next few get their verdict."""
     first, *others = findings.choice.focus
     sentences = [
-        *["The fit is not to be trusted, and so neither is any verdict here but `structural`."]
-        * (not findings.result.diagnostics["trusted"]),
+        *(
+            ["The fit is not to be trusted, and so neither is any verdict here but `structural`."]
+            if not findings.result.diagnostics["trusted"]
+            else []
+        ),
         *cautions_of(findings.result.diagnostics),
         " ".join([_verdict(findings, first), *_conditions(findings, first)]),
         " ".join(symmetry(each) for each in findings.structure.symmetries if not each.fixed),
@@ -66,7 +69,7 @@ def _row(findings: Findings, target: Target) -> pd.Series:
 
 def _verdict(findings: Findings, target: Target) -> str:
     row, plan = _row(findings, target), findings.result.plan
-    name = target.words + f" on {formatting.day(plan.date(target.day(plan)))}" * (target.kind == "hidden")
+    name = target.words + (f" on {formatting.day(plan.date(target.day(plan)))}" if target.kind == "hidden" else "")
     now = formatting.interval(row[ENDS], target.unit)
     before = " to ".join(formatting.number(row[f"prior_{end}"], target.unit, 2) for end in ENDS[::2])
     match row["verdict"]:
@@ -90,7 +93,7 @@ def _verdict(findings: Findings, target: Target) -> str:
 
 
 def _allowed(row: pd.Series, prefix: str, target: Target) -> str:
-    return "anything " * (row[f"{prefix}_open"] in ("low", "high")) + span(row, prefix, target.unit)
+    return ("anything " if row[f"{prefix}_open"] in ("low", "high") else "") + span(row, prefix, target.unit)
 
 
 def _conditions(findings: Findings, target: Target) -> Iterator[str]:
@@ -123,7 +126,9 @@ def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
     named = [*wider.nlargest(2, "width_ratio").index]
     if named:
         surveys = {name.startswith("without_") for name in named}
-        source = " and ".join(["a survey"] * (True in surveys) + ["what is assumed"] * (False in surveys))
+        source = " and ".join(
+            (["a survey"] if True in surveys else []) + (["what is assumed"] if False in surveys else [])
+        )
         yield f"Its certainty comes from {source}: {'; '.join(outcome(rows.loc[n]) for n in named)}."
     if tighter := [*narrower.nsmallest(1, "width_ratio").index]:
         yield f"An assumption can make it look more certain: {outcome(rows.loc[tighter[0]])}."
@@ -149,7 +154,7 @@ def _by_date(findings: Findings, target: Target) -> str:
     if (later := rows[rows["date"] > unlearnt["date"].max()]).empty:
         return f"Even with all the data, the prior says more about {target.label} than they do."
     before, after = unlearnt.iloc[-1], later.iloc[0]
-    cause = ", with a survey" * (before["surveys"] != after["surveys"])
+    cause = ", with a survey" if before["surveys"] != after["surveys"] else ""
     return (
         f"On data to {formatting.day(before['date'])} the prior still said more about {target.label} than the data; "
         f"that changed by {formatting.day(after['date'])}{cause}."
@@ -167,8 +172,9 @@ def _consequence(findings: Findings, target: Target) -> str:
     part, plan = max(parts, key=lambda part: np.ptp(np.log(part["q50"]))), findings.result.plan
     low, high = part.loc[part["q50"].idxmin()], part.loc[part["q50"].idxmax()]
     meaning, unit = plan.model.describe(low["quantity"])
-    name = f"the peak of {low['quantity']}" + f" ({meaning})" * bool(meaning)
-    name += f' in the scenario "{low["scenario"]}"' * bool(plan.file.scenarios)
+    name = f"the peak of {low['quantity']}" + (f" ({meaning})" if meaning else "")
+    if plan.file.scenarios:
+        name += f' in the scenario "{low["scenario"]}"'
     if high["q50"] < 1.1 * low["q50"]:
         return f"Across the values of {target.short} that the data allow, no forecast peak changes by a tenth."
     ends = (

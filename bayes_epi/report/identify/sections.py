@@ -81,15 +81,17 @@ def refit_table(f: Findings, name: str) -> tuple[list[str], Iterator[list[str]]]
 
     def row(part: pd.DataFrame) -> list[str]:
         first, cells = part.iloc[0], part.set_index("name")
-        head = formatting.day(first["date"]) + ", with survey" * bool(first["surveys"]) if dated else first["title"]
+        head = (
+            formatting.day(first["date"]) + (", with survey" if first["surveys"] else "") if dated else first["title"]
+        )
         change = [] if dated else ["" if np.isnan(gap := first["log_likelihood_change"]) else f"{gap:+.1f}"]
         figures = (formatting.interval(cells.loc[each.label, ENDS], each.unit) for each in focus)
-        return [head + " (NOT TRUSTED)" * (not first["trusted"]), *figures, *change]
+        return [head + (" (NOT TRUSTED)" if not first["trusted"] else ""), *figures, *change]
 
     heads = [
         "Data to" if dated else "With",
         *(each.short for each in focus),
-        *["Change in log-likelihood"] * (not dated),
+        *(["Change in log-likelihood"] if not dated else []),
     ]
     return heads, (row(part) for _, part in table.groupby("date" if dated else "assumption", sort=False))
 
@@ -110,7 +112,9 @@ def survey_rows(f: Findings) -> Iterator[list[str]]:
             "" if np.isnan(row[key]) else formatting.number(row[key], unit, 2)
             for key in ("width_now", "expected_width", "wanted_width")
         )
-        note = " ".join(filter(None, [f"The smallest for a width of {wanted}." * bool(wanted and after), row["note"]]))
+        note = " ".join(
+            filter(None, [(f"The smallest for a width of {wanted}." if wanted and after else ""), row["note"]])
+        )
         note = f"Wanted: {wanted}. {note}" if wanted and not after else note
         yield [row["survey"], name, "" if pd.isna(row["tested"]) else f"{row['tested']:,}", now, after, note]
 
@@ -133,7 +137,7 @@ def _by_date(f: Findings, target: Target) -> Iterator[Plot]:
     if len(rows := f.rows("by_date", target).dropna(subset="q50")) > 1:
         hidden = target.kind == "hidden"
         prior = None if hidden else f.rows("identifiability", target).iloc[0][["prior_q2.5", "prior_q97.5"]].tolist()
-        title = target.short + ", at each window's last report" * (hidden and not target.date)
+        title = target.short + (", at each window's last report" if hidden and not target.date else "")
         yield Plot(f"date/{target.short}", title, figures.by_date, (rows, prior, target.unit))
 
 
@@ -147,7 +151,7 @@ def _consequences(f: Findings, target: Target) -> Iterator[Plot]:
     rows = f.rows("consequences", target)
     for name, part in rows[rows["measure"] == "peak"].groupby("quantity", sort=False):
         meaning, unit = f.result.plan.model.describe(name)
-        title = f"Peak of {name}" + f" ({meaning})" * bool(meaning)
+        title = f"Peak of {name}" + (f" ({meaning})" if meaning else "")
         yield Plot(f"consequence/{name}", title, figures.consequences, (part, target.short, [target.unit, unit]))
 
 

@@ -34,7 +34,7 @@ def _cautions(fits: pd.DataFrame) -> Iterator[str]:
             drawn.setdefault(code, {})[part] = text
     for code, parts in drawn.items():
         first, text = next(iter(parts.items()))
-        yield f"Caution ({code}) for {listed(list(parts))}{f'. In {first}' * (len(parts) > 1)}: {text}"
+        yield f"Caution ({code}) for {listed(list(parts))}{f'. In {first}' if len(parts) > 1 else ''}: {text}"
 
 
 def _sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:

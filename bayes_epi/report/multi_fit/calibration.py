@@ -37,7 +37,8 @@ def page(title: str, about: str, tables: Mapping[str, pd.DataFrame]) -> MultiFit
         low, high = coverage["coverage_90"].agg(["min", "max"])
         shares = " to ".join(dict.fromkeys((f"{low:.0%}", f"{high:.0%}")))
         answer.append(f"At the last report, the 90% bands on the hidden quantities held the truth in {shares} of them.")
-    answer += [f"Fewer than {_FEW} replicates can show only gross faults."] * (len(fits) < _FEW)
+    if len(fits) < _FEW:
+        answer.append(f"Fewer than {_FEW} replicates can show only gross faults.")
     answer += fit_problems(fits, "they count as missing every band", "they count as they came out")
     return MultiFitPage(f"Calibration: {title}", answer, problems, tables, lambda: _sections(tables), about)
 

@@ -32,7 +32,7 @@ def _answer(asked: Comparison, table: pd.DataFrame) -> Iterator[str]:
             best, second = (row for _, row in table.nlargest(2, f"elpd_{kind}").iterrows())
             gap, error = abs(second[f"{kind}_difference"]), second[f"{kind}_difference_se"]
             clear = "" if gap > max(2 * error, 4) else ", which does not settle it"
-            error = f" (standard error {error:.1f})" * bool(np.isfinite(error))
+            error = f" (standard error {error:.1f})" if np.isfinite(error) else ""
             yield f"{words}, {best['name']} does best, by {gap:.1f} in log score{error} over {second['name']}{clear}."
     weights = [f"{row['name']} {row['weight']:.0%}" for _, row in table.iterrows()]
     by = "later reports" if table["elpd_lfo"].notna().all() else "LOO"
@@ -85,7 +85,7 @@ def _plots(asked: Comparison, stacked: pd.DataFrame) -> Iterator[Plot]:
     )
     for (name, view), rows in list(shown.groupby(["quantity", "stratum"], sort=False))[:_MOST_PLOTS]:
         title = f"{name}, {view}" if plan.strata else name
-        yield Plot(f"stacked/{name}" + f"/{view}" * bool(plan.strata), title, _mixture, (plan, name, view, rows))
+        yield Plot(f"stacked/{name}" + (f"/{view}" if plan.strata else ""), title, _mixture, (plan, name, view, rows))
 
 
 def _mixture(ax: Axes, plan: Plan, name: str, view: str, rows: pd.DataFrame) -> None:

@@ -39,12 +39,12 @@ def conditional(clauses: Sequence[str], sentence: str, *, said: Sequence[str] = 
 def _clause(ctx: ReportContext, row: Mapping[str, Any]) -> str:
     meaning, unit = ctx.plan.describe(name := row["name"])
     is_share = unit == "share" or (meaning.startswith("share of ") and 0 <= row["low"] < row["high"] <= 1)
-    span = " to ".join(formatting.short(row[end], "share" * is_share) for end in ("low", "high"))
+    span = " to ".join(formatting.short(row[end], ("share" if is_share else "")) for end in ("low", "high"))
     whole, that, part = meaning.removeprefix("share of ").partition(" that ")
     if is_share and that:
         return f"{span} of {whole} {part}"
-    subject = f"the {meaning}{',' * (',' in meaning)}" if meaning else name
-    return f"{subject} is {span}{f' {unit}' * bool(unit and not is_share)}"
+    subject = f"the {meaning}{',' if ',' in meaning else ''}" if meaning else name
+    return f"{subject} is {span}{f' {unit}' if unit and not is_share else ''}"
 
 
 def further(ctx: ReportContext, quantities: Sequence[str]) -> Iterator[str]:
@@ -68,7 +68,7 @@ def table_rows(ctx: ReportContext) -> Iterator[list[str]]:
             else:
                 what = _clause(ctx, row) if row["kind"] == "prior" else f"how fast {row['name']} may drift"
                 weight = f"{row['share_of_variance']:.0%} of its variance"
-            yield [label * (not number), what, weight]
+            yield ["" if number else label, what, weight]
 
 
 def determined(ctx: ReportContext) -> Iterator[str]:
@@ -85,7 +85,8 @@ def determined(ctx: ReportContext) -> Iterator[str]:
         kept = np.mean((ends["q2.5"] <= before) & (before <= ends["q97.5"]))
         silent = learnt < UNLEARNT and low <= ends["q50"] <= high and kept >= _KEPT
         if name not in shares:
-            unlearnt += [name] * bool(silent)
+            if silent:
+                unlearnt.append(name)
             continue
         label, now = _called(ctx, name), formatting.interval(ends)
         prior = " to ".join(formatting.short(end) for end in plan.file.priors[name].between or (low, high))
@@ -99,7 +100,7 @@ def determined(ctx: ReportContext) -> Iterator[str]:
     if narrowed:
         yield "That may lean on other priors and on fixed values, which bayes-epi identify tests."
     if unlearnt:
-        yield f"The data add little to the prior{'s' * (len(unlearnt) > 1)} on {listed(unlearnt)}."
+        yield f"The data add little to the prior{'s' if len(unlearnt) > 1 else ''} on {listed(unlearnt)}."
 
 
 def _shares_seen(ctx: ReportContext) -> list[str]:
@@ -121,5 +122,5 @@ def _shares_seen(ctx: ReportContext) -> list[str]:
 
 
 def _called(ctx: ReportContext, name: str) -> str:
-    meaning = ctx.plan.describe(name)[0] + " at the start" * ctx.plan.rules.varies(name)
+    meaning = ctx.plan.describe(name)[0] + (" at the start" if ctx.plan.rules.varies(name) else "")
     return f"{name}, the {meaning}," if ctx.plan.describe(name)[0] else name

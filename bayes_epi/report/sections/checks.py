@@ -24,11 +24,11 @@ def rows(ctx: ReportContext) -> Iterator[list[str]]:
         failed = row["failed"].split("; ")
         chances = {check: row[f"chance_of_{check}"] for check in _CHANCES}
         yield [
-            row["series"] + f", {row['stratum']}" * bool(ctx.plan.strata),
+            row["series"] + (f", {row['stratum']}" if ctx.plan.strata else ""),
             ", ".join(f"{row[f'inside_{cover}']:.0%}" for cover in COVERS),
             f"{row['typical_gap']:.0%}",
             *(
-                "" if np.isnan(p) else formatting.probability(p) + " FAILS" * (check in failed)
+                "" if np.isnan(p) else formatting.probability(p) + (" FAILS" if check in failed else "")
                 for check, p in chances.items()
             ),
         ]
@@ -39,14 +39,14 @@ def galleries(ctx: ReportContext) -> Iterator[tuple[str, Iterator[Plot]]]:
     order = ctx.tables["checks"].sort_values(["followed", "typical_gap"], ascending=[True, False])
     for number in sorted(order.groupby("series").head(_MOST_STRATA).index):
         each = ctx.checked[number]
-        yield each.observation.name + f", {each.view}" * bool(ctx.plan.strata), plots(ctx, each)
+        yield each.observation.name + (f", {each.view}" if ctx.plan.strata else ""), plots(ctx, each)
 
 
 def plots(ctx: ReportContext, each: Checked) -> Iterator[Plot]:
     dates, idata, series = ctx.plan.dates(each.counts.end), ctx.result.idata, each.observation
 
     def plot(draw: Callable[..., None], title: str, *arguments: object) -> Plot:
-        name = f"{draw.__name__}/{series.name}" + f"/{each.view}" * (len(series.series) > 1)
+        name = f"{draw.__name__}/{series.name}" + (f"/{each.view}" if len(series.series) > 1 else "")
         return Plot(name, title, draw, (each, *arguments), SMALL)
 
     if "prior_predictive" in idata.children:

@@ -23,7 +23,7 @@ def plots(ctx: ReportContext, *, many: bool) -> Iterator[Plot]:
         for view in each.series:
             title = f"{each.name}, {view}" if ctx.plan.strata else f"{each.name} (column {each.column})"
             yield Plot(
-                f"fit/{each.name}" + f"/{view}" * many,
+                f"fit/{each.name}" + (f"/{view}" if many else ""),
                 title,
                 series,
                 (ctx, each, view, False),
@@ -53,7 +53,8 @@ def survey_rows(ctx: ReportContext) -> Iterator[list[str]]:
         ends = np.quantile(ctx.result.idata["posterior_predictive"][survey.name].values / scale, [0.025, 0.5, 0.975])
         dates = " to ".join(dict.fromkeys(formatting.day(ctx.plan.date(day)) for day in (survey.first, survey.last)))
         measured, source = formatting.number(survey.result / scale, "share"), ctx.plan.file.surveys[survey.name].source
-        source *= not any(other.series == survey.series for other in ctx.plan.surveys[:number])
+        if any(other.series == survey.series for other in ctx.plan.surveys[:number]):
+            source = ""
         yield [survey.name, dates, measured, formatting.interval(ends, "share"), source]
 
 
@@ -77,8 +78,8 @@ def compared_plots(ctx: ReportContext) -> Iterator[Plot]:
     for other in ctx.plan.comparisons:
         for view, values in other.series.items():
             if len(values := values.loc[: ctx.projection.last_day]):
-                name = f"compared/{other.name}" + f"/{view}" * (len(other.series) > 1)
-                title = f"{other.name}{f', {view}' * bool(ctx.plan.strata)} (column {other.column})"
+                name = f"compared/{other.name}" + (f"/{view}" if len(other.series) > 1 else "")
+                title = f"{other.name}{f', {view}' if ctx.plan.strata else ''} (column {other.column})"
                 yield Plot(name, title, _compared, (ctx, other.name, view, values))
 
 
@@ -102,7 +103,7 @@ def compared_rows(ctx: ReportContext) -> Iterator[list[str]]:
     table = table.assign(a=table["series"].map(order), b=table["stratum"].map(order))
     for _, row in table[table["scenario"].isin(_forecasts(ctx))].sort_values(["a", "b", "window", "rank"]).iterrows():
         yield [
-            row["series"] + f", {row['stratum']}" * bool(ctx.plan.strata),
+            row["series"] + (f", {row['stratum']}" if ctx.plan.strata else ""),
             f"{row['reports']} {'after' if row['window'] == 'later' else 'up to'} {formatting.day(ctx.last_report)}",
             row["scenario"],
             formatting.number(row["rms_error"]),
@@ -120,11 +121,11 @@ def far_comparisons(ctx: ReportContext) -> pd.DataFrame:
 def missed_comparisons(ctx: ReportContext) -> Iterator[str]:
     for name, parts in far_comparisons(ctx).groupby("series", sort=False):
         worst = parts.loc[parts["last_error"].abs().idxmax()]
-        where = f" in {', '.join(parts['stratum'])}" * bool(ctx.plan.strata)
+        where = f" in {', '.join(parts['stratum'])}" if ctx.plan.strata else ""
         side = "high" if worst["last_error"] > 0 else "low"
         yield (
             f"The model does not follow {name}{where}, which it is compared with: at the end of the fit it is "
-            f"{'up to ' * (len(parts) > 1)}{abs(worst['last_error']):.0%} too {side}."
+            f"{'up to ' if len(parts) > 1 else ''}{abs(worst['last_error']):.0%} too {side}."
         )
 
 

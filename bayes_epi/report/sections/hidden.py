@@ -83,7 +83,11 @@ def _last(ctx: ReportContext, name: str, view: str) -> str:
 def _plot(ctx: ReportContext, name: str, view: str = TOTAL, size: tuple[float, float] = USUAL) -> Plot:
     part = view != TOTAL
     return Plot(
-        f"course/{name}" + f"/{view}" * part, ctx.label(name)[0] + f", {view}" * part, _course, (ctx, name, view), size
+        f"course/{name}" + (f"/{view}" if part else ""),
+        ctx.label(name)[0] + (f", {view}" if part else ""),
+        _course,
+        (ctx, name, view),
+        size,
     )
 
 

@@ -47,7 +47,7 @@ def estimate_rows(ctx: ReportContext) -> Iterator[list[str]]:
     for name, value in ctx.summary["q50"].items():
         if "_at_last_report" not in name:
             held = name.partition("[")[0] in ctx.plan.file.least_squares.hold and not _fitted(ctx, name)
-            yield [ctx.label(name)[0], formatting.number(value, digits=4) + " (held)" * held]
+            yield [ctx.label(name)[0], formatting.number(value, digits=4) + (" (held)" if held else "")]
 
 
 def _fitted(ctx: ReportContext, label: str) -> bool:

@@ -23,9 +23,9 @@ def readings(ctx: ReportContext) -> Iterator[dict[str, Any]]:
         if rows["q50"].isna().all():
             continue
         label, unit = ctx.label(entry.of)
-        heads = ["Stratum"] * bool(ctx.plan.strata) + ["Scenario", "This fit"] + ["Date"] * bool(entry.peak)
+        heads = (["Stratum"] if ctx.plan.strata else []) + ["Scenario", "This fit"] + (["Date"] if entry.peak else [])
         body = [
-            [row["stratum"]] * bool(ctx.plan.strata)
+            ([row["stratum"]] if ctx.plan.strata else [])
             + [row["scenario"], formatting.interval(row[ENDS], unit)]
             + ([formatting.day(row["date"])] if entry.peak else [])
             + ["" if pd.isna(v := row[f"against_{other}"]) else formatting.number(v, unit) for other in entry.against]
@@ -46,8 +46,8 @@ def sweeps(ctx: ReportContext) -> Iterator[dict[str, Any]]:
         body = [
             [
                 at.removesuffix(".0")
-                + " (not converged)" * (not part["converged"].all())
-                + " (at a bound)" * any(part["at_bound"])
+                + (" (not converged)" if not part["converged"].all() else "")
+                + (" (at a bound)" if any(part["at_bound"]) else "")
             ]
             + [_cell(ctx, part[part["head"] == head]) for head in heads]
             for at, part in rows.groupby("at", sort=False)
@@ -63,7 +63,11 @@ def sweeps(ctx: ReportContext) -> Iterator[dict[str, Any]]:
 def _head(ctx: ReportContext, row: pd.Series) -> str:
     if (entry := ctx.plan.file.readings.get(row["name"])) is None or pd.isna(row["scenario"]):
         return "rms error" if row["name"] == "rms_error" else row["name"]
-    parts = [row["name"], *[row["scenario"]] * (len(entry.scenarios) > 1), *[row["stratum"]] * (len(entry.strata) > 1)]
+    parts = [
+        row["name"],
+        *([row["scenario"]] if len(entry.scenarios) > 1 else []),
+        *([row["stratum"]] if len(entry.strata) > 1 else []),
+    ]
     return ", ".join(parts)
 
 

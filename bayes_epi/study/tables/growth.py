@@ -35,7 +35,9 @@ class Growth:
     """The wanted growth rate, if x is the parameter `solve_for`. Otherwise x is the growth rate."""
     solve_for: str | None
     joint: bool
-    """Whether strata infect each other and so grow as one. Otherwise each has its own mode, travel aside."""
+    """Whether strata infect each other, and so grow as one."""
+    by_stratum: bool
+    """Whether there are strata that do not, so that each has its own x. Travel is then left aside."""
 
     def place(self, value: Lookup) -> tuple[dict[str, Array], Array, Array]:
         """The infected compartments on day 0, x, and the growth rate."""
@@ -64,11 +66,11 @@ class Growth:
 
         def matrix(rows: Table) -> Array:
             cells = [evaluate(entry.alone(), value) for row in rows for entry in row]
-            flat = stack([cell * ones for cell in cells] if np.ndim(ones) else cells)
+            flat = stack([cell * ones for cell in cells] if self.by_stratum else cells)
             return flat.reshape((*(flat.shape[axis] for axis in range(flat.ndim - 1)), size, size))
 
         a, b = matrix(self.a), matrix(self.b)
-        if np.ndim(ones) and is_symbolic(a, b):
+        if self.by_stratum and is_symbolic(a, b):
             vector = stack([growth_eigenvector(a[g], b[g], self.core) for g in range(len(ones))], axis=0)
         else:
             vector = growth_eigenvector(a, b, self.core)
@@ -98,6 +100,7 @@ def linearise(names: Names, rules: Rules, given: Mapping[str, Expr], rest: str |
     downstream = [name for name in model.unfold(model.file.infected or ()) if name not in (*parts.spreading, *given)]
     infected = (*parts.spreading, *downstream)
     joint = bool(names.strata) and any(entry.links for row in parts.new for entry in row)
+    by_stratum = bool(names.strata) and not joint
     if joint:
         names.must_share += [
             (part, place, "the growth of strata that mix") for part in (size, rate) if part is not None
@@ -124,7 +127,7 @@ def linearise(names: Names, rules: Rules, given: Mapping[str, Expr], rest: str |
 
     def jacobian_row(value: Expr) -> tuple[Jacobian, ...]:
         found = (jacobian_of(model, value, name, infected).map(on_day_zero) for name in infected)
-        return tuple(Jacobian(entry.local) if names.strata and not joint else entry for entry in found)
+        return tuple(Jacobian(entry.local) if by_stratum else entry for entry in found)
 
     gauge = () if of.has(AtStart) else jacobian_row(of)
     if all(entry.is_zero for entry in gauge) or not on_day_zero(of).is_zero:
@@ -147,7 +150,9 @@ def linearise(names: Names, rules: Rules, given: Mapping[str, Expr], rest: str |
                 f'{place}: solve_for = "{x}" must multiply the rate of infection on the first day, and no other '
                 "rate among the infected."
             )
-    return Growth(infected, len(parts.spreading), a, b, gauge, substitute(size, own), day, rate, names.solved, joint)
+    return Growth(
+        infected, len(parts.spreading), a, b, gauge, substitute(size, own), day, rate, names.solved, joint, by_stratum
+    )
 
 
 def _less(rows: list[list[Jacobian]], rate: Expr) -> Table:
