@@ -51,6 +51,7 @@ def seed_of(seed: int | None, folder: Path | None = None) -> int:
 
 
 def date_of(name: str, date: Any) -> dt.date:
+    """The argument `name` as a date. It may be one already, or ISO text."""
     try:
         return dt.date.fromisoformat(plain(date))
     except (TypeError, ValueError):

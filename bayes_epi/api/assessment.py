@@ -1,4 +1,4 @@
-"""Jobs of many fits: how they are run, and the handle on their results."""
+"""Jobs of many fits: how their parts are run, and the handle on their results."""
 
 import sys
 from collections.abc import Callable, Iterable, Mapping
@@ -24,7 +24,34 @@ if TYPE_CHECKING:
 
 
 class Assessment(Illustrated):
-    """The results of `Study.backtest`, `Study.calibrate`, `compare` or `run_batch`."""
+    """The results of `Study.backtest`, `Study.calibrate`, `compare` or `run_batch`.
+
+    Examples
+    --------
+    >>> import bayes_epi as be
+    >>> import pandas as pd
+    >>> synthetic = [4, 6, 7, 9, 14, 17, 25, 30, 41, 55, 70, 96, 118, 160, 199, 262, 330, 445, 560, 731]
+    >>> data = pd.DataFrame({"date": pd.date_range("2021-03-02", periods=20), "cases": synthetic})
+    >>> study = be.Study(
+    ...     model="sir",
+    ...     data=data,
+    ...     population=1_000_000,
+    ...     start="2021-03-01",
+    ...     initial={"I": 10},
+    ...     priors={"beta": {"between": [0.2, 0.8]}},
+    ...     observe={"cases": {"column": "cases", "kind": "period", "of": "cum_infected"}},
+    ... )
+    >>> quietly = {"cores": 1, "progress": False}
+    >>> sorted(study.backtest("2021-03-14", "2021-03-14", seed=1, **quietly).tables)
+    ['fits', 'forecasts', 'mean_scores', 'scores']
+    >>> len(study.calibrate(replicates=3, seed=1, **quietly).tables["fits"])
+    3
+    >>> be.run_batch(study, each={"gamma": [0.1, 0.2]}, seed=1, **quietly).tables["fits"]["part"].tolist()
+    ['gamma=0.1', 'gamma=0.2']
+    >>> fits = {sampler: study.fit(sampler, seed=1, **quietly) for sampler in ("nuts", "smc")}
+    >>> be.compare(fits, origins=0, **quietly).tables["comparison"]["name"].tolist()
+    ['nuts', 'smc']
+    """
 
     def __init__(self, found: "MultiFitPage") -> None:
         self._page = found

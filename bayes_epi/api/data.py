@@ -20,6 +20,14 @@ def read_data(data: Data, column: str, **keys: Any) -> pd.Series:
         A DataFrame, or the path of a CSV, TSV, xlsx, JSON or Parquet file, which may be compressed.
     keys
         Those of a study's [data] table, such as `date`, `where`, `sum` and `date_format`.
+
+    Examples
+    --------
+    >>> import bayes_epi as be
+    >>> import pandas as pd
+    >>> rows = pd.DataFrame({"day": ["13/03/2021", "13/03/2021"], "area": ["north", "south"], "cases": [5, 7]})
+    >>> be.read_data(rows, "cases", sum=True).tolist()
+    [12.0]
     """
     entry = validate(DataEntry, plain(keys), "data")
     table = open_table(entry, data)

@@ -107,6 +107,14 @@ class Fit:
             Dotted keys under "scenarios", "forecast" and "readings" to add or change.
         cores
             How many to use; by default all. It never changes the result.
+
+        Examples
+        --------
+        >>> import bayes_epi as be
+        >>> fit = be.load_study("demo").fit(seed=1, progress=False)
+        >>> bands = fit.forecast(days=14).bands
+        >>> list(bands.columns)
+        ['scenario', 'stratum', 'quantity', 'kind', 'date', 'q2.5', 'q25', 'q50', 'q75', 'q97.5']
         """
         plan = with_other_scenarios(self._result.plan, settings or {})
         days = plan.file.forecast.days if days is None else whole("days", days, 0, MAX_DAYS)
@@ -251,7 +259,26 @@ class Forecast(Illustrated):
 
 
 class Identification(Illustrated):
-    """What the data determine. Made by `Study.identify` or `Fit.identify`."""
+    """What the data determine. Made by `Study.identify` or `Fit.identify`.
+
+    Examples
+    --------
+    >>> import bayes_epi as be
+    >>> import pandas as pd
+    >>> synthetic = [4, 6, 7, 9, 14, 17, 25, 30, 41, 55, 70, 96, 118, 160, 199, 262, 330, 445, 560, 731]
+    >>> data = pd.DataFrame({"date": pd.date_range("2021-03-02", periods=20), "cases": synthetic})
+    >>> study = be.Study(
+    ...     model="sir",
+    ...     data=data,
+    ...     population=1_000_000,
+    ...     start="2021-03-01",
+    ...     initial={"I": 10},
+    ...     priors={"beta": {"between": [0.2, 0.8]}},
+    ...     observe={"cases": {"column": "cases", "kind": "period", "of": "cum_infected"}},
+    ... )
+    >>> study.identify("beta", seed=1, cores=1, progress=False).verdicts.loc["beta", "verdict"]
+    'identified'
+    """
 
     def __init__(self, fit: Fit, findings: "Findings") -> None:
         self._fit, self._findings = fit, findings
@@ -301,5 +328,14 @@ class Identification(Illustrated):
 
 
 def load_fit(path: Reference) -> Fit:
-    """A saved fit, from its file or from the folder that `bayes-epi run` wrote."""
+    """A saved fit, from its file or from the folder that `bayes-epi run` wrote.
+
+    Examples
+    --------
+    >>> import bayes_epi as be
+    >>> fit = be.load_study("demo").fit(seed=1, progress=False)
+    >>> fit.save("fit.nc")
+    >>> be.load_fit("fit.nc").summary().equals(fit.summary())
+    True
+    """
     return Fit(fit_file.load(Path(path)))

@@ -20,7 +20,22 @@ if TYPE_CHECKING:
 
 
 class Model(Illustrated):
-    """A compartmental model. The keyword arguments are the keys of a model file."""
+    """A compartmental model. The keyword arguments are the keys of a model file.
+
+    Examples
+    --------
+    >>> import bayes_epi as be
+    >>> sis = be.Model(
+    ...     compartments=["S", "I"],
+    ...     parameters={"beta": 0.4, "gamma": 0.1},
+    ...     flows={
+    ...         "infection": {"from": "S", "to": "I", "rate": "beta * S * I / (S + I)", "infection": True},
+    ...         "recovery": {"from": "I", "to": "S", "rate": "gamma * I"},
+    ...     },
+    ... )
+    >>> round(sis.simulate(initial={"S": 999, "I": 1}, times=[365])["I"].item())
+    750
+    """
 
     def __init__(self, **keys: Any) -> None:
         self._read(keys, "Model")
@@ -74,6 +89,14 @@ class Model(Illustrated):
         xarray.Dataset
             Each compartment, counter and output, and `R_t`, along "time". `R0` is an attribute. With
             strata each also runs along "stratum", and `NAME_total` is its value for all together.
+
+        Examples
+        --------
+        >>> import bayes_epi as be
+        >>> sir = be.load_model("sir")
+        >>> run = sir.simulate({"beta": 0.3, "gamma": 0.1}, initial={"S": 999, "I": 1}, times=range(99))
+        >>> round(run.attrs["R0"], 1), int(run["I"].idxmax())
+        (3.0, 38)
         """
         course, state = read_arguments(self._definition, parameters or {}, initial, strata)
         return simulate(self._definition, course, state, start, read_times(start, times))
@@ -104,6 +127,13 @@ class Model(Illustrated):
         xarray.Dataset
             `R0`, `R_t`, `stability_threshold`, `herd_immunity`, `growth_rate`, and as the model allows
             `R0_via_NAME`, `NAME_per_NAME`, `critical_NAME` and `final_NAME`.
+
+        Examples
+        --------
+        >>> import bayes_epi as be
+        >>> found = be.load_model("sir").theory({"beta": 0.4, "gamma": 0.1}, initial={"S": 999, "I": 1})
+        >>> round(found["herd_immunity"].item(), 2)
+        0.75
         """
         model, moment = self._definition, read_times(start, [start if time is None else time])
         course, state = read_arguments(model, parameters or {}, initial, strata)
@@ -127,5 +157,12 @@ class Model(Illustrated):
 
 
 def load_model(model: Reference) -> Model:
-    """A bundled model by name, or a model file by path."""
+    """A bundled model by name, or a model file by path.
+
+    Examples
+    --------
+    >>> import bayes_epi as be
+    >>> be.load_model("seir").compartments
+    ('S', 'E', 'I', 'R')
+    """
     return Model.__new__(Model)._read(model, origin_of("models", model))

@@ -53,6 +53,24 @@ class Study:
         "file" may be a DataFrame.
     model
         A `Model`, a bundled name, a path or a dict.
+
+    Examples
+    --------
+    >>> import bayes_epi as be
+    >>> import pandas as pd
+    >>> synthetic = [4, 6, 7, 9, 14, 17, 25, 30, 41, 55, 70, 96, 118, 160, 199, 262, 330, 445, 560, 731]
+    >>> data = pd.DataFrame({"date": pd.date_range("2021-03-02", periods=20), "cases": synthetic})
+    >>> study = be.Study(
+    ...     model="sir",
+    ...     data=data,
+    ...     population=1_000_000,
+    ...     start="2021-03-01",
+    ...     initial={"I": 10},
+    ...     priors={"beta": {"between": [0.2, 0.8]}},
+    ...     observe={"cases": {"column": "cases", "kind": "period", "of": "cum_infected"}},
+    ... )
+    >>> round(study.fit(seed=1, progress=False).summary().loc["beta", "q50"].item(), 1)
+    0.4
     """
 
     def __init__(self, *, data: Data | Mapping[str, Any] | None = None, **keys: Any) -> None:
@@ -97,6 +115,13 @@ class Study:
             How many chains run at once; by default as many as there are cores. It never changes the result.
         progress
             Whether to show progress bars and the verdict on standard error.
+
+        Examples
+        --------
+        >>> import bayes_epi as be
+        >>> fit = be.load_study("demo").fit(seed=1, progress=False)
+        >>> fit.trusted
+        True
         """
         seed, cores = self._check(sampler, seed), cores_of(cores)
         plan, truth = self._loaded.plan, self._loaded.source.truth
@@ -230,7 +255,15 @@ class Study:
         return workers.finish(report.page(title + (f", fitted with {changes}" if changes else ""), text, tables))
 
     def prior_predictive(self, *, seed: int | None = None) -> xr.DataTree:
-        """Draws from the priors and the reports they lead to, beside the real ones, in ArviZ's groups."""
+        """Draws from the priors and the reports they lead to, beside the real ones, in ArviZ's groups.
+
+        Examples
+        --------
+        >>> import bayes_epi as be
+        >>> draws = be.load_study("demo").prior_predictive(seed=1)
+        >>> sorted(draws.children)
+        ['observed_data', 'prior', 'prior_predictive']
+        """
         plan, seed = self._loaded.plan, self._check("nuts", seed)
         prior = draw_prior(plan, 2000, seed)
         steps = plan.file.sampler.steps_per_day or 2 * search_steps(plan, prior)
@@ -252,6 +285,13 @@ class Study:
 
         Each state is a Deterministic along "date". The solver takes `sampler.steps_per_day` steps a day,
         4 by default; only `fit` chooses and certifies the step.
+
+        Examples
+        --------
+        >>> import bayes_epi as be
+        >>> model = be.load_study("demo").pymc_model()
+        >>> "phi" in model.named_vars
+        True
         """
         from bayes_epi.inference.graph import build_model
 
@@ -285,6 +325,13 @@ def load_study(
         The last date of reports to fit.
     settings
         Values for dotted keys, as with --set: `{"phi": 0.1, "sampler.draws": 2000}`.
+
+    Examples
+    --------
+    >>> import bayes_epi as be
+    >>> study = be.load_study("demo", settings={"sampler.draws": 2000})
+    >>> study.notes[0]
+    'The data are synthetic: bayes_epi simulated them from known values.'
     """
     settings = {**(settings or {}), **({} if until is None else {"data.until": until})}
     return Study._of(load_file(study, data, settings))

@@ -42,6 +42,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command with the process's arguments. Bad input ends in one message and exit status 2."""
     # The libraries bring a million lasting objects, which the collector would otherwise walk again and again.
     gc.set_threshold(50_000)
     # A name in the results must not end a finished run, where the terminal lacks its letters.

@@ -1,4 +1,4 @@
-"""Rows that share a date: the same report twice, two that disagree, or parts to be added up."""
+"""Rows that share a date: the same count twice, two that disagree, or parts to be added up."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -107,7 +107,7 @@ def label_columns(dates: pd.Series, others: pd.DataFrame) -> list[str]:
 
 
 def _check_repeats(frame: pd.DataFrame, rows: Rows) -> None:
-    """Rows of a sum that agree in date, part and value are one report only if nothing else tells them apart."""
+    """Rows of a sum that agree in date, part and value are one count only if nothing else tells them apart."""
     key = ["date", "part", "value"]
     same = frame[frame.duplicated(key, keep=False) & frame["value"].fillna(0).ne(0)]
     for column, cells in rows.labels.iloc[same.index].items() if len(same) else ():
@@ -133,7 +133,7 @@ def _once(frame: pd.DataFrame, table: Table, name: str, duplicates: str) -> tupl
     if duplicates == "add":
         added = frame.assign(value=frame.groupby(key)["value"].transform("sum", min_count=1))
         return added[~again], [f"{name}: rows of the same date are added up, on {days}."]
-    # A blank is no report, so it disagrees with none.
+    # A blank is no count, so it disagrees with none.
     known = frame.sort_values("value", key=pd.isna, kind="stable")
     known = known[known["value"].notna() | ~known.duplicated(key)]
     distinct = known.drop_duplicates([*key, "value"])

@@ -13,11 +13,12 @@ _NEIGHBOURS = 7
 
 
 def gaps_of(column: pd.Series) -> np.ndarray:
-    """Days from each report to the next."""
+    """Days from each count to the next."""
     return np.diff(column.index).astype("timedelta64[D]").astype(int)
 
 
 def usual_gap(gaps: np.ndarray) -> int:
+    """The most common of these gaps, in days; 1 if there are none."""
     return int(np.bincount(gaps).argmax()) if len(gaps) else 1
 
 
@@ -40,7 +41,7 @@ def is_plainly_not_cumulative(column: pd.Series) -> bool:
 
 
 def looks_cumulative(column: pd.Series) -> bool:
-    """A guess, for remarks and first drafts."""
+    """Whether a column is probably a running total. It is a guess, for remarks and for init."""
     steps = np.diff(column.dropna().to_numpy())
     small_falls = (
         len(steps) > 0 and -steps[steps < 0].sum() <= 0.2 * steps[steps > 0].sum() and (steps < 0).mean() <= 0.1
@@ -64,6 +65,7 @@ def remarks_on(column: pd.Series) -> list[str]:
 
 
 def check_kind(column: pd.Series, kind: str, place: str) -> None:
+    """Refuse a column that is plainly a running total but is said to hold new counts, or the other way round."""
     way = "or check_kind = false if it is as you say"
     if kind == "period" and is_plainly_cumulative(column):
         values = column.dropna()
@@ -79,7 +81,7 @@ def check_kind(column: pd.Series, kind: str, place: str) -> None:
 
 
 def backlogs(rates: np.ndarray) -> np.ndarray:
-    """The places of reports over three times any of the seven on each side, and far beyond counting noise.
+    """The places of counts over three times any of the seven on each side, and far beyond counting noise.
 
     Seven, so that a country that reports once a week is held against its other weeks.
     """

@@ -30,6 +30,8 @@ _MEANT_AS_DATE = re.compile(rf"(?=(\D*[0-9]){{4}})[0-9]{{1,4}}[-/. w]+[0-9].*|{_
 
 @dataclass(frozen=True, eq=False)
 class DateColumns:
+    """The columns of a table that hold its dates."""
+
     columns: tuple[str, ...]
     """Those that give each row's date; or in a wide table, those that are named by a date."""
     wide: bool
@@ -37,6 +39,7 @@ class DateColumns:
 
 @lru_cache(maxsize=4)
 def find_dates(table: Table, named: tuple[str, ...] | None, place: str) -> DateColumns:
+    """Where `table` keeps its dates: in the columns `named`, or else wherever they are found."""
     if named:
         heads = _dated_heads(table)
         if heads and len(named) == 1 and not table.find(named[0]):

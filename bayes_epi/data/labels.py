@@ -13,10 +13,12 @@ _WHOLE = re.compile(r"0*([0-9]+)(?:\.0+)?")
 
 
 def is_blank(cell: Any) -> bool:
+    """Whether a cell is empty, only spaces, or a missing value."""
     return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
 
 
 def text_of(cell: Any) -> str:
+    """A cell as text without the spaces around it; empty if the cell is blank."""
     return "" if is_blank(cell) else str(cell).strip()
 
 

@@ -54,6 +54,7 @@ def is_numeral(text: str) -> bool:
 
 
 def is_missing(cell: Any) -> bool:
+    """Whether a cell is blank, or one of the usual marks for a missing value, such as NA."""
     return is_blank(cell) or (isinstance(cell, str) and cell.strip().lower() in MISSING)
 
 

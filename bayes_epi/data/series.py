@@ -1,4 +1,4 @@
-"""A column of counts as independent reports: what happened between two dates, or the level on one."""
+"""A column of data as independent counts: what happened between two dates, or the level on one."""
 
 import datetime as dt
 from collections.abc import Callable, Sequence
@@ -18,23 +18,28 @@ KINDS = get_args(Kind.__value__)
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """`value[i]` counts events after day `begin[i]` up to day `end[i]`, or is the level on day `end[i]`."""
+    """The observed values of one series in one stratum. Days count from the study's start.
+
+    `value[i]` counts events after day `begin[i]` up to day `end[i]`, or is the level on day `end[i]`.
+    """
 
     begin: np.ndarray
     end: np.ndarray
     value: np.ndarray
     cadence: int
-    """The usual number of days between reports."""
+    """The usual number of days between counts."""
     notes: tuple[str, ...]
     revised: tuple[int, ...] = ()
-    """The last days of the reports into which a fall was merged."""
+    """The last days of the counts into which a fall was merged."""
 
 
 @dataclass(frozen=True)
 class Edits:
+    """What a study asks to have done to a series before it is fitted."""
+
     exclude: Sequence[dt.date] = ()
     merge: Sequence[Sequence[dt.date]] = ()
-    """The first and last dates of reports to be fitted as one."""
+    """The first and last dates of counts to be fitted as one."""
     falls: bool = True
     """Whether a fall is merged with its neighbours, or refused."""
 
@@ -52,7 +57,7 @@ def read_counts(
     every: int | None = None,
     edits: Edits = _NO_EDITS,
 ) -> Counts:
-    """The reports in a dated column, in days since `start`. A blank is a missing report, never zero."""
+    """The counts in a dated column, in days since `start`. A blank is a missing count, never zero."""
     column = column.dropna()
     if every and len(column):
         column = column[(column.index[-1] - column.index).days % every == 0]
@@ -141,7 +146,7 @@ def _merge(spans: np.ndarray, at: int, fall: str) -> np.ndarray:
 
 
 def check_independent(table: pd.DataFrame, place: str) -> None:
-    """Refuse columns of which one follows from the others: the same reports would be counted twice."""
+    """Refuse columns of which one follows from the others: the same events would be counted twice."""
     rows = table.dropna()
     rows = rows.loc[:, (rows != 0).any()]
     if rows.shape[1] < 2 or len(rows) < 2 * rows.shape[1] + 2:

@@ -1,6 +1,6 @@
 """Whether the last reports of a series fall abruptly short of the trend before them. No epidemic model is used.
 
-The logarithms of the reports are taken as a trend whose slope wanders, plus a weekday pattern and noise, averaged over
+The logarithms of the counts are taken as a trend whose slope wanders, plus a weekday pattern and noise, averaged over
 how much there is of each. A shortfall that deepens towards the last report is then estimated by least squares.
 """
 
@@ -12,11 +12,11 @@ from scipy import special
 from bayes_epi.data.series import Counts
 
 RARE = 0.015
-"""The chance of so large a shortfall, if the reports were complete. The shapes that are tried share it."""
+"""The p-value under which a shortfall is called one. The shapes that are tried share it."""
 LARGE = 0.75
 """The share of the trend that the last report must be under."""
 _SHAPES = ((1.0,), (0.15, 0.4, 1.0), (0.05, 0.12, 0.25, 0.5, 1.0))
-"""Of the shortfall on logs. Reports of a week or more are tried with the first alone."""
+"""Of the shortfall on logs. Counts of a week or more are tried with the first alone."""
 _WANDER = np.array([0.007, 0.015, 0.03, 0.06]) / np.sqrt(7)
 """The sd of a day's change in the growth rate."""
 _NOISE, _WEEKDAYS = np.geomspace(0.02, 1.5, 14), (0.0, 0.15, 1.0)

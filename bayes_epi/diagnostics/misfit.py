@@ -16,13 +16,13 @@ _CAUSES = {
 
 
 def misfitted(diagnostics: Mapping[str, Any]) -> list[str]:
-    """The names of such series and surveys."""
+    """The names of the series and surveys that failed a predictive check."""
     series = (row["series"] for row in diagnostics.get("fit_to_data", ()) if not row["followed"])
     return [*dict.fromkeys(series), *diagnostics.get("missed_surveys", ())]
 
 
 def misfits(diagnostics: Mapping[str, Any]) -> list[str]:
-    """A sentence or two for each survey that is missed, and each series that is not followed in some stratum."""
+    """A sentence or two for each survey that is missed, and each series that fails a check in some stratum."""
     missed: dict[str, list[Mapping[str, Any]]] = {}
     for row in diagnostics.get("fit_to_data", ()):
         if not row["followed"]:

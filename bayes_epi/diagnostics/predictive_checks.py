@@ -1,6 +1,6 @@
 """Posterior predictive checks of each series. Wide or persistent noise can absorb a misfit, so it is looked for apart.
 
-Most use quantile residuals: each report's place in its own distribution, given a draw and the report before, as a
+Most use quantile residuals: each count's place in its own distribution, given a draw and the count before, as a
 normal score. If the model is right these are independent standard normals, whatever the family of errors.
 """
 
@@ -22,7 +22,7 @@ from bayes_epi.study.solutions import expected_observations
 
 COVERS = (50, 90, 95)
 RARE = 0.025
-"""The chance, under the model, of a run so long that it is called a misfit."""
+"""The p-value under which a run on one side of the model is called a misfit."""
 VERY_RARE = 0.005
 """The same for each of the other checks, of which there are five."""
 WIDE = 0.2
@@ -33,7 +33,7 @@ _DRAWS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Checked:
-    """One series in one stratum. Arrays are [draw, report]."""
+    """The replicates and residuals of one series in one stratum. Arrays are [draw, count]."""
 
     observation: ObservedSeries
     view: str
@@ -50,7 +50,7 @@ class Checked:
 
     @property
     def pit(self) -> np.ndarray:
-        """Each report's place in its predictive distribution."""
+        """Each count's place in its predictive distribution."""
         return special.ndtr(self.residuals).mean(axis=0)
 
     def per_report(self, values: np.ndarray) -> np.ndarray:
@@ -59,12 +59,12 @@ class Checked:
         return values if self.observation.occupancy else values * counts.cadence / (counts.end - counts.begin)
 
     def peaks(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The size and the day of the highest report."""
+        """The size and the day of the highest count."""
         values = self.per_report(values)
         return values.max(axis=-1), self.counts.end[values.argmax(axis=-1)]
 
     def figures(self) -> dict[str, Any]:
-        """A row of checks.csv. Each chance is that of a replicate as extreme as the reports."""
+        """A row of checks.csv. Each chance_of is a p-value: the share of replicates as extreme as the counts."""
         value, mean, replicates = self.counts.value, self.expected, self.replicates
         centre, row = np.median(mean, axis=0), dict[str, Any](series=self.observation.name, stratum=self.view)
         row |= {"reports": len(value), "typical_gap": float(np.abs(value - centre).sum() / max(value.sum(), 1))}
@@ -91,7 +91,7 @@ class Checked:
         gap, run, p_value, count = (row[key] for key in ("typical_gap", "longest_run", "chance_of_run", "reports"))
         # Autocorrelated errors expect long runs, so there it is their size that tells.
         absorbed = self.observation.noise.autocorrelation is not None and gap > WIDE and run >= count / 4 > 2
-        # Very wide noise makes the replicates stray as much as the reports do, which excuses nothing.
+        # Very wide noise makes the replicates stray as much as the counts do, which excuses nothing.
         absorbed |= gap > 2 * WIDE and run >= count / 3 > 6 and p_value < 10 * RARE
         if p_value < RARE or absorbed:
             yield "run"
@@ -127,7 +127,7 @@ def missed_surveys(plan: Plan, replicates: xr.Dataset) -> list[str]:
 
 
 def autocorrelations(residuals: np.ndarray, lags: int) -> np.ndarray:
-    """[draw, lag], from lag 1. They are taken about 0, where the model says that the mean is."""
+    """The residuals' autocorrelation as [draw, lag], from lag 1. It is taken about 0, the mean by the model."""
     products = [(residuals[:, lag:] * residuals[:, :-lag]).sum(axis=1) for lag in range(1, lags + 1)]
     return np.transpose(products / ((residuals**2).sum(axis=1) + 1e-300))
 

@@ -9,7 +9,7 @@ _TUNE, _DRAWS, _CAREFUL = 500, 600, 0.99
 
 
 def fit_unattended(plan: Plan, sampler: str, seed: int, *, short: bool = True) -> Result:
-    """On one core. Chains go on while they mix too little, and if they diverge are run again with smaller steps.
+    """A fit on one core. Chains go on while they mix too little, and start again with smaller steps if they diverge.
 
     A `short` fit is scored and thrown away, so what its answer rests on is not worked out.
     """

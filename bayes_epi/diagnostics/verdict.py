@@ -11,7 +11,7 @@ from bayes_epi.inference.samplers import SAMPLERS
 
 
 def cautions_of(diagnostics: Mapping[str, Any], *, brief: bool = False) -> list[str]:
-    """A paragraph each, or if `brief` its first sentence. A fit that was stored without cautions has none."""
+    """A fit's cautions: a paragraph each, or if `brief` a sentence. One that was stored without them has none."""
     texts = {each["code"]: each["text"] for each in diagnostics.get("cautions", ())}
     return [f"Caution ({code}): {text.partition('. ')[0] + '.' if brief else text}" for code, text in texts.items()]
 

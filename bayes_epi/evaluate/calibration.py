@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts and others, 2018): truths from the priors, reports from the model, and fits.
+"""Simulation-based calibration (Talts and others, 2018): truths from the priors, counts from the model, and fits.
 
 If the bands are what they claim, a truth is as likely to hold one rank among the posterior's draws as any other.
 """
@@ -32,7 +32,7 @@ from bayes_epi.study.source import Draft
 RANKS = 100
 """A rank is from 0 to one less than this, among draws so far apart as to be nearly independent."""
 ALARM = 0.05
-"""The chance that a perfect sampler fails the ranks, over all quantities together; and the same for the coverage."""
+"""How often a perfect sampler fails the ranks, over all quantities together; and the same for the coverage."""
 COVERS = (50, 90, 95)
 LIKELIHOOD = "log_likelihood"
 _FINE = 16
@@ -98,6 +98,7 @@ class Calibration:
 
 
 def prepare(plan: Plan, settings: Mapping[str, Any]) -> Calibration:
+    """A calibration of `plan`, checked but not yet run. `settings` change the fits and not the simulations."""
     fitted = variant_plan(plan, settings, "as fitted") if settings else plan
     if any(_layout(plan).get(name) != dates for name, dates in _layout(fitted).items()):
         raise InputError("--fit-set may change the model, priors and errors, but not which dates are reported.")
@@ -143,7 +144,7 @@ def run_replicate(asked: Calibration, sampler: str, seed: int, number: int) -> V
 
 
 def rank_p_values(ranks: np.ndarray) -> np.ndarray:
-    """For each column: the chance that uniform ranks stray as far from their distribution function anywhere."""
+    """For each column: the p-value of how far the ranks stray from a uniform distribution function anywhere."""
     null = _null(len(ranks))
     return (np.searchsorted(null, _rarest(ranks.T), side="right") + 1) / (len(null) + 1)
 

@@ -1,4 +1,4 @@
-"""Fits to the same reports, held against each other by how well they predict them, and stacked."""
+"""Fits to the same counts, held against each other by how well they predict them, and stacked."""
 
 import datetime as dt
 import warnings
@@ -29,12 +29,14 @@ from bayes_epi.study.source import Draft
 from bayes_epi.study.tables.scenarios import BASELINE
 
 HIGH_K = 0.7
-"""Above this Pareto shape, a report's term in LOO is not to be relied on."""
+"""Above this Pareto shape, a count's term in LOO is not to be relied on."""
 _STACKED_DRAWS, _LARGE = 4000, 10
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Fits to the same data that are to be compared, and the refits that leave-future-out needs of them."""
+
     results: Mapping[str, Result]
     series: Mapping[str, list[str]]
     """Each fit's names for its series and then its surveys, in the order of the first fit's."""
@@ -56,7 +58,7 @@ class Comparison:
         for key in ("trusted", "follows_data"):
             table[key] = [result.diagnostics.get(key) for result in self.results.values()]
         table = table.assign(**_scores("loo", [np.array(terms)]), high_k=[int((~(k <= HIGH_K)).sum()) for k in shapes])
-        # A block counts only if every fit could predict it, or the sums would be over different reports.
+        # A block counts only if every fit could predict it, or the sums would be over different counts.
         rows = ([outcomes[name, origin] for name in self.results] for origin in self.cuts[:-1])
         blocks = [np.array([each.values["terms"] for each in row]) for row in rows if not any(e.error for e in row)]
         table = table.assign(**_scores("lfo", blocks))
@@ -66,7 +68,7 @@ class Comparison:
         return {"comparison": table, "stacked": bands, "fits": fits_table("refit", named)}
 
     def _stacked(self, weights: np.ndarray, days: int | None) -> pd.DataFrame:
-        """Bands of the mixture, for the reports and for each quantity that has one name and meaning in every model."""
+        """Bands of the mixture, for the counts and for each quantity that has one name and meaning in every model."""
         plans = [result.plan for result in self.results.values()]
         first, days = plans[0], plans[0].file.forecast.days if days is None else days
         alike = [n for n in first.banded if all(n in p.banded and _meaning(p, n) == _meaning(first, n) for p in plans)]
@@ -94,6 +96,7 @@ class Comparison:
 
 
 def prepare(results: Mapping[str, Result], origins: int) -> Comparison:
+    """A comparison of these fits, by name, with so many refits each. Fits to different data are refused."""
     if len(results) < 2:
         raise InputError("A comparison needs at least two fits.")
     for name in (name for name, result in results.items() if result.is_best_fit):
@@ -126,7 +129,7 @@ def prepare(results: Mapping[str, Result], origins: int) -> Comparison:
 
 
 def predict_block(draft: Draft, names: list[str], origin: dt.date, until: dt.date, sampler: str, seed: int) -> Values:
-    """The log predictive density of each report after `origin` and up to `until`, from a fit to those before."""
+    """The log predictive density of each count after `origin` and up to `until`, from a fit to those before."""
     plan = draft.plan()
     first, last = ((date - plan.file.start).days for date in (origin, until))
     result, terms = fit_unattended(up_to(plan, first), sampler, seed), []
@@ -151,7 +154,7 @@ def predict_block(draft: Draft, names: list[str], origin: dt.date, until: dt.dat
 
 
 def stacking_weights(terms: np.ndarray) -> np.ndarray:
-    """The mixture with the highest log score over terms[fit, report] (Yao and others, 2018), by EM."""
+    """The mixture with the highest log score over terms[fit, count] (Yao and others, 2018), by EM."""
     densities, weights = np.exp(terms - terms.max(axis=0)), np.full(len(terms), 1 / len(terms))
     for _ in range(20_000):
         weights, before = weights * (densities / (weights @ densities)).mean(axis=1), weights
@@ -161,7 +164,7 @@ def stacking_weights(terms: np.ndarray) -> np.ndarray:
 
 
 def _scores(kind: str, blocks: list[np.ndarray]) -> dict[str, np.ndarray | float]:
-    """Reports predicted from one origin err together, so with several blocks the standard error is between those."""
+    """Counts predicted from one origin err together, so with several blocks the standard error is between those."""
     names = [f"elpd_{kind}", *(f"{kind}_{what}" for what in ("difference", "difference_se", "weight"))]
     if not blocks:
         return dict.fromkeys(names, np.nan)
@@ -173,7 +176,7 @@ def _scores(kind: str, blocks: list[np.ndarray]) -> dict[str, np.ndarray | float
 
 
 def _loo(result: Result, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Each report's term and Pareto shape."""
+    """Each count's term and Pareto shape."""
     from arviz_stats import loo
 
     orders = {each.name: _in_order(each) for each in result.plan.observations}
@@ -189,7 +192,7 @@ def _loo(result: Result, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _in_order(each: ObservedSeries) -> np.ndarray:
-    """Reports by stratum and date, whatever order a study lists its strata in."""
+    """Counts by stratum and date, whatever order a study lists its strata in."""
     return np.lexsort([each.counts.end, np.array(list(each.series))[each.rows]])
 
 

@@ -36,6 +36,8 @@ type Row = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Tables:
+    """A forecast's main tables, each named for its file."""
+
     bands: pd.DataFrame
     differences: pd.DataFrame
     peaks: pd.DataFrame
@@ -43,6 +45,7 @@ class Tables:
 
 
 def tabulate(projection: Projection) -> Tables:
+    """The bands, differences, peaks and thresholds of every scenario."""
     rows = {name: list[Row]() for name in COLUMNS}
     base = _Pair(projection, baseline := projection.latent(BASELINE), baseline, {})
     for scenario in projection.plan.scenarios:
@@ -52,7 +55,7 @@ def tabulate(projection: Projection) -> Tables:
 
 
 def scenario_draws(projection: Projection, scenario: str) -> xr.Dataset:
-    """Every draw of every quantity, and of the reports of each series."""
+    """Every draw of every quantity, and of the counts of each series."""
     plan = projection.plan
     plan.check_scenario(scenario)
     latent = projection.latent(scenario)

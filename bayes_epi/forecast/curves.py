@@ -31,7 +31,7 @@ class Curves:
         return values
 
     def last_expected(self, each: ObservedSeries) -> np.ndarray:
-        """[view, draw]: what the series' last real report was expected to be."""
+        """[view, draw]: what the series' last real count was expected to be."""
         begins, ends = np.transpose([[[part.begin[-1], part.end[-1]]] for part in each.series.values()], (2, 0, 1))
         return np.concatenate([_expected(each, *chunk, begins, ends)[..., 0] for chunk in self._chunks], axis=1)
 

@@ -28,7 +28,10 @@ _CELLS = 6_000_000
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Every scenario uses these draws, this grid and the same random numbers, so differences are paired."""
+    """Posterior draws, ready to be solved into the future under any scenario.
+
+    Every scenario uses these draws, this grid and the same random numbers, so differences are paired.
+    """
 
     plan: Plan
     draws: Draws
@@ -59,7 +62,7 @@ class Projection:
         return Curves(self.plan, self.layout, chunks)
 
     def predictive(self, each: ObservedSeries, latent: Curves, baseline: Curves) -> np.ndarray:
-        """Reports drawn around the expected ones. Autocorrelated errors go on from the last real report's."""
+        """Counts drawn around the expected ones. Autocorrelated errors go on from the last real count's."""
         views = zip(each.series, latent[each.name], baseline.last_expected(each), strict=True)
         spans = (days := self.layout[each.name][1]) - each.counts.cadence, days
         return np.array([self._noisy(each, view, means, spans, last) for view, means, last in views])
@@ -67,7 +70,7 @@ class Projection:
     def draw_counts(
         self, each: ObservedSeries, spans: Mapping[str, tuple[np.ndarray, np.ndarray]]
     ) -> dict[str, np.ndarray]:
-        """For each view, [draw, span]: the baseline's reports after each first day of `spans`, up to each last."""
+        """For each view, [draw, span]: the baseline's counts after each first day of `spans`, up to each last."""
         begins, ends = (
             [np.append(spans[view][side], (part.begin, part.end)[side][-1]) for view, part in each.series.items()]
             for side in (0, 1)
@@ -91,7 +94,7 @@ class Projection:
         spans: tuple[np.ndarray, np.ndarray],
         fitted: np.ndarray,
     ) -> np.ndarray:
-        """`fitted` is what the last real report was expected to be."""
+        """`fitted` is what the last real count was expected to be."""
         counts, last = each.series[view], None
         noise = each.noise.of_view(self.plan.strata.views.index(view), each.lengths(*spans))
         if noise.autocorrelation is not None:
@@ -104,7 +107,7 @@ class Projection:
         return initialise(self.plan, self.draws).course
 
     def _report_days(self, each: ObservedSeries) -> np.ndarray:
-        """Days of reports at the series' usual cadence, from its first report to the horizon."""
+        """Days of counts at the series' usual cadence, from its first count to the horizon."""
         counts, last = each.counts, each.counts.end.max()
         earliest = counts.end.min() if each.occupancy else counts.begin.min() + counts.cadence
         first = last - max(last - earliest, 0) // counts.cadence * counts.cadence

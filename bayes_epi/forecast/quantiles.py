@@ -7,7 +7,7 @@ ENDS = ["q2.5", "q50", "q97.5"]
 
 
 def quantiles(values: np.ndarray) -> dict[str, np.ndarray]:
-    """Along the first axis. Blank where any draw is undefined, as a ratio is before the first case.
+    """The five LEVELS across draws, the first axis. NaN where any draw is, as a ratio is before the first case.
 
     A single draw is a best fit, which has a middle and no band.
     """

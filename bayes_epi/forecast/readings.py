@@ -1,4 +1,4 @@
-"""A forecast held against figures from elsewhere, and against reports that were not fitted."""
+"""A forecast held against figures from elsewhere, and against counts that were not fitted."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -37,7 +37,7 @@ def readings(plan: Plan, tables: Tables) -> pd.DataFrame:
 
 
 def comparisons(plan: Plan, tables: Tables) -> pd.DataFrame:
-    """How far each scenario's median is from the compared reports, up to the last fitted report and after it."""
+    """How far each scenario's median is from the compared counts, up to the last fitted count and after it."""
     columns = ["series", "stratum", "window", "scenario", "reports", "rms_error", "last_error", "inside_band"]
     table = pd.DataFrame(_scores(plan, tables), columns=columns)
     return table.assign(rank=table.groupby(["series", "stratum", "window"])["rms_error"].rank(method="min"))

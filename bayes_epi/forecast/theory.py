@@ -28,7 +28,7 @@ _TABLE_DRAWS = 400
 def assess(
     model: Definition, setting: Setting, count: int, grid: Grid, critical: Sequence[str], final_within: float | None
 ) -> dict[str, np.ndarray]:
-    """Each quantity, as [draw] or [view, draw], on the last day of `grid`.
+    """R0, R_t, thresholds and growth on the last day of `grid`, each as [draw] or [view, draw].
 
     `setting` must hold the parameters as they are from that day on. With `final_within`, a relative accuracy,
     the final state is included.
@@ -96,6 +96,7 @@ def _critical(
 
 
 def on_day(projection: Projection, draws: Draws, scenario: str, day: int, *, final: bool) -> dict[str, np.ndarray]:
+    """`assess` for these draws of a fit, with the parameters held as they are on `day` of the scenario."""
     plan, grid = projection.plan, projection.grid
 
     def setting(index: np.ndarray) -> tuple[Course, Mapping[str, Array]]:
@@ -107,6 +108,7 @@ def on_day(projection: Projection, draws: Draws, scenario: str, day: int, *, fin
 
 
 def as_dataset(found: Mapping[str, np.ndarray], views: Sequence[str], chains: int) -> xr.Dataset:
+    """What `assess` found, by chain, draw and, if there are several views, stratum."""
     arrays = {}
     for name, values in found.items():
         values = values[0] if values.ndim == 2 and len(views) == 1 else values

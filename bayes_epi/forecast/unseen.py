@@ -1,4 +1,4 @@
-"""The infected whom no report counts, against the rest of the infected, and the reproduction number just then."""
+"""The infected whom no series counts, against the rest of the infected, and the reproduction number just then."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ from bayes_epi.study.solutions import from_solutions
 
 @dataclass(frozen=True, eq=False)
 class Group:
+    """Some infected compartments, taken together."""
+
     compartments: list[str]
     band: pd.DataFrame
     """Of their sum in the whole population, taken draw by draw, in the baseline."""
@@ -50,7 +52,7 @@ def partly_reported(plan: Plan) -> bool:
 
 
 def groups(projection: Projection) -> dict[str, Group]:
-    """Those of `split` that are not empty."""
+    """The "unseen" infected and the "other" infected, as far as the model has any, with their bands."""
     plan = projection.plan
     members = {key: names for key, names in split(plan).items() if names}
     chunks = from_solutions(

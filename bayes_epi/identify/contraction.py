@@ -20,5 +20,5 @@ def width(scale: Scale, draws: np.ndarray) -> float:
 
 
 def contraction(scale: Scale, prior: np.ndarray, posterior: np.ndarray) -> float:
-    """0 where they are as wide, and 1 where the posterior is a point."""
+    """How far the draws narrowed: 0 if the posterior is as wide as the prior, and 1 if it is a point."""
     return 1 - (width(scale, posterior) / (width(scale, prior) or math.nan)) ** 2

@@ -40,6 +40,8 @@ class Inquiry:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """All that an analysis of identifiability found."""
+
     result: Result
     choice: Choice
     prior: np.ndarray
@@ -56,13 +58,14 @@ class Findings:
 
 
 def inquire(plan: Plan, focus: Sequence[str] | None, seed: int) -> Inquiry:
-    """Everything that can be refused, so that it is before the fit."""
+    """What is to be analysed. It needs no fit, so that bad input is refused before one is made."""
     prior, steps, choice, wanted = _ask(plan, focus, plan.file.identify.surveys, seed)
     listed, notes = refits.read_variants(plan)
     return Inquiry(prior, steps, choice, listed, wanted, choice.notes + notes)
 
 
 def plan_survey(result: Result, entry: ProposalEntry, focus: Sequence[str] | None) -> pd.DataFrame:
+    """The table surveys.csv for one proposed survey, from a finished fit."""
     plan, proposals = result.plan, {"proposed": entry}
     _, _, choice, wanted = _ask(plan, focus or list(entry.width) or None, proposals, result.seed)
     steps = result.diagnostics["solver"]["steps_per_day"]
@@ -70,6 +73,7 @@ def plan_survey(result: Result, entry: ProposalEntry, focus: Sequence[str] | Non
 
 
 def investigate(result: Result, inquiry: Inquiry, job: Job, progress: bool) -> Findings:
+    """Run the analysis on a finished fit. Its refits and profiles are parts of `job`."""
     plan, seed, steps, tracker = (
         result.plan,
         result.seed,

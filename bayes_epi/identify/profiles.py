@@ -28,6 +28,8 @@ _MOST_POINTS = 40
 
 @dataclass(frozen=True, eq=False)
 class Profile:
+    """The profile likelihood of one number, and the 95% interval that it gives."""
+
     label: str
     priors: str
     """Those that are kept: "others" for all but the target's own, or "none"."""

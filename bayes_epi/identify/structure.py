@@ -1,7 +1,7 @@
-"""What no amount of such data could tell apart: the rank of the reports' sensitivity to the unknowns.
+"""What no amount of such data could tell apart: the rank of the counts' sensitivity to the unknowns.
 
-The check is local and numerical. It sees a continuous family of values with the same reports, but not two separate
-points with the same reports; those show up as modes.
+The check is local and numerical. It sees a continuous family of values with the same counts, but not two separate
+points with the same counts; those show up as modes.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -31,8 +31,10 @@ _INVOLVED = 1e-3
 
 @dataclass(frozen=True)
 class Symmetry:
+    """A way in which unknowns can change together without changing the distribution of the data."""
+
     members: tuple[str, ...]
-    """Unknowns that can move together and leave every report as it is. One alone has no effect on them."""
+    """Unknowns that can move together and leave every count as it is. One alone has no effect on them."""
     determined: tuple[str, ...]
     """Products, ratios, sums or differences of them that do not move."""
     moved: tuple[str, ...]
@@ -114,9 +116,9 @@ def _with_fixed_values_free(plan: Plan) -> tuple[Plan, dict[str, float], list[st
 
 
 def _observables(plan: Plan, graph: Graph) -> list[Any]:
-    """All that the distribution of the reports depends on."""
+    """All that the distribution of the counts depends on."""
     noise = [part for each in plan.observations for part in each.noise.formulas if part]
-    # On the log scale, but for reports so small that rounding would pass for sensitivity.
+    # On the log scale, but for counts so small that rounding would pass for sensitivity.
     return [
         np.log(value + 1e-5 * value.sum()) if name in plan.file.observe else np.log(value + 1e-9)
         for name, value in graph.expected.items()
@@ -124,7 +126,7 @@ def _observables(plan: Plan, graph: Graph) -> list[Any]:
 
 
 def _jacobian(density: Density, point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Random sums of the observables' gradients. They keep the rank, however many reports there are."""
+    """Random sums of the observables' gradients. They keep the rank, however many counts there are."""
     runner, rows = density.function(), []
     runner.forwards(point)
     runner.weights[:] = 0

@@ -1,4 +1,4 @@
-"""The numbers that get a verdict: unknowns, what follows from them, and hidden quantities on a date."""
+"""The numbers that get a verdict: unknowns, what is derived from them, and hidden quantities on a date."""
 
 import datetime as dt
 import math
@@ -29,6 +29,8 @@ _ASKED = re.compile(
 
 @dataclass(frozen=True)
 class Target:
+    """One number that gets a verdict."""
+
     label: str
     """As in summary.csv."""
     name: str
@@ -54,7 +56,7 @@ class Target:
 class Choice:
     targets: list[Target]
     focus: list[Target]
-    """Those that are followed across dates, assumptions, forecasts and surveys."""
+    """Those that are tracked across dates, assumptions, forecasts and surveys."""
     notes: list[str]
 
 
@@ -98,7 +100,7 @@ def choose(plan: Plan, prior: Draws, steps: int, asked: Sequence[str]) -> Choice
 
 
 def values_of(plan: Plan, draws: Draws, steps: int, targets: Sequence[Target]) -> np.ndarray:
-    """[draw, target]. NaN where the solve fails, or if `plan`, a variant of the targets' own, has no such number."""
+    """The value of each target, as [draw, target]. NaN where the solve fails, or if `plan` has no such number."""
     result = np.full((count_of(draws), len(targets)), np.nan)
     plain = {i: each for i, each in enumerate(targets) if each.kind != "hidden"}
     known = dict(draws) | (derive(plan, draws) if any(each.name not in draws for each in plain.values()) else {})

@@ -49,13 +49,13 @@ def prior_groups(plan: Plan, prior: Draws, steps_per_day: int, seed: int) -> dic
 
 
 def can_be_reported(plan: Plan, means: Draws) -> np.ndarray:
-    """For each draw, whether its expected reports are defined and its surveys' shares are shares."""
+    """For each draw, whether its expected counts are defined and its surveys' shares are shares."""
     shares = [np.abs(means[survey.name] - 0.5) <= 0.5 for survey in plan.surveys if survey.tested]
     return np.hstack([*map(np.isfinite, means.values()), *shares]).all(axis=1)
 
 
 def replicate(plan: Plan, draws: Draws, means: Draws, seed: int) -> dict[str, np.ndarray]:
-    """Reports drawn around the expected ones."""
+    """Simulated observations of each series and survey, as [draw, observation], around the expected `means`."""
     own = initialise(plan, draws).course.own
     drawn = {e.name: e.noise.draw(means[e.name], e.counts.end, own, stream(seed, e.name)) for e in plan.observations}
     return _whole(plan, drawn | {s.name: s.draw(means[s.name], stream(seed, s.name)) for s in plan.surveys})
@@ -70,7 +70,7 @@ def _whole(plan: Plan, reports: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def best_fit_group(plan: Plan, draws: Draws, steps_per_day: int) -> xr.Dataset:
-    """One draw of the unknowns, what follows from them, and the hidden quantities at the last report."""
+    """One draw of the unknowns, what is derived from them, and the hidden quantities at the last report."""
     solution = initialise(plan, draws).solve(Grid.daily(max(plan.last_report, 1), steps_per_day))
     return _dataset(plan, {**draws, **derive(plan, draws), **_hidden(plan, solution, 1)}, 1)
 
@@ -80,7 +80,7 @@ def log_prior_group(plan: Plan, draws: Draws, chains: int) -> xr.Dataset:
 
 
 def _solved(plan: Plan, draws: Draws, steps_per_day: int) -> list[dict[str, np.ndarray]]:
-    """The expected reports, their terms in the likelihood and the hidden quantities, from one solve of each draw."""
+    """The expected counts, their terms in the likelihood and the hidden quantities, from one solve of each draw."""
 
     def read(solution: Solution, count: int) -> list[dict[str, np.ndarray]]:
         by_draw = (_by_draw(compute(plan, solution), count) for compute in (expected_observations, log_likelihood))
@@ -104,6 +104,7 @@ def _by_draw(found: dict[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
 
 
 def observed_group(plan: Plan) -> xr.Dataset:
+    """ArviZ's observed_data: the counts of each series, and the result of each survey."""
     values = {each.name: each.counts.value for each in plan.observations}
     values |= {survey.name: np.array([survey.result]) for survey in plan.surveys}
     return xr.Dataset(
@@ -114,7 +115,7 @@ def observed_group(plan: Plan) -> xr.Dataset:
 def by_observation(
     plan: Plan, draws: Draws, steps_per_day: int, compute: Callable[[Plan, Solution], dict[str, np.ndarray]]
 ) -> dict[str, np.ndarray]:
-    """`compute` for every draw, as [draw, report] for each series and survey."""
+    """What `compute` makes of every draw's solution, as [draw, observation] for each series and survey."""
     grid = Grid.daily(plan.last_day, steps_per_day)
     return joined(from_solutions(plan, draws, grid, lambda solution, count: _by_draw(compute(plan, solution), count)))
 

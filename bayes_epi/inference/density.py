@@ -14,7 +14,7 @@ from bayes_epi.tape.program import Runner, Shear, Tape
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The unknowns are joined into one vector, each on the scale on which it is unbounded.
+    """A log-posterior with its gradient. The unknowns are one vector, each on the scale on which it is unbounded.
 
     The tape's outputs are each coordinate's log-prior on that scale, the log-likelihood, and any extras.
     """

@@ -1,4 +1,4 @@
-"""What follows from each draw of the unknowns: R0, implied parameters, and the summary table."""
+"""What is derived from each draw of the unknowns: R0, and the parameters that are formulas in them."""
 
 import numpy as np
 

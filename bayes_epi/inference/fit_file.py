@@ -26,6 +26,8 @@ _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """A finished fit: the study that was fitted, and all that fit.nc holds."""
+
     plan: Plan
     idata: xr.DataTree
 
@@ -72,6 +74,7 @@ def make_result(
     seed: int,
     sampler: str,
 ) -> Result:
+    """A fit from its ArviZ groups, with the study, its data and the diagnostics stored beside them."""
     groups = {**groups, **({} if truth is None else {"truth": truth})}
     # Column names are the user's text, which netCDF restricts, so they are kept as labels.
     data = xr.DataArray(plan.records.to_numpy(), {"date": plan.records.index, "column": list(plan.records.columns)})
@@ -90,10 +93,12 @@ def make_result(
 
 
 def versions() -> dict[str, str]:
+    """The installed versions of bayes_epi and of the libraries that a fit records."""
     return {"bayes_epi": __version__} | {name: version(name) for name in _LIBRARIES}
 
 
 def save(result: Result, path: Path) -> None:
+    """Write fit.nc. An earlier file at `path` stays whole until the new one is."""
     # HDF5 can crash when the disk fills under it, so it writes to memory.
     content = as_bytes(result)
     with replacing(path) as scratch:
@@ -101,6 +106,7 @@ def save(result: Result, path: Path) -> None:
 
 
 def as_bytes(result: Result) -> bytes:
+    """The content of fit.nc."""
     # Near a Dask client or worker, xarray would ask the cluster for a lock on the buffer, which fails.
     with dask.config.set(scheduler="synchronous") if (dask := sys.modules.get("dask")) else nullcontext():
         view = result.idata.to_netcdf(engine="h5netcdf")

@@ -21,6 +21,8 @@ from bayes_epi.study.unknowns import STRATUM
 
 @dataclass(frozen=True, eq=False)
 class Graph:
+    """A study's PyMC model, with the symbolic values that it was built from."""
+
     model: pm.Model
     initial_state: InitialState
     solution: Solution
@@ -29,7 +31,7 @@ class Graph:
 
 @double_precision()
 def build_graph(plan: Plan, steps_per_day: int, *, for_tape: bool = True) -> Graph:
-    """Priors, solver and likelihood. Reports, dates and the solver's grid are `pm.Data`, so can be swapped.
+    """Priors, solver and likelihood. Counts, dates and the solver's grid are `pm.Data`, so can be swapped.
 
     `for_tape` gives up what only a PyMC user needs, for priors that can be swapped too and a cheaper likelihood.
     """
@@ -66,7 +68,7 @@ def build_graph(plan: Plan, steps_per_day: int, *, for_tape: bool = True) -> Gra
 
 @double_precision()
 def build_model(plan: Plan, steps_per_day: int) -> pm.Model:
-    """The model, with the course of each quantity as a Deterministic."""
+    """A PyMC model for a user, with the course of each quantity as a Deterministic."""
     graph = build_graph(plan, steps_per_day, for_tape=False)
     model, solution = graph.model, graph.solution
     with model:

@@ -47,7 +47,7 @@ _SWAPPING = threading.Lock()
 
 
 def _shared_tape(plan: Plan, graph: Graph) -> Tape:
-    """Graphs that differ only in reports, dates, the arguments of priors or the solver's step share one derivation."""
+    """Graphs that differ only in counts, dates, the arguments of priors or the solver's step share one derivation."""
     model = graph.model
     signature, data = signature_of(
         [*model.basic_RVs, *model.potentials, *(model.rvs_to_values[each] for each in model.observed_RVs)]
@@ -69,7 +69,7 @@ def _from_disk(key: Hashable, plan: Plan, graph: Graph, data: list[Any]) -> _Log
     if (found := store.load(name)) and found[0] == key:
         return found[1]
     log_density = _log_density(plan, graph, [], data)
-    # Reports are the user's, and stay out of the cache. Every use fills the data in afresh.
+    # Counts are the user's, and stay out of the cache. Every use fills the data in afresh.
     values = [each.get_value() for each in data]
     for each, value in zip(data, values, strict=True):
         each.set_value(np.zeros_like(value) if isinstance(value, np.ndarray) else value)
@@ -100,6 +100,6 @@ def density_for(plan: Plan, steps_per_day: int) -> Density:
 
 @double_precision()
 def density_with(plan: Plan, steps_per_day: int, extras: Callable[[Graph], Sequence[Any]]) -> Density:
-    """With further outputs, which `extras` makes from the graph."""
+    """The study's log-posterior with further outputs, which `extras` makes from the graph."""
     graph = build_graph(plan, steps_per_day)
     return Density(_log_density(plan, graph, extras(graph), []).tape(), plan.priors)

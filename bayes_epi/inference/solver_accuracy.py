@@ -17,7 +17,7 @@ _MAX_SEARCH_STEPS_PER_DAY = 8
 
 
 def half_step_change(plan: Plan, draws: Draws, steps_per_day: int) -> float:
-    """The largest change in log-likelihood, over a sample of 200 draws. A failed solve makes it infinite."""
+    """The most that halving the step changes the log-likelihood, over 200 draws. Infinite if a solve fails."""
     some, grids = spread_sample(draws, 200), (Grid.daily(plan.last_day, n * steps_per_day) for n in (1, 2))
     coarse, fine = (
         np.hstack(from_solutions(plan, some, grid, lambda solution, _: summed_terms(plan, solution))) for grid in grids
@@ -48,6 +48,7 @@ def search_steps(plan: Plan, prior: Draws) -> int:
 
 
 def total_log_likelihood(initial_state: InitialState, steps_per_day: int) -> np.ndarray:
+    """The log-likelihood of each draw, solved with so many steps a day."""
     return summed_terms(initial_state.plan, initial_state.solve(Grid.daily(initial_state.plan.last_day, steps_per_day)))
 
 

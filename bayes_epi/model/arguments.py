@@ -119,6 +119,7 @@ def _read_initial(model: Definition, initial: Mapping[str, Any], course: Course)
 
 
 def read_times(start: Any, times: Any) -> np.ndarray:
+    """The times at which a simulation is wanted, in days, checked against its `start`."""
     moments = list(islice(times, _MOST_TIMES + 1)) if np.iterable(times) else [times]
     if len(moments) > _MOST_TIMES:
         raise InputError(f"times: at most {_MOST_TIMES:,} are supported.")

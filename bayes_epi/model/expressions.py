@@ -41,14 +41,17 @@ _HELD = "held "
 
 
 def symbol(name: str) -> sympy.Symbol:
+    """The SymPy symbol that stands for a name in every expression."""
     return sympy.Symbol(name)
 
 
 def names_in(*expressions: Expr) -> set[str]:
+    """The names that any of these expressions uses."""
     return {free.name for expression in expressions for free in expression.free_symbols}
 
 
 def check_name(name: str, place: str) -> None:
+    """Refuse a name that an expression could not use."""
     if not NAME.fullmatch(name):
         raise InputError(
             f'{place}: "{name}" cannot be a name. Use letters, digits and _, and do not begin with a digit.'
@@ -71,6 +74,7 @@ def parse(
 
 
 def substitute(expression: Expr, values: Mapping[str, Expr]) -> Expr:
+    """The expression with these names replaced by other expressions."""
     return expression.xreplace({symbol(name): value for name, value in values.items()})
 
 

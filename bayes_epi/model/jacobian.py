@@ -14,7 +14,10 @@ from bayes_epi.runtime.arrays import Array, namespace, stack
 
 @dataclass(frozen=True)
 class Jacobian:
-    """A matrix over strata: diag(local), plus diag(factor) x matrix x inner for each link."""
+    """The derivative of one rate in one infected compartment.
+
+    A matrix over strata: diag(local), plus diag(factor) x matrix x inner for each link.
+    """
 
     local: Expr
     links: tuple[tuple[Expr, Expr, "Jacobian"], ...] = ()
@@ -44,7 +47,7 @@ class Jacobian:
         return names_in(self.local).union(*(names_in(f, m) | inner.names() for f, m, inner in self.links))
 
     def alone(self) -> Expr:
-        """The slope when there is one population."""
+        """The derivative when there is one population."""
         linked = [f * m * inner.alone() for f, m, inner in self.links if not isinstance(m, Conserved)]
         return self.local + sympy.Add(*linked)
 
@@ -87,7 +90,7 @@ def _simplified(local: Expr, links: Iterable[tuple[Expr, Expr, Jacobian]]) -> Ja
 
 
 def dense(rows: Iterable[Iterable[Jacobian]], value: Lookup) -> Array:
-    """A table of slopes as [..., compartment x stratum, compartment x stratum]."""
+    """A table of Jacobians as one matrix: [..., compartment x stratum, compartment x stratum]."""
     table = [list(row) for row in rows]
     cells, strata = stack([entry.block(value) for row in table for entry in row]), len(value(EVERY))
     lead = tuple(cells.shape[axis] for axis in range(2, cells.ndim - 1))

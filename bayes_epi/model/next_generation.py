@@ -1,4 +1,4 @@
-"""The part of any model that decides whether infection spreads.
+"""The next-generation matrices: the part of any model that decides whether infection spreads.
 
 The method is van den Driessche and Watmough's (2002): F holds the rates of new infection, V all other
 movement among the infected, and the reproduction number is the spectral radius of F V^-1.
@@ -40,7 +40,7 @@ class Infection:
 
 @lru_cache(maxsize=32)
 def infection(model: Definition) -> Infection | None:
-    """The model's F and V, or None if nothing in it transmits."""
+    """The matrices F and V of the model's next-generation operator, or None if nothing in it transmits."""
     infections = [flow for flow in model.flows if flow.infection]
     entries = {flow.target for flow in infections if flow.target}
     sources = {flow.source for flow in infections} - entries
@@ -74,6 +74,7 @@ def jacobian_of(model: Definition, rate: Expr, compartment: str, infected: Seque
 
 
 def reach(start: set[str], links: Sequence[tuple[str, str]]) -> set[str]:
+    """All that can be reached from `start` along `links`, each of which goes from its first name to its second."""
     reached = set(start)
     while more := {b for a, b in links if a in reached} - reached:
         reached |= more

@@ -18,10 +18,10 @@ from bayes_epi.runtime.arrays import Array, Feed, as_is, is_symbolic, over_time
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """How parameters follow from the unknowns.
+    """How parameters are derived from the unknowns.
 
     A name's own value is an unknown or a formula. A schedule replaces it through time, and may refer
-    to own values. A name without a schedule follows whatever its formula mentions, through time too.
+    to own values. A name without a schedule changes with whatever its formula mentions, through time too.
     """
 
     formulas: Mapping[str, Expr]

@@ -23,7 +23,7 @@ class Reproduction:
 
 
 def reproduction(model: Definition, value: Lookup, routes: Collection[str] | None = None) -> Reproduction:
-    """Were states and parameters to stay at `value`, and only the compartments in `routes` to transmit.
+    """The reproduction number, were all to stay at `value` and only the compartments in `routes` to transmit.
 
     `value` must also answer for states marked SWITCHED; see `as_it_stands` and `all_susceptible`.
     """

@@ -8,12 +8,15 @@ from bayes_epi.model.nodes import AtStart, unmixed
 
 
 def states_in(quantity: Expr, model: Definition) -> set[str]:
-    """The compartments and counters that it follows in time."""
+    """The compartments and counters that `quantity` changes with."""
     return names_in(unmixed(quantity).replace(AtStart, lambda _: symbol("at the start"))) & set(model.states)
 
 
 def can_fall(quantity: Expr, model: Definition) -> bool:
-    """Without a counter, a running total is a group of compartments that people enter and do not leave."""
+    """Whether `quantity` can decrease, and so is no running total.
+
+    Without a counter, a running total is a group of compartments that people enter and do not leave.
+    """
     moving, quantity = states_in(quantity, model), unmixed(quantity)
     if moving & model.counters.keys():
         return False
@@ -23,5 +26,5 @@ def can_fall(quantity: Expr, model: Definition) -> bool:
 
 
 def share_can_fall(share: Expr, model: Definition) -> bool:
-    """The same for a share of the population, which is held still."""
+    """Whether a share of the population can decrease, while the population stays as it is."""
     return can_fall(hold(unmixed(share), model.states), model)

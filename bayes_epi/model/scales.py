@@ -17,7 +17,7 @@ SHARE: Limits = (0.0, 1.0)
 
 @dataclass(frozen=True)
 class Scale:
-    """It is the one on which PyMC samples a prior with this support."""
+    """The transform that makes a value between `low` and `high` unbounded. PyMC samples a prior on this scale."""
 
     low: float
     high: float

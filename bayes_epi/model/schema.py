@@ -43,6 +43,8 @@ class OutputEntry(Schema):
 
 
 class ModelFile(Schema):
+    """A model file, with the type of each key checked. `define` checks what they say."""
+
     title: str = ""
     description: str = ""
     source: str = ""

@@ -1,4 +1,4 @@
-"""From the model's course to the reports it leads us to expect."""
+"""Reporting: from the model's course to expected counts, through a share reported, a delay and weekday effects."""
 
 import datetime as dt
 import math
@@ -20,24 +20,26 @@ from bayes_epi.runtime.arrays import Array, convolved, namespace, prepend_zero, 
 from bayes_epi.solver.solve import Solution
 
 BACKGROUND = 1e-6
-"""Added to every expected report, so that the likelihood stays finite once an outbreak has died out."""
+"""Added to every expected count, so that the likelihood stays finite once an outbreak has died out."""
 
 
 @dataclass(frozen=True, eq=False)
 class ObservedSeries:
+    """One series of [observe]: its counts, and how the model's course leads to them."""
+
     name: str
     column: str
     occupancy: bool
     of: Expr
     series: Mapping[str, Counts]
-    """The reports of each view that is observed."""
+    """The counts of each view that is observed."""
     noise: Noise
     reported: Expr | None
     delay: Delay | None
     weekday_sd: float | None
     start: dt.date
     backcast: bool
-    """Whether the first reports count events from before the start, which are taken to have grown as at the start."""
+    """Whether the first counts hold events from before the start, which are taken to have grown as at the start."""
 
     @cached_property
     def counts(self) -> Counts:
@@ -51,12 +53,12 @@ class ObservedSeries:
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """For each report, the number of its series."""
+        """For each count, the number of its series."""
         return np.repeat(np.arange(len(self.series)), [len(part.end) for part in self.series.values()])
 
     @property
     def dim(self) -> str:
-        """What results call the axis of reports."""
+        """What results call the axis of counts."""
         return f"{self.name}_{'report' if len(self.series) > 1 else 'date'}"
 
     @property
@@ -72,15 +74,15 @@ class ObservedSeries:
         return factors / factors.mean(axis=-1, keepdims=True)
 
     def lengths(self, begin: np.ndarray, end: np.ndarray) -> np.ndarray:
-        """Of reports for these days, in usual reports."""
+        """The lengths of these periods, as multiples of the usual one."""
         return in_usual_periods(np.zeros_like(end) if self.occupancy else end - begin, self.counts.cadence)
 
     def fitted(self, solution: Solution) -> Array:
-        """The expected value of each report."""
+        """The expected value of each count."""
         return self.expected(solution, self.counts.begin, self.counts.end, self.rows)
 
     def expected(self, solution: Solution, begin: np.ndarray, end: np.ndarray, rows: np.ndarray) -> Array:
-        """The expected reports for days `begin` to `end` of the series `rows`, from a solution kept at whole days."""
+        """The expected counts for days `begin` to `end` of the series `rows`, from a solution kept at whole days."""
         level, feed, own = solution.value(self.of), solution.course.feed, solution.course.own
         xp, days = namespace(level), np.arange(len(solution.grid.keep))
         if self.reported is not None or self.delay or self.weekday_sd:
@@ -116,5 +118,5 @@ class ObservedSeries:
 
 
 def in_usual_periods(days: np.ndarray, cadence: int) -> np.ndarray:
-    """What covers no days, such as a level, is one report."""
+    """Periods of so many `days`, as multiples of `cadence`. One of no days, as a level has, counts as 1."""
     return np.where(days > 0, days / cadence, 1.0)

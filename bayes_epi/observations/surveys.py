@@ -16,7 +16,10 @@ from bayes_epi.solver.solve import Solution
 
 @dataclass(frozen=True)
 class Survey:
-    """`result` is the number positive among `tested`, or else a share measured with standard error `sd`."""
+    """One round of a survey, on the days `first` to `last`.
+
+    `result` is the number positive among `tested`, or else a share measured with standard error `sd`.
+    """
 
     name: str
     of: Expr

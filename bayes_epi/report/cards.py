@@ -25,16 +25,19 @@ def card(
     plots: Iterable[Plot] = (),
     tables: Iterable[Table] = (),
 ) -> str:
+    """HTML for a notebook: a title, paragraphs, notes, figures and tables."""
     return template("cards.html.jinja").render(title=title, lines=lines, notes=notes, plots=plots, tables=tables)
 
 
 def of_model(file: ModelFile) -> str:
+    """The card of a model, with its diagram and flows."""
     lines = [file.description, "; ".join(method.terms(file)), KEY]
     flows = method.FLOW_HEADS, method.flow_rows(file)
     return card(file.title or "Model", lines, plots=diagram(file, file.hidden), tables=[flows])
 
 
 def of_study(plan: Plan) -> str:
+    """The card of a study, with its series and priors."""
     priors = [[name, str(prior), prior.reason] for name, prior in plan.priors.items()]
     parts = {"Surveys": list(plan.file.surveys), "Scenarios": list(plan.file.scenarios)}
     lines = [plan.file.description, *(f"{what}: {', '.join(names)}." for what, names in parts.items() if names)]
@@ -43,7 +46,7 @@ def of_study(plan: Plan) -> str:
 
 
 def of_fit(result: Result, summary: pd.DataFrame) -> str:
-    """Arrays are left to `Fit.summary`."""
+    """The card of a fit, with its verdict and estimates. Arrays are left to `Fit.summary`."""
     found, rows = result.diagnostics, []
     for name, row in summary[~summary.index.str.contains("[", regex=False)].iterrows():
         meaning, unit = result.plan.describe(name.removesuffix("_at_last_report"))

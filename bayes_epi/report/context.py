@@ -19,6 +19,8 @@ from bayes_epi.study.tables.scenarios import BASELINE
 
 @dataclass(frozen=True, eq=False)
 class ReportContext:
+    """The fit, its forecast and their tables, as the template and each section of the report see them."""
+
     result: Result
     summary: pd.DataFrame
     projection: Projection

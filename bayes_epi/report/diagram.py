@@ -16,7 +16,7 @@ KEY = "Blue compartments are hidden, orange arrows are infections, and short gre
 
 
 def diagram(file: ModelFile, hidden: Collection[str]) -> Iterator[Plot]:
-    """Nothing, if there are too many compartments to read."""
+    """The flow diagram as one plot; or none, if there are too many compartments to read."""
     if len(file.compartments) <= _MOST_COMPARTMENTS:
         places = _places(file)
         columns, rows = np.ptp(list(places.values()), axis=0) + 1

@@ -73,11 +73,13 @@ def _remove(folder: Path, names: Sequence[str]) -> None:
 
 
 def write_fit_files(folder: Path, summary: pd.DataFrame, diagnostics: Mapping[str, Any]) -> None:
+    """Write summary.csv and diagnostics.json."""
     write_csv(folder / "summary.csv", summary.reset_index())
     write_text(folder / "diagnostics.json", json.dumps(diagnostics, indent=2) + "\n")
 
 
 def write_forecast_files(folder: Path, context: ReportContext) -> None:
+    """Write the forecast's tables and report.html."""
     from bayes_epi.report.page import render
 
     for name in _TABLES:
@@ -94,7 +96,7 @@ def _inert(cell: Any) -> Any:
 
 
 def write_csv(path: Path | None, table: pd.DataFrame) -> None:
-    """To `path`, or to standard output."""
+    """Write a table to `path`, or without one to standard output. No text in it can run as a spreadsheet's formula."""
     words = table.select_dtypes(["object", "string"]).columns
     table = table.assign(**{name: table[name].map({v: _inert(v) for v in table[name].unique()}) for name in words})
     text = table.rename(columns=_inert).to_csv(

@@ -34,7 +34,7 @@ def render(context: ReportContext) -> str:
 
 
 def plots(ctx: ReportContext) -> Iterator[Plot]:
-    """Those of the report, and the like for every other quantity and stratum."""
+    """The figures of the report, and the like for every other quantity and stratum."""
     yield from (
         *hidden.against_diagnosed(ctx),
         *hidden.every_plot(ctx),

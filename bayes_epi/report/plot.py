@@ -23,6 +23,8 @@ _SPARE = np.array([0.8, 1.0, 0.5, 0.35])
 
 @dataclass(frozen=True, eq=False)
 class Plot:
+    """One figure, drawn only when it is wanted. `name` is what a user asks for it by."""
+
     name: str
     title: str
     draw: Callable[..., object]

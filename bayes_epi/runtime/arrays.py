@@ -1,6 +1,6 @@
 """Array operations that work alike on NumPy and PyTensor.
 
-The path from unknowns to expected reports is written once. With PyTensor variables it builds the
+The path from unknowns to expected counts is written once. With PyTensor variables it builds the
 likelihood; with NumPy arrays, whose first axis counts draws, it computes bands and forecasts.
 Time is always the last axis. A state, and any value that differs between strata, has them as a further axis in front,
 even if there is only one. In NumPy it then always has the axis of draws, if only of length 1. A matrix has two.
@@ -19,11 +19,12 @@ type Feed = Callable[[str, np.ndarray], Array]
 
 
 def as_is(name: str, array: np.ndarray) -> np.ndarray:
-    """The feed of a NumPy computation."""
+    """The `Feed` of a NumPy computation, which takes data as they are."""
     return array
 
 
 def is_symbolic(*values: Array) -> bool:
+    """Whether any of these is a PyTensor variable."""
     return any(hasattr(value, "owner") for value in values)
 
 
@@ -55,13 +56,14 @@ def stack(values: Sequence[Array], axis: int = -1) -> Array:
 
 
 def pick(value: Array, index: Array) -> Array:
-    """Along the last axis. NumPy's own indexing would put that axis first in memory, which slows all that follows."""
+    """The elements at `index` on the last axis. NumPy's indexing would put that axis first in memory, which is slow."""
     if is_symbolic(value, index):
         return namespace(value, index).as_tensor(value)[..., index]
     return np.take(value, index, axis=-1)
 
 
 def prepend_zero(value: Array, count: int = 1) -> Array:
+    """`value` with `count` zeros in front, along the last axis."""
     xp = namespace(value)
     zero = xp.zeros_like(value[..., 0, None])
     return xp.concatenate([zero if count == 1 else zero * np.zeros(count), value], axis=-1)
@@ -87,6 +89,7 @@ def convolved(value: Array, weights: Array) -> Array:
 
 
 def normal_cdf(value: Array) -> Array:
+    """The standard normal distribution function."""
     if is_symbolic(value):
         return 0.5 * namespace(value).erfc(-value / np.sqrt(2.0))
     from scipy.special import ndtr

@@ -52,6 +52,7 @@ class Store:
 
 
 def digest(*things: object) -> str:
+    """A short hash of the things' reprs, fit for a file's name."""
     return hashlib.sha256(repr(things).encode()).hexdigest()[:32]
 
 

@@ -56,6 +56,7 @@ def is_study(reference: str) -> bool:
 
 
 def read_document(path: Path) -> Document:
+    """A TOML file as `plain` values."""
     try:
         document = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -89,10 +90,12 @@ def plain(value: Any) -> Any:
 
 
 def is_number(value: Any) -> bool:
+    """Whether it is a finite real number, and not a Boolean."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def formula(value: Any) -> float | str:
+    """For a schema: a finite number as a float, or an expression as its text."""
     if isinstance(value, str):
         return value
     if not is_number(value):

@@ -8,7 +8,7 @@ import pandas as pd
 
 
 def number(value: float, unit: str = "", digits: int = 3) -> str:
-    """`digits` significant digits, with thousands separated and shares as percentages."""
+    """A number as text, to `digits` significant digits, with thousands separated and shares as percentages."""
     if not math.isfinite(value):
         return "undefined"
     if unit == "share":
@@ -45,27 +45,31 @@ def interval(ends: Iterable[float], unit: str = "") -> str:
 
 
 def listed(names: Sequence[str]) -> str:
+    """Names as in a sentence: "a, b and c". Of more than nine, the rest are counted."""
     names = [*names[:8], f"{len(names) - 8} more"] if len(names) > 9 else list(names)
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def probability(share: float) -> str:
-    """A share of draws. None of a few thousand does not mean never."""
+    """A share of draws as a percentage. It is never 0% or 100%, which a few thousand draws cannot show."""
     if math.isnan(share):
         return "undefined"
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
 def day(date: object) -> str:
+    """A date as "9 Mar 2020"."""
     stamp = pd.Timestamp(date)
     return f"{stamp.day} {stamp:%b %Y}"
 
 
 def days(low: object, middle: object, high: object) -> str:
+    """A date and its interval as text, or "none" if there is no date."""
     if pd.isna(middle):
         return "none"
     return day(middle) if low == high or pd.isna(low) else f"{day(middle)} ({day(low)} to {day(high)})"
 
 
 def named(name: str, meaning: str) -> str:
+    """What a heading calls a quantity: its meaning and then its name, unless they say the same."""
     return name if not meaning else meaning if meaning.replace(" ", "_") == name else f"{meaning} ({name})"

@@ -28,6 +28,8 @@ type Values = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Part:
+    """One independent piece of a job: `function(*arguments)`, which may run in another process."""
+
     identity: tuple[object, ...]
     """All that the result depends on, apart from the code. Its repr must say it all."""
     function: Callable[..., Values]
@@ -40,6 +42,8 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """What a part gave, or why it gave nothing."""
+
     values: Values
     error: str = ""
     """Why there are no values."""
@@ -47,7 +51,7 @@ class Outcome:
 
 
 class Job:
-    """Parts start as they are added. `folder` is where the job's results go; without one nothing is kept."""
+    """Parts that start as they are added. `folder` is where the job's results go; without one nothing is kept."""
 
     def __init__(self, pool: Executor | None, folder: Path | None) -> None:
         self._pool, self._folder = pool, folder and folder / KEPT
@@ -100,6 +104,7 @@ def seed_for(folder: Path | None, seed: int | None) -> int:
 
 
 def keep_seed(folder: Path | None, seed: int | None) -> None:
+    """Record the seed of the job in `folder`, so that a rerun without one resumes it."""
     if folder and seed is not None:
         write_text(folder / KEPT / "seed.txt", f"{seed}\n")
 

@@ -10,6 +10,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 
 class Tracker:
+    """The progress bars of one run, shown only if `show`, and the seconds that its phases took."""
+
     def __init__(self, show: bool) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
         columns = TextColumn("{task.description:<34}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()

@@ -13,6 +13,7 @@ _CORES: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 def available_cores() -> int:
+    """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -28,14 +29,17 @@ def using(cores: int) -> Iterator[None]:
 
 
 def thread_pool(cores: int) -> ThreadPoolExecutor:
-    """ArviZ leaves JAX to be imported on first use, and SciPy uses it. Old Pythons fail if two threads do at once."""
+    """A pool of so many threads that is safe for SciPy.
+
+    ArviZ leaves JAX to be imported on first use, and SciPy uses it. Old Pythons fail if two threads do at once.
+    """
     if sys.version_info < (3, 12, 3):
         getattr(sys.modules.get("jax"), "Array", None)
     return ThreadPoolExecutor(cores)
 
 
 def in_threads[A, R](function: Callable[[A], R], items: Iterable[A]) -> list[R]:
-    """The results in order. It pays where `function` spends its time in NumPy or a kernel, which release the GIL."""
+    """`function` of each item, in order, on all cores. It pays where NumPy or a kernel, which release the GIL, work."""
     items = list(items)
     if (cores := min(_CORES.get() or available_cores(), len(items))) < 2:
         return [function(item) for item in items]

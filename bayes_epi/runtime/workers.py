@@ -12,7 +12,10 @@ from bayes_epi.runtime.cluster import connected
 
 @contextmanager
 def executor(cores: int, scheduler: str | None = None) -> Iterator[Executor | None]:
-    """None where one core needs no worker. On leaving, whatever is still running is given up."""
+    """Local processes, or the cluster of `scheduler`; None for one core.
+
+    On leaving, all that still runs is given up.
+    """
     if scheduler is not None:
         with connected(scheduler) as cluster:
             yield cluster

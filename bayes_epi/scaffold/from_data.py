@@ -35,7 +35,7 @@ _SEVERE = {"deaths": ("fatality", "days_to_death"), "admissions": ("admission", 
 
 @dataclass(frozen=True)
 class InitOptions:
-    """What the user said. Whatever is None is found in the file, or assumed."""
+    """The options that init was given. Whatever is None is found in the file, or assumed."""
 
     column: str | None = None
     kind: str | None = None
@@ -178,7 +178,7 @@ def _series(draft: Guesses, name: str, column: str, kind: str, recent: pd.Series
 
 
 def _period(draft: Guesses, gaps: np.ndarray, usual: int) -> int | str:
-    """A steady rhythm may have reports missing. An unsteady one, or one that has changed, cannot be told from that."""
+    """A steady rhythm may have counts missing. An unsteady one, or one that has changed, cannot be told from that."""
     if (gaps % usual).any() or (gaps[-3:] > usual).all():
         draft.assumed.append("The reports are unevenly spaced. Each counts all days since the one before (period).")
         return "gap"
@@ -213,7 +213,7 @@ def _pick_rows(draft: Guesses, date_columns: DateColumns, column: str) -> None:
 
 
 def _outbreak(values: pd.Series, kind: str) -> pd.Series:
-    """The reports after any long break. Of over two years, those since the quietest time of the last year."""
+    """The counts after any long break. Of over two years, those since the quietest time of the last year."""
     usual = usual_gap(gaps := gaps_of(values))
     unbroken = values.iloc[np.flatnonzero(gaps > max(28, 4 * usual)).max(initial=-1) + 1 :]
     values, end = unbroken if len(unbroken) >= _FEWEST else values, values.index[-1]
@@ -226,7 +226,7 @@ def _outbreak(values: pd.Series, kind: str) -> pd.Series:
 
 
 def _window(outbreak: pd.Series, kind: str) -> tuple[WindowEntry, pd.Series]:
-    """The outbreak since it took off, if that is thirty weeks at most; or else its last twelve. And those reports."""
+    """The outbreak since it took off, if that is thirty weeks at most; or else its last twelve. And those counts."""
     usual, dates = usual_gap(gaps_of(outbreak)), pd.DatetimeIndex(outbreak.index)
     size = outbreak.sum() if kind == "period" else outbreak.max()
     window = WindowEntry(days=MAX_DAYS, run_in=max(usual, 7), threshold=10.0 if size >= 200 else 1.0)

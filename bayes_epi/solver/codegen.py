@@ -19,7 +19,7 @@ from bayes_epi.model.nodes import Larger, Mix, Step
 
 
 class _Power(sympy.Function):
-    """x^p for a p that is not a whole number. Its slopes stay finite in an empty compartment."""
+    """x^p for a p that is not a whole number. Its derivatives stay finite in an empty compartment."""
 
     def fdiff(self, argindex: int = 1) -> Expr:
         x, p = self.args

@@ -1,7 +1,7 @@
-"""The mode in which a small outbreak grows: the x and v >= 0 for which (A + x B) v = 0.
+"""The eigenvector along which a small outbreak grows: the x and v >= 0 for which (A + x B) v = 0.
 
 With B = -I and A the Jacobian of the infected, x is the growth rate. With A the Jacobian less a wanted
-growth rate and B its slope in a transmission parameter, x is that parameter. The first `core` rows
+growth rate and B its derivative in a transmission parameter, x is that parameter. The first `core` rows
 are the compartments that spread infection; the others only receive from them.
 """
 

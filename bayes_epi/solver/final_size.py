@@ -34,7 +34,7 @@ def can_end(model: Definition) -> bool:
 
 
 def final_state(model: Definition, setting: Setting, count: int, past: Grid, tolerance: float) -> dict[str, np.ndarray]:
-    """Each state and output as [view, draw]; NaN for a draw that has not ended in a century."""
+    """Each state and output once the outbreak has ended, as [view, draw]; NaN if it has not in a century."""
     if not can_end(model):
         return {}
     strata = setting(np.arange(1))[0].rules.strata

@@ -13,7 +13,7 @@ MAX_STEPS_PER_DAY = 64
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Steps between `nodes`. Results are kept at the nodes numbered `keep`."""
+    """The solver's steps, between `nodes` in days. Results are kept at the nodes numbered `keep`."""
 
     nodes: np.ndarray
     keep: np.ndarray

@@ -1,4 +1,4 @@
-"""The kernel and the growing mode as PyTensor Ops, with their gradients and Numba implementations."""
+"""The kernel and the eigenvector as PyTensor Ops, with their gradients and Numba implementations."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -39,7 +39,10 @@ class _Compiled(Op):
 
 
 class Solve(_Compiled):
-    """(y0, constants, matrices, varying, table, dt, keep) -> (kept states, points); see kernel.py.jinja."""
+    """The ODE solver as a PyTensor Op.
+
+    (y0, constants, matrices, varying, table, dt, keep) -> (kept states, points); see kernel.py.jinja.
+    """
 
     __props__ = ("kernel",)
     ranks = (3, 3)
@@ -77,7 +80,7 @@ class Adjoint(_FirstOrderOnly):
 
 
 class GrowthEigenvector(_Compiled):
-    """(A, B, [core]) -> v followed by x; see eigen.py."""
+    """The eigenvector of steady growth as a PyTensor Op: (A, B, [core]) -> v and then x; see eigen.py."""
 
     __props__ = ()
     ranks = (1,)

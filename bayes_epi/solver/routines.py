@@ -1,4 +1,4 @@
-"""The kernel, the growing mode and a convolution as C functions of flat arrays, which a tape calls."""
+"""The kernel, the eigenvector and a convolution as C functions of flat arrays, which a tape calls."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,6 +22,8 @@ Forwards it writes the outputs. Backwards it finds their cotangents there, and t
 
 @dataclass(frozen=True)
 class Routine:
+    """A compiled function with its adjoint, which a tape calls as one instruction. `integers` are its sizes."""
+
     code: Kernel | Callable[..., int]
     """A model's kernel, or a function of this file."""
     integers: tuple[int, ...]
@@ -42,19 +44,22 @@ def solving(
     varying: np.ndarray,
     keep: np.ndarray,
 ) -> Routine:
-    """(y0, constants, matrices, table, dt) -> kept states; see kernel.py.jinja. `y0` and `matrices` are shapes."""
+    """The routine that solves a model.
+
+    (y0, constants, matrices, table, dt) -> kept states; see kernel.py.jinja. `y0` and `matrices` are shapes.
+    """
     (strata, states), rows = y0, kernel.module.KEPT
     integers = (strata, parameters, *matrices[:2], steps, len(varying), len(keep), *varying.tolist(), *keep.tolist())
     return Routine(kernel, integers, (rows, strata, len(keep)), 1 + (4 * steps + 1) * strata * states)
 
 
 def growing(size: int, core: int) -> Routine:
-    """(A, B) -> v followed by x; see eigen.py."""
+    """The routine that finds the eigenvector of steady growth: (A, B) -> v and then x; see eigen.py."""
     return Routine(_grow, (size, core), (size + 1,), size + 1)
 
 
 def convolving(days: int, lags: int) -> Routine:
-    """(values, weights) -> `arrays.convolved` of them."""
+    """The routine that applies a delay: (values, weights) -> `arrays.convolved` of them."""
     return Routine(_convolve, (days, lags), (days - lags + 1,), 0)
 
 

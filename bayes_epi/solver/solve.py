@@ -85,6 +85,7 @@ class Solution:
 
 
 def solve(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> Solution:
+    """The model solved on `grid` from the state `initial`: as a PyTensor graph, or for every draw in `course`."""
     y0, constants, matrices, varying, table = arguments = _arguments(model, course, initial, grid)
     course.forget(grid.stages)
     kernel = kernel_for(model)

@@ -7,7 +7,7 @@ from bayes_epi.solver.eigen import find_eigenvectors
 
 
 def growth_eigenvector(a: Array, b: Array, core: int) -> Array:
-    """v (summing to 1) followed by x, for each pair of matrices. All NaN where there is no such mode."""
+    """For each pair of matrices, the v and x with (a + x b) v = 0: v, summing to 1, and then x. Or all NaN."""
     core_size = np.array([core])
     if is_symbolic(a, b):
         from bayes_epi.solver.ops import GrowthEigenvector

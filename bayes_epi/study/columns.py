@@ -19,6 +19,7 @@ _SLOT = "{stratum}"
 
 
 def read_strata(file: StudyFile, origin: str) -> Strata:
+    """The study's [strata], checked."""
     if (entry := file.strata) is None:
         return Strata()
     place, names = f"{origin}, [strata]", [*entry.names, *entry.groups]
@@ -41,7 +42,7 @@ def read_strata(file: StudyFile, origin: str) -> Strata:
 
 @dataclass(frozen=True)
 class Columns:
-    """A study's table has one column for each series and view, under a label that says what was added up."""
+    """The columns of data that a study reads: one for each series and view, labelled by what was added up."""
 
     file: StudyFile
     strata: Strata

@@ -18,6 +18,7 @@ def stream(seed: int, purpose: str) -> np.random.Generator:
 
 
 def draw_prior(plan: Plan, count: int, seed: int) -> Draws:
+    """So many draws of every unknown. Each has its own random stream, so one prior does not move another's."""
     return {name: prior.draw(count, stream(seed, f"prior of {name}")) for name, prior in plan.priors.items()}
 
 
@@ -38,10 +39,12 @@ def extend_walks(plan: Plan, draws: Draws, last_day: int, seed: int | None) -> D
 
 
 def count_of(draws: Draws) -> int:
+    """How many draws there are."""
     return len(next(iter(draws.values()))) if draws else 1
 
 
 def take(draws: Draws, index: np.ndarray | slice) -> Draws:
+    """The draws at `index`."""
     return {name: values[index] for name, values in draws.items()}
 
 

@@ -30,7 +30,7 @@ def split(plan: Plan) -> dict[str, list[str]]:
 
 
 def total_of(plan: Plan, solution: Solution, compartments: list[str] | tuple[str, ...], count: int) -> np.ndarray:
-    """[draw, day]: the people in these compartments, in all strata."""
+    """The people in these compartments, over all strata, as [draw, day]."""
     return levels(solution, sympy.Add(*map(symbol, plan.model.unfold(compartments))), [TOTAL], count)[0]
 
 
@@ -70,7 +70,7 @@ def _reported(plan: Plan) -> set[str]:
 
 
 def only_for_noise(plan: Plan) -> set[str]:
-    """The unknowns that say how reports scatter, and nothing about the epidemic."""
+    """The unknowns that say how counts scatter, and nothing about the epidemic."""
     noise = plan.rules.needs(names_in(*(part for each in plan.observations for part in each.noise.formulas)))
     noise |= {each.contrasts for each in plan.observations}
     return noise - plan.rules.needs({*plan.model.parameters, *_reported(plan)})

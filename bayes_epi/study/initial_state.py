@@ -39,7 +39,7 @@ class InitialState:
 def initialise(
     plan: Plan, unknowns: Mapping[str, Array], scenario: str = BASELINE, feed: Feed = as_is, frozen: float = math.inf
 ) -> InitialState:
-    """After day `frozen` the parameters stay as they then are."""
+    """The parameters and the first state for these values of the unknowns. After day `frozen` no parameter moves."""
     values = {name: arranged(plan.priors[name], value, len(plan.strata)) for name, value in unknowns.items()}
     start, rate = plan.initial, None
     initial: dict[str, Array] = dict.fromkeys(plan.model.states, np.float64(0))

@@ -1,4 +1,4 @@
-"""One document from many: the files a study names or extends, and the settings laid over it."""
+"""One document from many: the files that a study names or extends, and the settings of --set laid over it."""
 
 import copy
 import os

@@ -26,6 +26,8 @@ NOT_FITTED = ("scenarios", "forecast", "compare", "readings", "sweeps", "least_s
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
+    """A study that has passed its checks: its plan, and the source from which other windows can be drafted."""
+
     plan: Plan
     source: Source
 
@@ -37,7 +39,7 @@ def load(document: Document, origin: str, data: Data | Table | None, settings: M
 
 
 def load_file(study: str | os.PathLike[str], data: Data | None, settings: Mapping[str, Any]) -> Loaded:
-    """The same for a bundled study or a study file. A fault in the model's own file is told under that file's name."""
+    """`load` for a bundled study or a file. A fault in the model's own file is told under that file's name."""
     document, path = read("studies", study), locate("studies", study)
     try:
         return load(document, path.name, data, settings)
@@ -48,6 +50,7 @@ def load_file(study: str | os.PathLike[str], data: Data | None, settings: Mappin
 
 
 def checked_plan(draft: Draft) -> Plan:
+    """The plan of a draft, once its priors, population and sweeps have passed their checks."""
     initial_state = _check_priors(plan := draft.plan(), {})
     if not plan.file.synthetic:  # whose noise knows no ceiling
         check_population(initial_state)
@@ -67,6 +70,7 @@ def with_other_scenarios(plan: Plan, settings: Mapping[str, Any]) -> Plan:
 
 
 def least_squares_plan(plan: Plan) -> Plan:
+    """The plan with the settings in least_squares.set applied."""
     return _changed(plan, plan.file.least_squares.settings)
 
 

@@ -111,7 +111,7 @@ class Names:
         return self.strata.layered(entry, lambda text: parse(text, self.known, place), place)
 
     def formula(self, text: Any, place: str, what: str, limits: Limits, *, timed: bool = False) -> Expr:
-        """A formula in parameters, for a value `what` that must lie in `limits`. If `timed` it follows schedules."""
+        """A formula in parameters, for a value `what` that must lie in `limits`. If `timed` schedules apply."""
         expression = self._parse(text, place)
         self._wanted |= {(name, timed) for name in names_in(expression)}
         self.bound(what, expression, limits, place)
@@ -162,7 +162,7 @@ class Names:
     def finish(self, schedules: dict[str, Schedule]) -> tuple[set[str], set[str]]:
         """Check that every name in use has a value and every entry is in use.
 
-        Returns the names that are followed in time, and those whose own value is used.
+        Returns the names that are used through time, and those whose own value is used.
         """
         seen, todo = set(), sorted(self._wanted)
         while todo:
@@ -178,22 +178,22 @@ class Names:
                 raise InputError(
                     f"{self.origin}: {name} has no value. Give it one in [parameters], or a prior in [priors]."
                 )
-        followed = {name for name, timed in seen if timed}
+        in_time = {name for name, timed in seen if timed}
         valued = {name for name, timed in seen if not (timed and name in schedules)} | {"population"}
         spare = {name for name, prior in self.priors.items() if prior.optional and name not in valued}
         self.priors = {name: prior for name, prior in self.priors.items() if name not in spare}
         for name in self.offered.keys() - valued - names_in(*self.formulas.values()):
             del self.formulas[name]
         idle = {name: home for name, home in self._homes.items() if name not in valued | spare}
-        for name, home in ({name: "[schedules]" for name in schedules if name not in followed} | idle).items():
-            if name in followed:
+        for name, home in ({name: "[schedules]" for name in schedules if name not in in_time} | idle).items():
+            if name in in_time:
                 raise InputError(f"{self.origin}, {home}: {name} is never used: its schedule replaces it throughout.")
             raise InputError(
                 f'{self.origin}, {home}: the model has no parameter "{name}" and nothing else uses it. '
-                + suggest(name, sorted(valued - {"population"} | followed))
+                + suggest(name, sorted(valued - {"population"} | in_time))
             )
         self.bounded = [entry for entry in self.bounded if names_in(substitute(entry[1], self.expanded)) <= valued]
-        return followed, valued
+        return in_time, valued
 
     def _check_given(self, given: dict[str, list[str]]) -> dict[str, str]:
         homes: dict[str, str] = {}

@@ -176,13 +176,13 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
     growth = read_growth(names, (table.dropna(how="all").index[0].date() - file.start).days)
     scenarios = {BASELINE: {}, **{name: read_scenario(name, names) for name in file.scenarios}}
     schedules = read_schedules(names)
-    followed, valued = names.finish(schedules)
+    in_time, valued = names.finish(schedules)
 
     last_report = max(int(observation.counts.end.max()) for observation in observations)
     last_day = max([last_report, *(survey.last for survey in surveys), 1])
     priors, limits = read_unknowns(names, schedules, observations, last_day)
     rules = Rules(names.formulas, schedules, strata=strata)
-    check_changes(names, rules, scenarios, followed, valued)
+    check_changes(names, rules, scenarios, in_time, valued)
     initial = InitialConditions(given, rest, linearise(names, rules, given, rest, growth) if growth else None)
     plan = Plan(
         origin=origin,

@@ -123,6 +123,7 @@ def _weighing(dist: str, arguments: Arguments) -> Any:
 
 
 def element_labels(name: str, axes: Sequence[Iterable[Any]]) -> list[str]:
+    """What results call each element of an array with these axes, such as beta[north]."""
     return [f"{name}[{', '.join(map(str, cell))}]" for cell in product(*axes)] if axes else [name]
 
 

@@ -1,4 +1,4 @@
-"""A plan with other reports in place of its own: simulated ones, or only the earlier ones."""
+"""A plan with other counts in place of its own: simulated ones, or only the earlier ones."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ from bayes_epi.study.plan import Plan
 
 
 def with_counts(plan: Plan, values: Mapping[str, np.ndarray]) -> Plan:
-    """The same dates, with other values for each series and survey."""
+    """The plan with other values for each series and survey, on the same dates."""
     observations = []
     for each in plan.observations:
         own = values[each.name].astype(float)
@@ -20,7 +20,7 @@ def with_counts(plan: Plan, values: Mapping[str, np.ndarray]) -> Plan:
 
 
 def up_to(plan: Plan, day: int) -> Plan:
-    """Without later reports and surveys. The unknowns stay the same, so its draws can be held against those."""
+    """The plan without observations after `day`. The unknowns stay the same, so that its draws can predict those."""
     observations = []
     for each in plan.observations:
         series = {

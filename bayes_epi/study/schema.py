@@ -84,6 +84,8 @@ def _period(value: Any) -> int | str | None:
 
 
 class DataEntry(Schema):
+    """The table [data]: which file to read, and how."""
+
     source: str | None = None
     file: str | None = None
     credit: str = ""
@@ -122,6 +124,8 @@ class DataEntry(Schema):
 
 
 class WindowEntry(Schema):
+    """The table [window]: dates to fit that move with the data."""
+
     days: int = Field(ge=1, le=MAX_DAYS)
     run_in: int = Field(7, ge=0, le=MAX_DAYS)
     threshold: Positive | None = None
@@ -272,6 +276,8 @@ class SurveyEntry(Schema):
 
 
 class ChangeEntry(Schema):
+    """One change to a parameter, in a table of [scenarios]."""
+
     first: Date | None = Field(None, alias="from")
     until: Date | None = None
     over: int | None = Field(None, ge=0)
@@ -327,6 +333,8 @@ class SweepEntry(Schema):
 
 
 class StageEntry(Schema):
+    """One of least_squares.stages: the unknowns that it frees, and the series that it fits."""
+
     free: Labels | None = None
     series: Labels | None = None
 
@@ -341,6 +349,8 @@ class LeastSquaresEntry(Schema):
 
 
 class SamplerEntry(Schema):
+    """The table [sampler], with the defaults of NUTS and SMC."""
+
     chains: int = Field(4, ge=2, le=64)
     tune: int = Field(1000, ge=10, le=1_000_000)
     draws: int = Field(1000, ge=10, le=1_000_000)
@@ -373,6 +383,8 @@ class AssumptionEntry(Schema):
 
 
 class ProposalEntry(Schema):
+    """One table of [identify.surveys]: a survey that has not been made yet."""
+
     of: str
     stratum: Label = "total"
     scenario: str = "baseline"
@@ -392,6 +404,8 @@ class IdentifyEntry(Schema):
 
 
 class BacktestEntry(Schema):
+    """The table [backtest]: what is forecast from each origin, and how far."""
+
     every: int = Field(7, ge=1, le=MAX_DAYS)
     period: int = Field(7, ge=1, le=366)
     horizons: int = Field(4, ge=1, le=366)
@@ -413,6 +427,8 @@ class SyntheticEntry(Schema):
 
 
 class StudyFile(Schema):
+    """A study file, with the type of each key checked. `make_plan` checks what they say."""
+
     title: str = ""
     description: str = ""
     model: dict[str, Any]

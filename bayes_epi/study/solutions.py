@@ -1,4 +1,4 @@
-"""From values of the unknowns to the course of the epidemic, symbolically or for many draws."""
+"""A study solved for many draws, and what is read from that: expected observations and the log-likelihood."""
 
 from collections.abc import Callable, Sequence
 
@@ -16,7 +16,7 @@ from bayes_epi.study.tables.scenarios import BASELINE
 
 
 def levels(solution: Solution, of: Expr, views: Sequence[str], count: int) -> np.ndarray:
-    """[view, draw, day]."""
+    """The value of the expression `of` for `count` draws, as [view, draw, day]."""
     return np.broadcast_to(solution.over(of, views), (len(views), count, len(solution.grid.keep)))
 
 
@@ -27,7 +27,7 @@ def expected_observations(plan: Plan, solution: Solution) -> dict[str, Array]:
 
 
 def log_likelihood(plan: Plan, solution: Solution) -> dict[str, np.ndarray]:
-    """Each report's term, as [draw, report]."""
+    """Each observation's term in the log-likelihood, as [draw, observation] for each series and survey."""
     expected, own = expected_observations(plan, solution), solution.course.own
     terms = {
         each.name: each.noise.log_density(expected[each.name], each.counts.value, each.counts.end, own)
@@ -37,7 +37,7 @@ def log_likelihood(plan: Plan, solution: Solution) -> dict[str, np.ndarray]:
 
 
 def log_prior(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
-    """Each value's term, on the unknown's own scale."""
+    """The log-prior of each draw of each unknown, on the unknown's own scale."""
     return {name: prior.log_density(draws[name]) for name, prior in plan.priors.items()}
 
 

@@ -55,6 +55,8 @@ class Draft:
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """A study's document with its table of data, before any dates are chosen."""
+
     document: Document
     origin: str
     data: Table | pd.DataFrame
@@ -176,7 +178,7 @@ def read_file(document: Document, origin: str) -> StudyFile:
 
 
 def open_source(document: Document, origin: str, data: Data | Table | None, settings: Mapping[str, Any]) -> Source:
-    """`data` takes the place of the study's own."""
+    """The document with `settings` applied, and its data read or simulated. `data` takes the place of its own."""
     # Settings change the analysis, not the synthetic outbreak it is tried on, unless they name that.
     outbreak_settings = {key: value for key, value in settings.items() if key.split(".")[0] == "synthetic"}
     document = apply_settings(document, outbreak_settings)
@@ -208,6 +210,7 @@ def _table(file: StudyFile, data: Data | Table | None, place: str) -> tuple[Tabl
 
 
 def open_table(entry: DataEntry, data: Data) -> Table:
+    """A DataFrame or a file as a table, read as [data] says."""
     if isinstance(data, pd.DataFrame):
         return Table(data)
     if not isinstance(data, str | os.PathLike):

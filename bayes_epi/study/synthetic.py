@@ -1,4 +1,4 @@
-"""Synthetic reports, simulated from a study's own model with known true values."""
+"""Synthetic counts, simulated from a study's own model with known true values."""
 
 import copy
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
     if file.compare or file.data.at_start:
         raise InputError(f"{place}: only [observe] and [surveys] are simulated, not [compare] or [data.at_start].")
 
-    # A plan needs reports to know their dates, so it is first made with stand-in values.
+    # A plan needs counts to know their dates, so it is first made with stand-in values.
     dates, columns = pd.date_range(recipe.first, recipe.until, name="date"), Columns(file, read_strata(file, origin))
     labels = columns.observed(origin)
     cells = {

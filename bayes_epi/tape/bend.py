@@ -16,7 +16,10 @@ from bayes_epi.tape.program import Runner
 
 @dataclass(frozen=True, eq=False)
 class Bend:
-    """y = z + products(z) @ shifts. A coordinate is shifted only by earlier ones, so volumes stay as they are."""
+    """A polynomial change of coordinates.
+
+    y = z + products(z) @ shifts. A coordinate is shifted only by earlier ones, so volumes stay as they are.
+    """
 
     factors: np.ndarray
     """[product, factor]: the coordinates that are multiplied. The index past the last stands for 1."""

@@ -200,6 +200,9 @@ def _slots(recorder: Recorder, value: Any) -> Slots:
 
 def _perform(node: Apply, values: list[Any]) -> list[Any]:
     storage: list[list[Any]] = [[None] for _ in node.outputs]
-    node.op.prepare_node(node, None, None, "py")
-    node.op.perform(node, values, storage)
+    try:
+        node.op.prepare_node(node, None, None, "py")
+        node.op.perform(node, values, storage)
+    except NotImplementedError as error:
+        raise UnknownOperationError.of(node.op) from error
     return [cell[0] for cell in storage]

@@ -101,8 +101,10 @@ def test_studies(name):
 
 
 @pytest.mark.parametrize("bounds", [{}, {"lower": 0.2, "upper": 0.9}])
-def test_prior_families(bounds):
-    priors = {f"x{i}": {"dist": name} | arguments | bounds for i, (name, arguments) in enumerate(FAMILIES.items())}
+@pytest.mark.parametrize("some", [slice(15), pytest.param(slice(15, None), marks=pytest.mark.slow)])
+def test_prior_families(bounds, some):
+    families = list(FAMILIES.items())[some]
+    priors = {f"x{i}": {"dist": name} | arguments | bounds for i, (name, arguments) in enumerate(families)}
     agree(sir_study(priors=priors, parameters={"beta": f"0.3 + 0.01 * ({' + '.join(priors)})^2 / 15"}))
 
 
@@ -112,7 +114,7 @@ def test_every_prior_that_a_study_may_name_is_tried_above():
 
 def test_an_operation_that_the_tape_lacks_is_named():
     x = pt.dvector()
-    for output, name in ((pt.arctan(x), "arctan"), (pt.sort(x), "Sort"), (x[x[0].astype(int)], "by an unknown")):
+    for output, name in ((pt.arctan(x), "arctan"), (pt.sort(x), "Sort"), (x[x.astype(int)], "by an unknown")):
         with pytest.raises(be.InputError, match=name):
             record({x: (2,)}, [output])
 

@@ -1,4 +1,4 @@
-"""Reasons to doubt the answer of a fit whose computation is sound and whose model follows the data.
+"""Reasons to doubt the answer of a fit whose computation is sound and whose model fits the data.
 
 A caution is a file here, named for its code, whose function `caution` takes a `FinishedFit` and gives a text, or None.
 The text's first sentence says what was found, and can stand alone. The rest says what that does to the answer, and what

@@ -9,7 +9,7 @@ from bayes_epi.runtime.formatting import listed, short
 from bayes_epi.study.headlines import only_for_noise
 
 RARE = 0.005
-"""The prior chance of a value as far out as the posterior's median. An array shares it between its elements."""
+"""The prior probability of a value as far out as the posterior's median. An array shares it between its elements."""
 _MOST_NAMED = 3
 
 

@@ -13,9 +13,9 @@ from bayes_epi.study.solutions import levels
 MATERIAL = 0.15
 """The share of a survey's positives that must date from before the start."""
 LACKING = 3.0
-"""How many times more the earlier reports must imply than the model starts with."""
+"""How many times more the earlier counts must imply than the model starts with."""
 _UNDER_WAY = 14
-"""An outbreak is taken to have had at least so many days of its first reports before them."""
+"""An outbreak is taken to have had at least so many days of its first counts before them."""
 
 
 def caution(fit: FinishedFit) -> str | None:
@@ -36,7 +36,7 @@ def caution(fit: FinishedFit) -> str | None:
 
 
 def _lacks(fit: FinishedFit, survey: Survey, leading: ObservedSeries) -> bool:
-    """The survey's quantity is scaled back by the reports before the start, over those between then and the survey."""
+    """The survey's quantity is scaled back by the counts before the start, over those between then and the survey."""
     plan, solution = fit.plan, fit.solution
     course = np.median(levels(solution, survey.of, [survey.view], count_of(fit.sample))[0], axis=0)
     reports = leading.counts

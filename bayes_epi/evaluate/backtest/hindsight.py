@@ -13,7 +13,7 @@ from bayes_epi.study.source import Draft, Source
 
 
 def as_of(source: Source, origin: dt.date) -> Draft:
-    """Without the reports, surveys and parts of schedules that are dated after `origin`."""
+    """Without the counts, surveys and parts of schedules that are dated after `origin`."""
     file, document = source.file, source.document
     settings: dict[str, Any] = {key: False for key in (*NOT_FITTED, "backtest", "synthetic") if key in document}
     settings["data.until"] = origin

@@ -84,6 +84,7 @@ class Backtest:
 
 
 def prepare(source: Source, first: dt.date, last: dt.date, against: Sequence[Path]) -> Backtest:
+    """A backtest with origins from `first` to `last`, checked but not yet run. `against` are files of hubs."""
     entry, targets = source.file.backtest, read_targets(source)
     dates = [date.date() for target in targets for date in target.column.index[[0, -1]]]
     if not dates:

@@ -28,7 +28,7 @@ class ForecastTarget:
     """Every value in the data, whatever the study's last date."""
 
     def observed(self, end: dt.date, period: int) -> float:
-        """For the period that ends on `end`. NaN unless the reports give it exactly."""
+        """For the period that ends on `end`. NaN unless the counts give it exactly."""
         last = pd.Timestamp(end)
         if self.entry.kind == "occupancy":
             return self.column.get(last, np.nan)

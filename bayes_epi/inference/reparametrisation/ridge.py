@@ -17,7 +17,7 @@ from bayes_epi.tape.bend import Bend, BentRunner
 from bayes_epi.tape.program import Runner, Shear
 
 _MOST_UNKNOWNS = 200
-"""With more, changing the frame would cost as much as the model."""
+"""With more, changing coordinates would cost as much as the model."""
 _MOST_FOR_CREST = 100
 """With more, a bend does without the crest, which would take longer to find than it saves."""
 _SPACING, _MOST_KNOTS, _DEPTH = 0.5, 24, 10.0
@@ -30,7 +30,7 @@ _TILT, _MOST_TILTS = 3.0, 3
 
 @dataclass(frozen=True, eq=False)
 class Reparametrisation:
-    """The coordinates in which a chain moves: those of a frame, and in front of them those of a bend."""
+    """The coordinates in which a chain moves: those of a shear, and in front of them those of a bend."""
 
     shear: Shear | None = None
     bend: Bend | None = None

@@ -106,7 +106,7 @@ def _staged(
 
 
 def _residuals(plan: Plan, draws: Draws, series: Sequence[str], steps: int) -> np.ndarray:
-    """[draw, report]: the model less the data, with cumulative columns as running totals."""
+    """[draw, count]: the model less the data, with cumulative columns as running totals."""
     solution, count, parts = initialise(plan, draws).solve(Grid.daily(plan.last_day, steps)), count_of(draws), []
     for each in (each for each in plan.observations if each.name in series):
         gaps = np.broadcast_to(each.fitted(solution) - each.counts.value, (count, len(each.rows)))

@@ -100,7 +100,7 @@ class InDays(ABC):
 
 
 def innovations(name: str) -> str:
-    """The unknown that holds the standardised moves of the walk on `name`."""
+    """The name of the unknown that holds the standardised moves of the schedule of `name`."""
     return f"{name}_innovations"
 
 

@@ -57,6 +57,7 @@ class Ramp(InDays):
 
     Examples
     --------
+    >>> import bayes_epi as be
     >>> easing = be.Ramp({0: 0.1, 10: 0.3})
     >>> run = be.load_model("sir").simulate({"beta": easing, "gamma": 0.1}, initial={"S": 1e9, "I": 1}, times=[5])
     >>> round(run["R_t"].item(), 3)

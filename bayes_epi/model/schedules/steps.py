@@ -72,6 +72,7 @@ class Steps(InDays):
 
     Examples
     --------
+    >>> import bayes_epi as be
     >>> lockdown = be.Steps(0.4, {30: 0.05})
     >>> run = be.load_model("sir").simulate({"beta": lockdown}, initial={"S": 99_999, "I": 1}, times=range(61))
     >>> int(run["I"].idxmax())

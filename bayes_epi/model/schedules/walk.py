@@ -152,9 +152,10 @@ class RandomWalk:
 
     Examples
     --------
+    >>> import bayes_epi as be
     >>> drift = be.RandomWalk(sd=0.1, every=14)
-    >>> study = be.load_study("small-world", settings={"schedules.beta": drift})
-    >>> "beta_innovations" in repr(study)
+    >>> study = be.load_study("demo", settings={"schedules.gamma": drift})
+    >>> "gamma_innovations" in repr(study)
     True
     """
 

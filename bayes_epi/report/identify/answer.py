@@ -23,7 +23,7 @@ _MOST_NAMED = 4
 
 
 def answer(findings: Findings) -> list[str]:
-    """The first number in focus is followed through; the next few get their verdict."""
+    """The paragraphs that open the page. The first number in focus is told in full; the next few get a verdict."""
     first, *others = findings.choice.focus
     sentences = [
         *(

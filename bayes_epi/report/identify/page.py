@@ -13,6 +13,7 @@ from bayes_epi.runtime.files import replacing, write_text
 
 
 def write_findings(folder: Path, findings: Findings) -> None:
+    """Write the tables, figures and report.html of an analysis of identifiability."""
     for name, table in findings.tables.items():
         write_csv(folder / ("" if name == "identifiability" else DETAILS) / f"{name}.csv", table)
     pictures = sections.plots(findings)

@@ -17,7 +17,7 @@ _MOST_RIDGES, _MOST_FOLLOWED = 6, 8
 
 
 def plots(f: Findings) -> dict[str, list[Plot]]:
-    """By section, which is also how their files are named."""
+    """The page's figures by section, which is also how their files are named."""
     focus = f.choice.focus[:_MOST_FOLLOWED]
     return {
         "contraction": [

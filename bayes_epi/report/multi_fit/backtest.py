@@ -18,6 +18,7 @@ _MOST_PLOTS, _ENOUGH_ORIGINS = 48, 15
 
 
 def page(title: str, about: str, tables: Mapping[str, pd.DataFrame], notes: list[str]) -> MultiFitPage:
+    """The page of a backtest. `about` names its data and seed."""
     problems = fit_problems(tables["fits"], "they have no forecasts", "their forecasts are scored with the rest")
     answer = [*_answer(tables), *notes]
     return MultiFitPage(f"Backtest: {title}", answer, list(problems), tables, lambda: _sections(tables), about)

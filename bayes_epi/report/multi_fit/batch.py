@@ -15,6 +15,7 @@ _MOST_PLOTS, _MOST_PARTS = 40, 60
 
 
 def page(title: str, about: str, tables: Mapping[str, pd.DataFrame]) -> MultiFitPage:
+    """The page of a batch. `about` names its data and seed."""
     fits = tables["fits"]
     problems = list(fit_problems(fits, "they have no results", "their results are given with the rest"))
     answer = [

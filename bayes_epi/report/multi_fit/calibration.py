@@ -18,6 +18,7 @@ _MOST_PLOTS, _FEW = 60, 50
 
 
 def page(title: str, about: str, tables: Mapping[str, pd.DataFrame]) -> MultiFitPage:
+    """The page of a calibration. `about` names its data and seed."""
     ranks, coverage, fits = tables["calibration"], tables["coverage"], tables["fits"]
     outside, missed, problems = ranks[~ranks["inside_band"]], coverage[~coverage["within_error"]], []
     if len(outside):

@@ -18,6 +18,7 @@ _MOST_PLOTS = 24
 
 
 def page(asked: Comparison, about: str, tables: Mapping[str, pd.DataFrame]) -> MultiFitPage:
+    """The page of a comparison. `about` names its data."""
     table = tables["comparison"]
     problems = [f"The fit {name} is not to be trusted." for name in table.loc[~table["trusted"], "name"]]
     problems += fit_problems(tables["fits"], "their origins are left out for every model", "they are scored anyway")

@@ -1,4 +1,4 @@
-"""What these reports share: an answer, tables, and sections of figures."""
+"""What the pages of jobs with many fits share: an answer, tables, and sections of figures."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -33,6 +33,8 @@ class Section:
 
 @dataclass(frozen=True, eq=False)
 class MultiFitPage:
+    """The report and the tables of a job of many fits."""
+
     title: str
     answer: list[str]
     problems: list[str]
@@ -50,10 +52,12 @@ class MultiFitPage:
 
 
 def holds_results(folder: Path) -> bool:
+    """Whether such a job has written its results into `folder`."""
     return any((folder / name).exists() for name in _FILES)
 
 
 def refuse_a_fit(folder: Path) -> None:
+    """Refuse a folder that holds a single fit, some of whose files have the same names."""
     if (folder / "fit.nc").exists():
         raise InputError(f"{folder} holds a fit, whose tables and report would be lost. Choose another folder.")
 

@@ -21,7 +21,7 @@ from bayes_epi.study.tables.scenarios import BASELINE
 
 
 def sentences(ctx: ReportContext) -> list[str]:
-    """A paragraph each. Whatever is against the fit comes before any of its numbers."""
+    """The paragraphs that open the report. Whatever is against the fit comes before any of its numbers."""
     findings = [" ".join(part(ctx)) for part in (_hidden, _reproduction, basis.determined)]
     found = [*cautions_of(ctx.result.diagnostics), *findings]
     return list(filter(None, [*found, _trust(ctx)] if ctx.result.diagnostics["trusted"] else [_trust(ctx), *found]))

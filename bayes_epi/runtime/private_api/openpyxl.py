@@ -4,6 +4,6 @@ from typing import Any
 
 
 def xml_of(sheet: Any) -> bytes:
-    """Of a sheet that was opened read-only, which does not list its merged cells."""
+    """The XML of a sheet that was opened read-only, which does not list its merged cells in any other way."""
     with sheet._get_source() as source:
         return source.read()

@@ -1,4 +1,4 @@
-"""The infected on the first day, in the proportions of steady exponential growth."""
+"""A study's [growth]: the infected on the first day, in the proportions of steady exponential growth."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The state on the first day: given outright, or placed on the mode in which the outbreak grows."""
+"""The state on the first day: given outright, or in the proportions in which the outbreak grows."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -109,7 +109,7 @@ def _noise(name: str, entry: ObserveEntry, series: Mapping[str, Counts], names: 
     if not series.keys() <= set(names.strata.names):
         names.must_share += [(part, place, "the noise of a sum") for part in (scale, memory) if part is not None]
     views = np.concatenate([np.full(len(part.end), names.strata.views.index(view)) for view, part in series.items()])
-    # A report that holds a revision of earlier ones is no surer for being long.
+    # A count that holds a revision of earlier ones is no surer for being long.
     days = np.concatenate([(part.end - part.begin) * ~np.isin(part.end, part.revised) for part in series.values()])
     lengths = in_usual_periods(days, min(part.cadence for part in series.values()))
     return Noise(family, scale, memory, views, lengths)

@@ -51,18 +51,18 @@ def _change(name: str, entry: ChangeEntry, names: Names, place: str) -> Change:
 
 
 def check_changes(
-    names: Names, rules: Rules, scenarios: dict[str, Scenario], followed: set[str], valued: set[str]
+    names: Names, rules: Rules, scenarios: dict[str, Scenario], in_time: set[str], valued: set[str]
 ) -> None:
     """Refuse changes that would do nothing, and changes in time to what must stay as it is."""
     for scenario, changes in scenarios.items():
         place = names.place("schedules" if scenario == BASELINE else f"scenarios.{scenario}")
         for name, listed in changes.items():
             dated = {change.dated for change in listed}
-            if name not in followed | valued:
+            if name not in in_time | valued:
                 raise InputError(
-                    f'{place}: changing "{name}" would change nothing in the model. {suggest(name, sorted(followed))}'
+                    f'{place}: changing "{name}" would change nothing in the model. {suggest(name, sorted(in_time))}'
                 )
-            if True in dated and name not in followed:
+            if True in dated and name not in in_time:
                 raise InputError(f"{place}: {name} is not followed in time, so a dated change does nothing. Drop from.")
             if False in dated and rules.varies(name):
                 raise InputError(f"{place}: {name} has a schedule, so a change to it needs a date, from = ...")

@@ -63,7 +63,7 @@ def _opening(values: pd.Series, kind: str) -> float:
 
 
 def first_week(values: pd.Series, cadence: int) -> float:
-    """The mean of the first week's reports, or the first report if they are further apart."""
+    """The mean of the first week's counts, or the first count if they are further apart."""
     return float(values.iloc[: max(7 // cadence, 1)].mean())
 
 
