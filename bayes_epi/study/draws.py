@@ -1,4 +1,4 @@
-"""Draws of a study's unknowns: making them, thinning them, and the random numbers behind them."""
+"""Draws of a study's unknowns: making them, taking some of them, and the random numbers behind them."""
 
 import zlib
 from collections.abc import Mapping

@@ -52,7 +52,7 @@ def test_openpyxl_gives_a_sheets_xml_through_get_source():
 
 def test_pymcs_tempering_halves_the_effective_number_of_particles():
     logs = -50 * np.random.default_rng(0).normal(size=1000) ** 2
-    step = tempering_step(logs, np.random.default_rng(0))
+    step = tempering_step(logs, 0.5, np.random.default_rng(0))
     weights = np.exp(step.power * logs)
     assert weights.sum() ** 2 / (weights**2).sum() == pytest.approx(500, abs=2)
     assert step.log_mean_weight == pytest.approx(np.log(weights.mean()))

@@ -23,6 +23,8 @@ from bayes_epi.runtime.threads import thread_pool
 from bayes_epi.study.draws import draw_prior, stream
 
 MAX_EVIDENCE_SD = 1.0
+_KEPT = 0.5
+"""Each stage raises the temperature until the effective number of particles has fallen to this share."""
 _STRANDS = 50
 _MOST_STAGES = 500
 _MOST_MOVES_PER_DRAW = 16
@@ -47,7 +49,7 @@ class _Particles:
         # PyMC cannot take a step under 1e-6, too much for large counts. So it is asked for a share of `span`.
         left, spread = 1 - self.temperature, self.excess.max() - np.quantile(self.excess, 0.25)
         span = min(left, 1000 / max(spread, 1e-9))
-        step = tempering_step(span * self.excess, self.mover.rng)
+        step = tempering_step(span * self.excess, _KEPT, self.mover.rng)
         self.temperature = 1.0 if step.power * span == left else self.temperature + step.power * span
         self.stages, self.log_evidence = self.stages + 1, self.log_evidence + step.log_mean_weight
         self.points = self.points[step.survivors]

@@ -18,10 +18,13 @@ from bayes_epi.runtime.arrays import Array, Feed, namespace, over_time, prepend_
 from bayes_epi.runtime.documents import Date, Document, Formula, Layered, Positive, Schema, only_with
 from bayes_epi.runtime.errors import InputError
 
+_EVERY = 7
+"""Days between knots, by default."""
+
 
 class WalkEntry(Schema):
     first: Date | None = Field(None, alias="from")
-    every: int = Field(7, ge=1)
+    every: int = Field(_EVERY, ge=1)
     sd: Layered
     nu: Positive | None = None
     momentum: Formula = None
@@ -161,7 +164,7 @@ class RandomWalk:
 
     sd: Level
     _: KW_ONLY
-    every: int = 7
+    every: int = _EVERY
     start: dt.date | str | None = None
     nu: float | None = None
     strata: str = "shared"

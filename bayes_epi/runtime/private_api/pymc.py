@@ -36,26 +36,26 @@ def drawing_function(variable: Any) -> Callable[[int], np.ndarray]:
 @dataclass(frozen=True, eq=False)
 class TemperingStep:
     power: float
-    """The power of the likelihood, up to 1, that halves the effective number of particles."""
+    """The power of the likelihood, up to 1, that leaves the wanted effective number of particles."""
     log_mean_weight: float
     survivors: np.ndarray
     """The numbers of the particles after resampling."""
 
 
-def tempering_step(log_likelihoods: np.ndarray, rng: np.random.Generator) -> TemperingStep:
-    """One stage of PyMC's SMC, without its moves."""
-    kernel = _Weighing(log_likelihoods, rng)
+def tempering_step(log_likelihoods: np.ndarray, kept: float, rng: np.random.Generator) -> TemperingStep:
+    """One stage of PyMC's SMC, without its moves. The effective number of particles falls to the share `kept`."""
+    kernel = _Weighing(log_likelihoods, kept, rng)
     kernel.update_beta_and_weights()
     kernel.resample()
     return TemperingStep(kernel.beta, kernel.log_marginal_likelihood, kernel.tempered_posterior)
 
 
 class _Weighing(SMC_KERNEL):
-    def __init__(self, log_likelihoods: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(self, log_likelihoods: np.ndarray, kept: float, rng: np.random.Generator) -> None:
         # PyMC's own constructor would compile the model again.
         self.rng, self.likelihood_logp, self.draws = rng, log_likelihoods, len(log_likelihoods)
         self.tempered_posterior, self.prior_logp = np.arange(self.draws), np.zeros(self.draws)
-        self.threshold, self.iteration, self.beta, self.log_marginal_likelihood = 0.5, 0, 0.0, 0.0
+        self.threshold, self.iteration, self.beta, self.log_marginal_likelihood = kept, 0, 0.0, 0.0
 
     def mutate(self) -> None:
         """The caller moves the particles."""
