@@ -72,7 +72,7 @@ class _Cluster(Executor):
         try:
             cause = self._until_lost()
         except Exception as error:  # a lost connection takes many forms in Dask
-            cause = f"The scheduler at {self._address} has stopped answering ({type(error).__name__})."
+            cause = f"The scheduler at {self._address} could not go on with the job ({error!r:.200})."
         while not self._stopped.wait(0.1):
             while not self._new.empty():
                 self._open[self._new.get()[0]] = None

@@ -83,16 +83,20 @@ class Job:
     def _fresh(self) -> Iterator[tuple[Any, Part, Outcome]]:
         for name, part in self._waiting:
             yield name, part, _run(part, environment())
+        lost = None
         for future in as_completed(list(self._running)):
             name, part = self._running.pop(future)
             try:
                 outcome = future.result()
-            except ClusterLostError:
-                raise
+            except ClusterLostError as error:
+                lost = error  # and told once the parts that did finish are kept
+                continue
             except Exception as error:
                 cause = "perhaps for lack of memory" if isinstance(error, BrokenExecutor) else _described(error)
                 outcome = Outcome({}, f"Its worker failed ({cause}).")
             yield name, part, outcome
+        if lost:
+            raise lost
 
 
 def seed_for(folder: Path | None, seed: int | None) -> int:

@@ -50,7 +50,9 @@ def truncated(variable: Any, cuts: Mapping[str, Any], limits: Limits, uncut: Unc
 
 def _share_between(limits: Limits, uncut: Uncut) -> float:
     """Integrated piece by piece between quantiles, so that a narrow peak in a wide range is not missed."""
-    marks = np.quantile(uncut.draw(2000, np.random.default_rng(0)), [0, 0.05, 0.5, 0.95, 1])
+    marks = np.quantile(
+        uncut.draw(2000, np.random.default_rng(0)), [0, 0.001, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 0.999, 1]
+    )
     reach = (marks[-1] - marks[0]) * np.array([1, 10, 100])
     marks = np.unique(np.clip([*limits, *marks, *(marks[0] - reach), *(marks[-1] + reach)], *limits))
     return sum(integrate.quad(lambda x: np.exp(uncut.log_density(np.array(x))), *ends)[0] for ends in pairwise(marks))

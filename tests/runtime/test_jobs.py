@@ -2,11 +2,13 @@
 
 import os
 import signal
+from concurrent.futures import Executor, Future
 
 import pytest
 from rich.progress import Progress
 
 from bayes_epi.runtime import jobs
+from bayes_epi.runtime.cluster import ClusterLostError
 from bayes_epi.runtime.jobs import KEPT, Job, Part
 from bayes_epi.runtime.workers import executor
 
@@ -62,3 +64,18 @@ def test_a_worker_with_another_version_is_refused_by_its_name(library):
     outcome = jobs._run(Part((2,), inverse, (2,)), jobs.environment() | {library: "0.0"})
     assert f"another version of {library}." in outcome.error
     assert library in jobs.environment()
+
+
+def test_parts_that_finished_are_kept_when_the_cluster_is_lost_before_they_are_read(tmp_path):
+    class Dying(Executor):
+        def submit(self, function, part, versions):
+            future = Future()
+            if part.arguments[0] % 2:
+                future.set_exception(ClusterLostError("gone"))
+            else:
+                future.set_result(function(part, versions))
+            return future
+
+    with pytest.raises(ClusterLostError):
+        outcomes(Dying(), tmp_path, {x: Part((x,), inverse, (x,)) for x in range(1, 21)})
+    assert len(list((tmp_path / KEPT).glob("*.npz"))) == 10
