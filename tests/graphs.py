@@ -23,6 +23,20 @@ STUDIES = {
         "schedules": {"beta": be.RandomWalk(0.2, every=3, momentum="m", memory=0.8, towards="home")},
         "priors": {"m": {"dist": "Beta", "alpha": 2, "beta": 3}, "home": WIDE},
     },
+    "seasons": {
+        "model": {"extends": "sir", "flows": {"recovery": {"rate": "gamma * I * (1 + sin(time / 3)^2)"}}},
+        "parameters": {"beta": "b * (1 + a * cos(2 * pi * (day_of_year - peak) / 365))"},
+        "priors": {"b": WIDE, "a": WIDE | {"range": [0, 1]}, "peak": {"between": [10, 90]}},
+    },
+    "a covariate by stratum": {
+        **TWO,
+        "data": frame("2021-03-01", u=[4, 6, 7, 9, 14], v=[2, 2, 5, 4, 8], mu=[1, 2, 1, 0, 1], mv=[0, 1, None, 3, 1]),
+        "cases": {"column": "{stratum}", "kind": "occupancy", "of": "I"},
+        "schedules": {"mobility": {"column": "m{stratum}", "gaps": "line", "after": "effect"}},
+        "parameters": {"beta": "0.3 * exp(effect * mobility)"},
+        "priors": {"effect": WIDE},
+        "surveys": {"blood": SURVEY | {"tested": 500, "positive": 40}},
+    },
     "strata that mix": {
         "model": {
             "extends": "seir",

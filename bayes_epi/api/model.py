@@ -54,7 +54,7 @@ class Model(Illustrated):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return self._definition.parameters
+        return tuple(name for name in self._definition.parameters if name not in self._definition.calendar)
 
     @property
     def outputs(self) -> tuple[str, ...]:

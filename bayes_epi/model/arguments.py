@@ -16,6 +16,7 @@ from bayes_epi.model.nodes import Rows
 from bayes_epi.model.parameters import Course, Rules
 from bayes_epi.model.schedules.base import InDays, Schedule
 from bayes_epi.model.schedules.by_stratum import Split
+from bayes_epi.model.schedules.calendar import calendar
 from bayes_epi.model.schedules.steps import held_at
 from bayes_epi.model.strata import Strata
 from bayes_epi.runtime.documents import is_number, plain
@@ -61,6 +62,7 @@ def _read_parameters(model: Definition, parameters: Mapping[str, Any], strata: S
         else:
             formulas[name] = _level(model, name, value, strata)
 
+    schedules |= {name: each for name, each in _built_in(model).items() if name not in (*formulas, *schedules)}
     expanded = expand_definitions(formulas, "parameters")
     rules = Rules(formulas, schedules, strata=strata)
     for name in model.parameters:
@@ -82,11 +84,17 @@ def _read_parameters(model: Definition, parameters: Mapping[str, Any], strata: S
     return rules
 
 
+def _built_in(model: Definition) -> dict[str, Schedule]:
+    """The calendar's names, as far as the model has not taken them for its own."""
+    own = {*model.parameters, *model.moving, *model.shorthands} - {*model.calendar}
+    return {name: schedule for name, schedule in calendar(None).items() if name not in own}
+
+
 def _level(model: Definition, name: str, value: Any, strata: Strata) -> Expr:
     def read(item: Any) -> Expr:
         if not (is_number(item) or isinstance(item, str)):
             raise InputError(f"parameters: {name} should be a finite number, Steps or Ramp, not {item!r:.60}.")
-        return parse(item, model.parameters, f"parameters, {name}")
+        return parse(item, [*model.parameters, *_built_in(model)], f"parameters, {name}")
 
     return strata.layered(_listed(value), read, f"parameters, {name}")
 

@@ -13,7 +13,9 @@ from bayes_epi.model.flow import Flow, Lagged
 from bayes_epi.model.lags import Lags
 from bayes_epi.model.matrices import mark_matrices
 from bayes_epi.model.nodes import ByStratum, Mix, Rows, Step
-from bayes_epi.model.schema import FlowEntry, ModelFile
+from bayes_epi.model.scales import ANY
+from bayes_epi.model.schedules.calendar import CALENDAR
+from bayes_epi.model.schema import FlowEntry, ModelFile, ParameterEntry
 from bayes_epi.model.stages import split, stage_names, stage_sums
 from bayes_epi.runtime.documents import Document, validate
 from bayes_epi.runtime.errors import InputError, suggest
@@ -36,6 +38,8 @@ class Definition:
     defaults: Mapping[str, Expr]
     shorthands: Mapping[str, Expr]
     """Every name that stands for an expression: `let` entries, flows and outputs."""
+    calendar: tuple[str, ...]
+    """Those of `time` and `day_of_year` that it uses. They stand among its parameters."""
 
     @cached_property
     def compartments(self) -> tuple[str, ...]:
@@ -123,6 +127,8 @@ def define(document: Document, origin: str) -> Definition:
     stages = {name: stage_names(name, count) for name, count in file.stages.items() if count > 1}
     _check_names(file, stages, origin)
     in_rates = [*file.compartments, *file.parameters, *file.counters, *file.let, *file.flows]
+    built_in = [name for name in CALENDAR if name not in (*in_rates, *file.outputs)]
+    in_rates += built_in
     written = {name: parse(text, in_rates, f"{origin}, [let] {name}", lag=True) for name, text in file.let.items()}
     for name, entry in file.flows.items():
         _check_ends(entry, file, f"{origin}, [flows.{name}]")
@@ -146,7 +152,7 @@ def define(document: Document, origin: str) -> Definition:
         for name, counter in file.counters.items()
     }
     defaults = {
-        name: parse(entry.default, file.parameters, f"{origin}, [parameters.{name}]")
+        name: parse(entry.default, [*file.parameters, *built_in], f"{origin}, [parameters.{name}]")
         for name, entry in file.parameters.items()
         if entry.default is not None
     }
@@ -158,8 +164,11 @@ def define(document: Document, origin: str) -> Definition:
         return mark_matrices(lags.name_in(value, f"{origin}, {name}"), file, f"{origin}, {name}")
 
     shorthands = {name: finished(value, name) for name, value in shorthands.items()}
+    used = names_in(*shorthands.values(), *counters.values(), *defaults.values())
+    calendar = {name: ParameterEntry(range=list(ANY), unit="days") for name in built_in if name in used}
     model = Definition(
-        file=file,
+        file=file.model_copy(update={"parameters": file.parameters | calendar}),
+        calendar=tuple(calendar),
         stages=stages,
         flows=tuple(replace(flow, rate=finished(flow.rate, flow.name)) for flow in flows),
         counters={name: finished(value, name) for name, value in counters.items()},

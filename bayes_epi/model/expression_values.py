@@ -53,6 +53,10 @@ def _value(node: Expr, lookup: Lookup) -> Array:
             return xp.exp(values[0])
         case sympy.log():
             return xp.log(values[0])
+        case sympy.sin():
+            return xp.sin(values[0])
+        case sympy.cos():
+            return xp.cos(values[0])
         case Step():
             return xp.where(values[0] > 0, np.float64(1), np.float64(0))
         case Larger():

@@ -28,6 +28,8 @@ _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Expr]]] = {
     "exp": (1, sympy.exp),
     "log": (1, sympy.log),
+    "sin": (1, sympy.sin),
+    "cos": (1, sympy.cos),
     "sqrt": (1, sympy.sqrt),
     "step": (1, Step),
     "max": (2, Larger),
@@ -200,6 +202,8 @@ class _Parser:
         name = self.tokens.pop()
         if self.take("("):
             return self.call(name)
+        if name == "pi" and name not in self.known:
+            return sympy.Float(math.pi)
         if name not in self.known:
             self.fail(f'"{name}" is not defined. {suggest(name, self.known)}')
         return symbol(name)

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from sympy import Expr
 
+PAST = "the time before the start"
+"""What `time` is called within a history, where it is negative."""
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -19,7 +22,7 @@ class Flow:
 
 @dataclass(frozen=True)
 class Lagged:
-    """The value of `state`, `days` ago. Before the start it is `history`, in `time` and the first state."""
+    """The value of `state`, `days` ago. Before the start it is `history`, in PAST and the first state."""
 
     state: str
     days: Expr

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr
 
 from bayes_epi.model.expressions import names_in, parse, substitute, symbol
-from bayes_epi.model.flow import Lagged
+from bayes_epi.model.flow import PAST, Lagged
 from bayes_epi.model.nodes import Lag, Mix
 from bayes_epi.model.schema import ModelFile
 from bayes_epi.runtime.errors import InputError, suggest
@@ -46,4 +46,4 @@ class Lags:
             raise InputError(f"{place}: a history cannot use sum() or mix().")
         # Each stage has the history that the whole would have, were every stage like it, shared out.
         count = list(self.whole.values()).count(whole)
-        return substitute(history, {whole: count * symbol(state)}) / count
+        return substitute(history, {whole: count * symbol(state), "time": symbol(PAST)}) / count

@@ -43,6 +43,10 @@ class Rules:
             found |= names_in(self.formulas[name]) if name in self.formulas else set()
         return found if found == names else self.needs(found)
 
+    def is_driven(self, name: str) -> bool:
+        """Whether `name` changes with the calendar or with a column of the data."""
+        return any(self.schedules[other].external for other in self.depends_on(name) & self.schedules.keys())
+
     def varies(self, name: str) -> bool:
         return any(
             other in self.schedules or any(change.dated for change in self.changes.get(other, ()))

@@ -14,7 +14,7 @@ from sympy import Expr
 
 from bayes_epi.model.definition import Definition
 from bayes_epi.model.expressions import substitute, symbol
-from bayes_epi.model.flow import Flow
+from bayes_epi.model.flow import PAST, Flow
 from bayes_epi.model.nodes import Larger, Mix, Step
 
 
@@ -33,6 +33,8 @@ class _PowerDerivative(sympy.Function):
 _FORMS = {
     sympy.exp: "np.exp({0})",
     sympy.log: "np.log({0})",
+    sympy.sin: "np.sin({0})",
+    sympy.cos: "np.cos({0})",
     Step: "(1.0 if {0} > 0.0 else 0.0)",
     Larger: "({0} if {0} > {1} else {1})",
     _Power: "({0} ** {1})",
@@ -54,7 +56,7 @@ def kernel_source(model: Definition) -> str:
         for letter, names in (("x", model.states), ("p", model.parameters), ("l", model.lags))
     )
     renamed = dict(zip((*model.states, *model.parameters, *model.lags), (*x, *p, *lagged), strict=True))
-    renamed |= {_STEP: symbol("h"), "time": symbol("when")}
+    renamed |= {_STEP: symbol("h"), PAST: symbol("when")}
     matrices = [substitute(matrix, renamed) for matrix in model.matrices]
     mixes: dict[tuple[Expr, Expr], Expr] = {}
 

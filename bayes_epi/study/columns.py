@@ -69,9 +69,11 @@ class Columns:
         return {n: self.labels(e.column, e.strata, f"{origin}, [observe.{n}]") for n, e in self.file.observe.items()}
 
     def wanted(self, table: str, origin: str) -> Iterator[tuple[str, Sequence[str], str, str]]:
-        """The label, columns, view and place of all that [observe], [compare] or [data.at_start] reads."""
+        """The label, columns, view and place of all that [observe], [compare], [schedules] or [data.at_start] reads."""
         if table == "data.at_start":
             entries = {name: (columns, None) for name, columns in self.file.data.at_start.items()}
+        elif table == "schedules":
+            entries = {name: ([entry.column], None) for name, entry in self.file.schedules.items() if entry.column}
         else:
             entries = {name: (entry.column, entry.strata) for name, entry in getattr(self.file, table).items()}
         for name, (columns, views) in entries.items():
@@ -100,13 +102,24 @@ class Columns:
         wanted = [item for table in ("observe", "compare", "data.at_start") for item in self.wanted(table, origin)]
         first = min(entry.first, self.file.start) if entry.first and entry.at_start else entry.first
         last = max([entry.until or dt.date.max, *(other.until or dt.date.min for other in self.file.compare.values())])
+        asked = replace(self.selection(), first=first, last=last)
+        sums, remarks = self._added_up(source, wanted, asked, place)
+        # The model needs a covariate from its start, and so from the last value before that.
+        covariates, said = self._added_up(
+            source, [*self.wanted("schedules", origin)], replace(asked, first=None), place
+        )
+        return pd.DataFrame(sums | covariates).rename_axis("date"), list(dict.fromkeys(remarks + said))
+
+    def _added_up(
+        self, source: Table, wanted: Sequence[tuple[str, Sequence[str], str, str]], asked: Selection, place: str
+    ) -> tuple[dict[str, pd.Series], list[str]]:
         askers: dict[str | None, dict[str, str]] = {}
         for _, columns, view, asker in wanted:
             for area in self._areas(view):
                 askers[area] = dict.fromkeys(columns, asker) | askers.get(area, {})
-        asked, rows, remarks = replace(self.selection(), first=first, last=last), {}, []
+        rows, remarks = {}, []
         for area, names in askers.items():
-            where = entry.where | ({self.key: area} if self.key and area else {})
+            where = self.file.data.where | ({self.key: area} if self.key and area else {})
             rows[area], said = select(source, names, replace(asked, where=where), place)
             remarks += said
         # A sum with a missing part is missing.
@@ -114,7 +127,19 @@ class Columns:
             label: reduce(add, (rows[area][column] for column in columns for area in self._areas(view)))
             for label, columns, view, _ in wanted
         }
-        return pd.DataFrame(sums).rename_axis("date"), list(dict.fromkeys(remarks))
+        return sums, remarks
+
+    def covariates(self, records: pd.DataFrame, origin: str) -> dict[str, dict[str, pd.Series]]:
+        """For each schedule that names a column, and each view: its values up to `until`, by days since the start."""
+        found: dict[str, dict[str, pd.Series]] = {}
+        until, start = self.file.data.until, pd.Timestamp(self.file.start)
+        for name, entry in ((name, entry) for name, entry in self.file.schedules.items() if entry.column):
+            for view, label in self.labels([entry.column], None, place := f"{origin}, [schedules.{name}]").items():
+                if label not in records:
+                    raise InputError(f'{place}: "{label}" is not among the data that this study holds.')
+                values = records[label].loc[: until and pd.Timestamp(until)].dropna()
+                found.setdefault(name, {})[view] = values.set_axis((values.index - start).days)
+        return found
 
     def at_start(self, records: pd.DataFrame, origin: str) -> dict[str, float | list[float]]:
         """The values of the names in [data.at_start]."""

@@ -69,6 +69,8 @@ def check_ranges(plan: Plan, initial_state: InitialState, source: str) -> None:
     for what, formula, (low, high), place in plan.bounded:
         if np.ndim(values := evaluate(formula, own)) > 2 and what not in matrices:
             raise InputError(f"{place}: {what} takes one value for each stratum, not a matrix.")
+        if formula.is_Symbol and plan.rules.is_driven(formula.name):
+            values = initial_state.course.path(formula.name, Grid.daily(plan.last_day, 1).kept)
         values = np.ravel(values)
         if (outside := values[(values < low) | (values > high)]).size:
             raise InputError(

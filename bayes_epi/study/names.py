@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sympy import Expr, Float
 
 from bayes_epi.model.definition import RESERVED, Definition, check_range
@@ -15,6 +16,7 @@ from bayes_epi.model.matrices import without_diagonal
 from bayes_epi.model.parameters import Course, Rules
 from bayes_epi.model.scales import ANY, Limits
 from bayes_epi.model.schedules.base import Schedule
+from bayes_epi.model.schedules.calendar import calendar
 from bayes_epi.model.strata import Strata
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.study.schema import MAX_DAYS, PriorEntry, StudyFile
@@ -30,9 +32,14 @@ class Names:
         strata: Strata,
         from_data: Mapping[str, Any],
         offered: Mapping[str, float],
+        covariates: Mapping[str, Mapping[str, pd.Series]],
         origin: str,
     ) -> None:
-        """`offered` are values that formulas may use. They yield to any name of the study's own."""
+        """`offered` are values that formulas may use. They yield to any name of the study's own.
+
+        `covariates` holds the values by day, in each view, of every schedule that names a column.
+        """
+        self._covariates, self.last_report = covariates, 0
         self.model, self.file, self.strata, self.origin = model, file, strata, origin
         self.must_share: list[tuple[Expr, str, str]] = []
         """Each value that cannot differ between strata: its formula, place and name."""
@@ -55,8 +62,13 @@ class Names:
         self.known = (*dict.fromkeys([*model.parameters, *self._homes, *file.schedules]),)
         taken = (*self.known, *model.moving, *model.outputs, *model.shorthands, *file.observe, *file.surveys)
         self.offered = {name: Float(value) for name, value in offered.items() if name not in (*taken, *file.compare)}
-        self.known += tuple(self.offered)
-        self.formulas = {name: value for name, value in model.defaults.items() if name not in self._homes}
+        own = {*taken, *file.compare} - ({*model.calendar} - {*self._homes, *file.schedules})
+        self.calendar = {name: schedule for name, schedule in calendar(file.start).items() if name not in own}
+        """The schedules of `time` and `day_of_year`, unless the study has its own of that name."""
+        self.known = (*dict.fromkeys([*self.known, *self.offered, *self.calendar]),)
+        self.formulas = {
+            name: value for name, value in model.defaults.items() if name not in (*self._homes, *covariates)
+        }
         self.formulas |= self.offered
         for name, formula in {**file.parameters, **constants, **from_data}.items():
             place = f"{origin}, {self._homes[name]} {name}"
@@ -95,6 +107,15 @@ class Names:
         """Days since the start, of any date."""
         return (date - self.file.start).days
 
+    def date(self, day: float) -> dt.date:
+        return self.file.start + dt.timedelta(int(day))
+
+    def covariate(self, name: str, place: str) -> Mapping[str, pd.Series]:
+        """The column of the schedule of `name`: its values by day, for the total or for each stratum."""
+        if name not in self._covariates:
+            raise InputError(f"{place}: a column serves all strata at once. Put {{stratum}} in its name instead.")
+        return self._covariates[name]
+
     def fixed(self, value: Expr) -> np.ndarray | None:
         """The value in each stratum, unless it depends on an unknown."""
         if names_in(value := substitute(value, self.expanded)):
@@ -110,9 +131,16 @@ class Names:
     def _parse(self, entry: Any, place: str) -> Expr:
         return self.strata.layered(entry, lambda text: parse(text, self.known, place), place)
 
-    def formula(self, text: Any, place: str, what: str, limits: Limits, *, timed: bool = False) -> Expr:
-        """A formula in parameters, for a value `what` that must lie in `limits`. If `timed` schedules apply."""
+    def formula(
+        self, text: Any, place: str, what: str, limits: Limits, *, timed: bool = False, at_start: bool = False
+    ) -> Expr:
+        """A formula in parameters, for a value `what` that must lie in `limits`.
+
+        If `timed`, schedules apply. Otherwise it is one value for all time, or if `at_start` that of the first day.
+        """
         expression = self._parse(text, place)
+        if not (timed or at_start):
+            self._check_steady(expression, place, what)
         self._wanted |= {(name, timed) for name in names_in(expression)}
         self.bound(what, expression, limits, place)
         return expression
@@ -162,8 +190,12 @@ class Names:
     def finish(self, schedules: dict[str, Schedule]) -> tuple[set[str], set[str]]:
         """Check that every name in use has a value and every entry is in use.
 
-        Returns the names that are used through time, and those whose own value is used.
+        Returns the names that are used through time, and those whose own value is used. As far as the calendar's
+        names are in use, they are added to `schedules`.
         """
+        for name, each in schedules.items():
+            for part in each.formulas(name):
+                self._check_steady(part, self.place(f"schedules.{name}"), f"what the schedule of {name} starts from")
         seen, todo = set(), sorted(self._wanted)
         while todo:
             name, timed = item = todo.pop()
@@ -174,11 +206,13 @@ class Names:
                 todo += [(other, False) for other in sorted(names_in(*schedule.formulas(name)))]
             elif name in self.formulas:
                 todo += [(other, timed) for other in sorted(names_in(self.formulas[name]))]
-            elif name not in self._homes and name not in self.priors:
+            elif name not in (*self._homes, *self.priors, *self.calendar, *self._covariates):
                 raise InputError(
                     f"{self.origin}: {name} has no value. Give it one in [parameters], or a prior in [priors]."
                 )
         in_time = {name for name, timed in seen if timed}
+        mentioned = {name for name, _ in seen} | names_in(*self.formulas.values())
+        calendar = {name: schedule for name, schedule in self.calendar.items() if name in mentioned}
         valued = {name for name, timed in seen if not (timed and name in schedules)} | {"population"}
         spare = {name for name, prior in self.priors.items() if prior.optional and name not in valued}
         self.priors = {name: prior for name, prior in self.priors.items() if name not in spare}
@@ -192,8 +226,19 @@ class Names:
                 f'{self.origin}, {home}: the model has no parameter "{name}" and nothing else uses it. '
                 + suggest(name, sorted(valued - {"population"} | in_time))
             )
-        self.bounded = [entry for entry in self.bounded if names_in(substitute(entry[1], self.expanded)) <= valued]
+        known = valued | calendar.keys() | {name for name, each in schedules.items() if each.external}
+        self.bounded = [entry for entry in self.bounded if names_in(substitute(entry[1], self.expanded)) <= known]
+        schedules |= calendar
+        # What comes from outside has no value of its own, so that of the first day stands in.
+        self.formulas |= {name: each.at_start(name) for name, each in schedules.items() if each.external}
         return in_time, valued
+
+    def _check_steady(self, value: Expr, place: str, what: str) -> None:
+        for name in sorted(names_in(substitute(value, self.expanded)) & {*self.calendar, *self._covariates}):
+            raise InputError(
+                f"{place}: {what} is one value for all time, so it cannot depend on {name}. To give a schedule to a "
+                "parameter that changes in that way, write it as a product, and give the schedule to a factor."
+            )
 
     def _check_given(self, given: dict[str, list[str]]) -> dict[str, str]:
         homes: dict[str, str] = {}

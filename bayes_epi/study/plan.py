@@ -13,6 +13,7 @@ from bayes_epi.model.expressions import names_in, symbol
 from bayes_epi.model.next_generation import infection
 from bayes_epi.model.parameters import Rules
 from bayes_epi.model.scales import Limits
+from bayes_epi.model.schedules.calendar import Time
 from bayes_epi.model.strata import Strata
 from bayes_epi.observations.reporting import ObservedSeries
 from bayes_epi.observations.surveys import Survey
@@ -66,6 +67,11 @@ class Plan:
     def strata(self) -> Strata:
         return self.rules.strata
 
+    @property
+    def calendar(self) -> list[str]:
+        """Those of `time` and `day_of_year` that are in use."""
+        return [name for name, schedule in self.rules.schedules.items() if isinstance(schedule, Time)]
+
     def with_sampler(self, **settings: object) -> "Plan":
         sampler = self.file.sampler.model_copy(update=settings)
         return replace(self, file=self.file.model_copy(update={"sampler": sampler}))
@@ -94,7 +100,8 @@ class Plan:
         varying = [n for n in dict.fromkeys([*numbers, *self.rules.schedules]) if self.rules.depends_on(n) & changed]
         moving = {*self.model.moving, *varying}
         outputs = {name: value for name, value in self.model.outputs.items() if names_in(value) & moving}
-        return {name: symbol(name) for name in self.model.states} | outputs | {name: symbol(name) for name in varying}
+        parameters = {name: symbol(name) for name in varying if name not in self.calendar}
+        return {name: symbol(name) for name in self.model.states} | outputs | parameters
 
     @cached_property
     def banded(self) -> tuple[str, ...]:
@@ -123,7 +130,9 @@ class Plan:
     @cached_property
     def data_notes(self) -> tuple[str, ...]:
         """How the file was read, and what was done with gaps, falls and backlogs."""
-        return (*self.remarks, *(note for observation in self.observations for note in observation.counts.notes))
+        of_counts = (note for observation in self.observations for note in observation.counts.notes)
+        of_covariates = (note for name, schedule in self.rules.schedules.items() for note in schedule.notes(name))
+        return (*self.remarks, *of_counts, *of_covariates)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -133,6 +142,11 @@ class Plan:
             notes.insert(0, "The data are synthetic: bayes_epi simulated them from known values.")
         if (guess := self.file.stand_in_population) and guess == self.file.population:
             notes.insert(0, f"THE POPULATION IS UNKNOWN, and {guess:,.0f} stands in. Set it before quoting a result.")
+        if infection(self.model) and any(map(self.rules.is_driven, self.model.parameters)):
+            notes.append(
+                f"R0 is that of {self.file.start} alone, since the model's rates change with the calendar or with a "
+                "column of the data. It is not a mean over the seasons."
+            )
         if later := [survey for survey in self.surveys if survey.last > self.last_report]:
             which = ", ".join(f'"{survey.name}" ({self.date(survey.last)})' for survey in later)
             first, last = later[0], self.date(self.last_report)
@@ -168,17 +182,19 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         raise InputError(f"{origin}, [data]: no reports lie between from and until.")
 
     offered = {} if strata else offered_values(file, table, columns.observed(origin))
-    names = Names(model, file, strata, columns.at_start(records, origin), offered, origin)
+    names = Names(
+        model, file, strata, columns.at_start(records, origin), offered, columns.covariates(records, origin), origin
+    )
     observations = tuple(read_observation(name, entry, table, names) for name, entry in file.observe.items())
     surveys = tuple(read_survey(name, entry, names) for name, entry in file.surveys.items())
     comparisons = tuple(read_compared(name, records, names) for name in file.compare)
     given, rest = read_given(names)
     growth = read_growth(names, (table.dropna(how="all").index[0].date() - file.start).days)
     scenarios = {BASELINE: {}, **{name: read_scenario(name, names) for name in file.scenarios}}
+    names.last_report = last_report = max(int(observation.counts.end.max()) for observation in observations)
     schedules = read_schedules(names)
     in_time, valued = names.finish(schedules)
 
-    last_report = max(int(observation.counts.end.max()) for observation in observations)
     last_day = max([last_report, *(survey.last for survey in surveys), 1])
     priors, limits = read_unknowns(names, schedules, observations, last_day)
     rules = Rules(names.formulas, schedules, strata=strata)

@@ -119,7 +119,9 @@ class Source:
             del document["window"]
             document["start"] = str(start := first - dt.timedelta(window.run_in))
             document["data"] = document.get("data", {}) | {"from": str(first)}
-            records = records.loc[pd.Timestamp(start) :]
+            covariates = [records[label] for label, *_ in columns.wanted("schedules", self.origin)]
+            earlier = [column.loc[: pd.Timestamp(start)].last_valid_index() for column in covariates]
+            records = records.loc[min([pd.Timestamp(start), *filter(None, earlier)]) :]
             left_out = [name for name, entry in file.surveys.items() if entry.round_of and entry.date < start]
             document = apply_settings(document, {f"surveys.{name}": False for name in left_out})
         fitted = records.loc[first and pd.Timestamp(first) : last]

@@ -36,8 +36,11 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
     recipe, place = file.synthetic, f"{origin}, [synthetic]"
     if not 0 < (recipe.until - recipe.first).days <= MAX_DAYS:
         raise InputError(f"{place}: until must come after from, by at most {MAX_DAYS:,} days.")
-    if file.compare or file.data.at_start:
-        raise InputError(f"{place}: only [observe] and [surveys] are simulated, not [compare] or [data.at_start].")
+    if file.compare or file.data.at_start or any(entry.column for entry in file.schedules.values()):
+        raise InputError(
+            f"{place}: only [observe] and [surveys] are simulated, not [compare], [data.at_start] or a schedule's "
+            "column."
+        )
 
     # A plan needs counts to know their dates, so it is first made with stand-in values.
     dates, columns = pd.date_range(recipe.first, recipe.until, name="date"), Columns(file, read_strata(file, origin))

@@ -7,6 +7,7 @@ _KEYS = (
     "ramp",
     "steps",
     "walk",
+    "column",
 )
 SCHEDULES: dict[str, type[KeyedSchedule]] = collect(__name__, "SCHEDULE", _KEYS)
 """By the key in [schedules], which is also the name of the kind's file."""

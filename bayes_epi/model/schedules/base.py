@@ -2,11 +2,12 @@
 
 import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
+import pandas as pd
 from sympy import Expr
 
 from bayes_epi.model.clock import Clock
@@ -24,6 +25,7 @@ class StudyReader(Protocol):
     """What a schedule may ask of the study that it is read from. `place` is what a message calls the table."""
 
     strata: Strata
+    last_report: int
 
     def formula(self, text: Any, place: str, what: str, limits: Limits) -> Expr: ...
     def shared(self, text: float | str, place: str, what: str, limits: Limits) -> Expr: ...
@@ -33,6 +35,8 @@ class StudyReader(Protocol):
     def claim(self, name: str, place: str) -> None: ...
     def day(self, date: dt.date, place: str) -> int: ...
     def days_to(self, date: dt.date) -> int: ...
+    def date(self, day: float) -> dt.date: ...
+    def covariate(self, name: str, place: str) -> Mapping[str, pd.Series]: ...
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,9 @@ class Innovations:
 
 class Schedule(ABC):
     """The value of the parameter `name` through time. Its own value is the one that it has without a schedule."""
+
+    external: ClassVar[bool] = False
+    """Whether its values come from the calendar or the data, so that no prior or formula keeps them in a range."""
 
     @abstractmethod
     def path(self, name: str, clock: Clock, value: Lookup, feed: Feed) -> Array:
@@ -67,6 +74,10 @@ class Schedule(ABC):
     def moves(self, last_day: float) -> Innovations | None:
         """The random moves that take it to `last_day`, if it makes any. Their unknown is called `innovations(name)`."""
         return None
+
+    def notes(self, name: str) -> tuple[str, ...]:
+        """What a reader of the results must know about how it was made."""
+        return ()
 
 
 class KeyedSchedule(Schedule):

@@ -85,9 +85,14 @@ def read_growth(names: Names, first_report: int) -> Formulas | None:
     if (entry := names.file.growth) is None:
         return None
     place = names.place("growth")
-    rate = None if entry.rate is None else names.formula(entry.rate, place, "rate", ANY)
+    rate = None if entry.rate is None else names.formula(entry.rate, place, "rate", ANY, at_start=True)
     day = names.day(entry.on, place) if entry.on else first_report
-    return names.quantity(entry.of, place), names.formula(entry.equals, place, "equals", POSITIVE), rate, day
+    return (
+        names.quantity(entry.of, place),
+        names.formula(entry.equals, place, "equals", POSITIVE, at_start=True),
+        rate,
+        day,
+    )
 
 
 def linearise(names: Names, rules: Rules, given: Mapping[str, Expr], rest: str | None, formulas: Formulas) -> Growth:

@@ -29,7 +29,7 @@ def read_given(names: Names) -> tuple[dict[str, Expr], str | None]:
     for name, text in file.initial.items():
         if name not in (known := (*model.states, *model.stages)):
             raise InputError(f'{place}: no compartment "{name}". {suggest(name, known)}')
-        people, parts = names.formula(text, place, name, POSITIVE), model.unfold([name])
+        people, parts = names.formula(text, place, name, POSITIVE, at_start=True), model.unfold([name])
         given |= {part: given.get(part, 0) + people / len(parts) for part in parts}
     spread = infection(model)
     susceptible = spread.susceptible if spread else model.compartments[:1]
