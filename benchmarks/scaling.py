@@ -66,6 +66,20 @@ def strata(count):
     )
 
 
+def covariate(daily):
+    """Transmission has one value for 500 days, or a factor for each day from a column of the data."""
+    if not daily:
+        return gradient(500)
+    data = pd.DataFrame({"date": pd.date_range("2000-01-01", periods=501), "cases": [np.nan, *[100] * 500]})
+    return gradient(
+        500,
+        data=data.assign(mobility=np.random.default_rng(0).normal(1, 0.01, 501)),
+        priors={"b": {"between": [0.099, 0.101]}},
+        parameters={"beta": "b * mobility"},
+        schedules={"mobility": {"column": "mobility"}},
+    )
+
+
 def walk(unknowns):
     return gradient(500, schedules={"beta": {"walk": {"every": 500 // unknowns, "sd": 0.001}}})
 
@@ -106,3 +120,5 @@ if __name__ == "__main__":
     ):
         time, memory = cost(task(sizes[1])) / cost(task(sizes[0]))
         print(f"| {label} | {sizes[1]:,} over {sizes[0]} | {time:.2f} | {memory:.1f} |", flush=True)
+    time, memory = cost(covariate(True)) / cost(covariate(False))
+    print(f"| a gradient, with a daily covariate | one over none | {time:.2f} | {memory:.1f} |")

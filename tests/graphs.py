@@ -23,6 +23,13 @@ STUDIES = {
         "schedules": {"beta": be.RandomWalk(0.2, every=3, momentum="m", memory=0.8, towards="home")},
         "priors": {"m": {"dist": "Beta", "alpha": 2, "beta": 3}, "home": WIDE},
     },
+    "a share and normal errors": {
+        "data": frame(cases=[4.5, -1, 7, 9, 14], positive=[1, 0, 3, 2, 9], n=[500, 200, 800, 300, 900]),
+        "observe": {
+            "cases": {"column": "cases", "kind": "period", "of": "cum_infected", "error": "normal"},
+            "positive": {"column": "positive", "kind": "share", "tested": "n", "of": "I / N"},
+        },
+    },
     "seasons": {
         "model": {"extends": "sir", "flows": {"recovery": {"rate": "gamma * I * (1 + sin(time / 3)^2)"}}},
         "parameters": {"beta": "b * (1 + a * cos(2 * pi * (day_of_year - peak) / 365))"},

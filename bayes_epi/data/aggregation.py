@@ -120,6 +120,7 @@ def _check_repeats(frame: pd.DataFrame, rows: Rows) -> None:
 
 
 def some_dates(dates: Iterable[object], most: int = 40) -> str:
+    """The first `most` dates as text, and how many more there are."""
     listed = [str(date)[:10] for date in dates]
     return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} later dates" if len(listed) > most else "")
 

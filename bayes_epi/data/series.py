@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -31,6 +31,18 @@ class Counts:
     notes: tuple[str, ...]
     revised: tuple[int, ...] = ()
     """The last days of the counts into which a fall was merged."""
+    tested: np.ndarray | None = None
+    """If the values are numbers positive: among how many each was found."""
+
+    @property
+    def shown(self) -> np.ndarray:
+        """The values as bands give them: as shares, if they are numbers positive."""
+        return self.value if self.tested is None else self.value / self.tested
+
+    def only(self, chosen: np.ndarray) -> "Counts":
+        """Some of the counts, with the same notes."""
+        tested = None if self.tested is None else self.tested[chosen]
+        return replace(self, begin=self.begin[chosen], end=self.end[chosen], value=self.value[chosen], tested=tested)
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,8 @@ class Edits:
     """The first and last dates of counts to be fitted as one."""
     falls: bool = True
     """Whether a fall is merged with its neighbours, or refused."""
+    signed: bool = False
+    """Whether negative values and falls are fitted as they are."""
 
 
 _NO_EDITS = Edits()
@@ -69,7 +83,7 @@ def read_counts(
     def date(day: int) -> dt.date:
         return start + dt.timedelta(int(day))
 
-    if kind != "period" and (values < 0).any():
+    if kind != "period" and not edits.signed and (values < 0).any():
         raise InputError(f'{place}: "{column.name}" is negative on {date(days[values < 0][0])}.')
     cadence = usual_gap(gaps)
     if kind == "period" and period != "gap":
@@ -107,7 +121,9 @@ def read_counts(
             spans = _joined(spans, inside[0], inside[-1])
             notes.append(f"{name}: as the study asks, {_as_one(spans[inside[0]], date)}")
 
-    falls = {end: f"{name} falls by {-n:,.10g} on {date(end)}" for _, end, n in spans[spans[:, 2] < 0]}
+    falls = {
+        end: f"{name} falls by {-n:,.10g} on {date(end)}" for _, end, n in spans[spans[:, 2] < 0] if not edits.signed
+    }
     for day, fall in falls.items():
         if not edits.falls:
             raise InputError(f'{place}: {fall}. Correct the data, or set falls = "merge".')

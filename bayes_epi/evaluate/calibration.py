@@ -101,7 +101,7 @@ def prepare(plan: Plan, settings: Mapping[str, Any]) -> Calibration:
     """A calibration of `plan`, checked but not yet run. `settings` change the fits and not the simulations."""
     fitted = variant_plan(plan, settings, "as fitted") if settings else plan
     if any(_layout(plan).get(name) != dates for name, dates in _layout(fitted).items()):
-        raise InputError("--fit-set may change the model, priors and errors, but not which dates are reported.")
+        raise InputError("--fit-set may change the model, priors and errors, but not the dates or the numbers tested.")
     simulated = {each.name: each.noise.family.discrete for each in plan.observations}
     for each in (each for each in fitted.observations if each.noise.family.discrete and not simulated[each.name]):
         raise InputError(
@@ -197,6 +197,12 @@ def _targets(plan: Plan) -> list[Target]:
 
 
 def _layout(plan: Plan) -> dict[str, object]:
-    series = {e.name: (e.counts.begin.tolist(), e.counts.end.tolist(), list(e.series)) for e in plan.observations}
+    series = {
+        each.name: (
+            [np.asarray(x).tolist() for x in (each.counts.begin, each.counts.end, each.noise.tested)],
+            [*each.series],
+        )
+        for each in plan.observations
+    }
     surveys = {survey.name: (survey.first, survey.last, survey.tested) for survey in plan.surveys}
     return {"the start": plan.file.start, **series, **surveys}

@@ -208,9 +208,11 @@ def _contents(plan: Plan) -> Iterator[tuple[tuple[tuple[object, ...], ...], str]
     """Each series and survey as rows of (date, stratum, first date, value), with its name."""
     for each in plan.observations:
         views, r = list(each.series), each.counts
+        tested = [None] * len(r.end) if each.noise.tested is None else each.noise.tested
         yield (
             tuple(
-                (plan.date(r.end[i]), views[each.rows[i]], plan.date(r.begin[i]), r.value[i]) for i in _in_order(each)
+                (plan.date(r.end[i]), views[each.rows[i]], (plan.date(r.begin[i]), tested[i]), r.value[i])
+                for i in _in_order(each)
             ),
             each.name,
         )

@@ -95,11 +95,16 @@ class Projection:
         fitted: np.ndarray,
     ) -> np.ndarray:
         """`fitted` is what the last real count was expected to be."""
-        counts, last = each.series[view], None
-        noise = each.noise.of_view(self.plan.strata.views.index(view), each.lengths(*spans))
+        counts, last, tested = each.series[view], None, None
+        if counts.tested is not None:
+            # A day without a sample of its own gets one as large as the last before it.
+            tested = counts.tested[np.maximum(np.searchsorted(counts.end, spans[1], side="right") - 1, 0)]
+        noise = each.noise.of_view(self.plan.strata.views.index(view), each.lengths(*spans), tested)
         if noise.autocorrelation is not None:
             last = int(counts.end[-1]), noise.error_of(counts.value[-1], fitted)
         rng = stream(self.seed, f"reports of {each.name}" + (f" in {view}" if self.plan.strata else ""))
+        if tested is not None:
+            return noise.draw(means * tested, spans[1], self._course.own, rng) / tested
         return noise.draw(means, spans[1], self._course.own, rng, last)
 
     @cached_property

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from bayes_epi.model.expression_values import is_by_stratum
 from bayes_epi.model.expressions import names_in
 from bayes_epi.observations.families.base import Family
+from bayes_epi.observations.families.binomial import Binomial
 from bayes_epi.runtime.precision import double_precision
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
@@ -54,15 +55,18 @@ def build_graph(plan: Plan, steps_per_day: int, *, for_tape: bool = True) -> Gra
         for each in plan.observations:
             counts, own = each.counts, solution.course.own
             model.add_coord(each.dim, range(len(each.rows)) if len(each.series) > 1 else plan.dates(counts.end))
-            observed = observed_as(f"{each.name} reports", counts.value, family := each.noise.family)
+            observed = observed_as(
+                f"{each.name} reports", counts.value, family := each.noise.family_for(each.name, feed)
+            )
             mean = pt.as_tensor(expected[each.name])
             centre, scale = each.noise.given_the_past(each.name, mean, counts.value, counts.end, own, feed)
             (family.observe_for_sampler if for_tape else family.observe)(each.name, observed, centre, scale, each.dim)
         for survey in plan.surveys:
             model.add_coord(dim := f"{survey.name}_date", plan.dates([survey.last]))
             result = observed_as(f"{survey.name} result", np.array([survey.result]), survey.family)
-            scale = feed(f"{survey.name} precision", survey.scale)
-            survey.family.observe(survey.name, result, expected[survey.name], scale, dim)
+            precision = feed(f"{survey.name} precision", np.array([survey.tested or survey.sd]))
+            family = Binomial(precision) if survey.tested else survey.family
+            family.observe(survey.name, result, expected[survey.name], precision, dim)
     return Graph(model, initial_state, solution, expected)
 
 

@@ -45,6 +45,16 @@ class Definition:
     def compartments(self) -> tuple[str, ...]:
         return self.unfold(self.file.compartments)
 
+    @cached_property
+    def not_persons(self) -> set[str]:
+        """The compartments, or their stages, that hold something else: bacteria, mosquitoes, virus in water."""
+        return set(self.unfold(self.file.not_persons))
+
+    @cached_property
+    def people(self) -> tuple[str, ...]:
+        """The compartments that make up the population."""
+        return tuple(name for name in self.compartments if name not in self.not_persons)
+
     def unfold(self, names: Iterable[str]) -> tuple[str, ...]:
         """The compartments, with stages in place of those that have them."""
         return tuple(part for name in names for part in self.stages.get(name, (name,)))
@@ -111,10 +121,12 @@ class Definition:
     def describe(self, name: str) -> tuple[str, str]:
         """The meaning and unit of a name; empty where the file gives none."""
         if name in self.file.compartments:
-            return self.file.compartments[name], "persons"
+            return self.file.compartments[name], self.file.not_persons.get(name, "persons")
         for whole, parts in self.stages.items():
             if name in parts:
-                return f"{self.file.compartments[whole] or whole}, stage {parts.index(name) + 1}", "persons"
+                return f"{self.file.compartments[whole] or whole}, stage {parts.index(name) + 1}", self.describe(whole)[
+                    1
+                ]
         if name in self.file.counters:
             return self.file.counters[name].meaning, "persons"
         entry = self.file.outputs.get(name) or self.file.parameters.get(name)
@@ -194,6 +206,8 @@ def _check_names(file: ModelFile, stages: Mapping[str, tuple[str, ...]], origin:
     for table in ("compartments", "flows"):
         if not getattr(file, table):
             raise InputError(f"{origin}, [{table}]: a model needs at least one.")
+    if file.compartments.keys() <= file.not_persons.keys():
+        raise InputError(f"{origin}, not_persons: at least one compartment must hold persons.")
     seen: dict[str, str] = {}
     for table in ("compartments", "parameters", "let", "flows", "counters", "outputs"):
         for name in getattr(file, table):
@@ -206,6 +220,7 @@ def _check_names(file: ModelFile, stages: Mapping[str, tuple[str, ...]], origin:
     for name in (part for parts in stages.values() for part in parts if part in seen):
         raise InputError(f'{origin}, [stages]: a stage is called "{name}", which is already in [{seen[name]}].')
     listed = (
+        ("not_persons", file.not_persons, "compartment", [*file.compartments]),
         ("[stages]", file.stages, "compartment", [*file.compartments]),
         ("infected", file.infected or [], "compartment", [*file.compartments]),
         ("hidden", file.hidden, "compartment or output", [*file.compartments, *file.counters, *file.outputs]),
@@ -222,5 +237,9 @@ def _check_ends(flow: FlowEntry, file: ModelFile, place: str) -> None:
             raise InputError(f'{place}: no compartment "{end}". {suggest(end, file.compartments)}')
     if flow.source == flow.target:
         raise InputError(f'{place}: a flow needs "from", "to" or both, and they must differ.')
+    if flow.source and flow.target and (flow.source in file.not_persons) != (flow.target in file.not_persons):
+        raise InputError(
+            f'{place}: one end holds persons and the other does not. For shedding, write a flow that has only "to".'
+        )
     if flow.infection and flow.target is None:
         raise InputError(f'{place}: an infection needs "to", the compartment that the newly infected enter.')

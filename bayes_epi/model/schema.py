@@ -49,6 +49,7 @@ class ModelFile(Schema):
     description: str = ""
     source: str = ""
     compartments: dict[str, str] = Field(max_length=1000)
+    not_persons: dict[str, str] = {}
     stages: dict[str, Annotated[int, Field(ge=1, le=50)]] = {}
     history: dict[str, Formula] = {}
     infected: list[str] | None = None

@@ -1,8 +1,18 @@
 """The priors that a series brings with it, unless the study states its own."""
 
+from typing import Any
+
+import numpy as np
+
 NOISE = {"dist": "HalfNormal", "sigma": 0.5, "reason": "Default for reporting noise."}
-"""Of NAME_noise: the overdispersion of negative binomial counts, or the scale of errors on logs."""
+"""Of NAME_noise: the overdispersion of negative binomial or beta-binomial counts, or the scale of errors on logs."""
 AUTOCORRELATION = {"dist": "Beta", "alpha": 1, "beta": 1, "reason": "Default: any value."}
 """Of NAME_autocorrelation: the share of an error that is left a day later."""
 WEEKDAY_SD = 0.3
 """Of the logarithm of each weekday's factor."""
+
+
+def additive_noise(values: np.ndarray) -> dict[str, Any]:
+    """Of NAME_noise for normal errors, which are in the unit of the `values` and so can have no fixed default."""
+    size = float(f"{np.abs(values).max() or 1:.2g}")
+    return {"dist": "HalfNormal", "sigma": size / 2, "reason": "Default: errors may be as large as the largest value."}

@@ -7,7 +7,7 @@ from scipy import special
 from sympy import Expr
 
 from bayes_epi.model.expression_values import Lookup, evaluate, is_by_stratum
-from bayes_epi.observations.families.base import Family, LogFamily
+from bayes_epi.observations.families.base import Family, LogFamily, ShareFamily
 from bayes_epi.runtime.arrays import Array, Feed, as_is, namespace, over_time, prepend_zero
 
 
@@ -20,32 +20,44 @@ class Noise:
 
     family: Family
     scale: Expr | None
-    """That of a count of the usual period. A longer one is a sum of such, so it scatters less."""
+    """That of a count of the usual period. A longer one is a sum of such, and scatters as a sum does."""
     autocorrelation: Expr | None
     """The factor by which an error decays in a day."""
     views: np.ndarray
     """For each count, the number of its stratum, group or total. Each is a series of its own."""
     lengths: np.ndarray
     """For each count, how many usual periods it adds up."""
+    tested: np.ndarray | None = None
+    """For each count of a share, among how many it was found."""
 
     @property
     def formulas(self) -> list[Expr]:
         """The scale and the autocorrelation, as far as it has them."""
         return [part for part in (self.scale, self.autocorrelation) if part is not None]
 
-    def of_view(self, number: int, lengths: np.ndarray) -> "Noise":
+    def family_for(self, name: str = "", feed: Feed = as_is) -> Family:
+        """The family, with the numbers tested if it needs them."""
+        if self.tested is None:
+            return self.family
+        assert isinstance(self.family, ShareFamily)
+        return replace(self.family, tested=feed(f"{name} tested", self.tested))
+
+    def of_view(self, number: int, lengths: np.ndarray, tested: np.ndarray | None = None) -> "Noise":
         """The same noise for other counts, all of one view."""
-        return replace(self, views=np.full(len(lengths), number), lengths=lengths)
+        return replace(self, views=np.full(len(lengths), number), lengths=lengths, tested=tested)
 
     def of_counts(self, chosen: np.ndarray) -> "Noise":
         """The same noise for some of the counts."""
-        return replace(self, views=self.views[chosen], lengths=self.lengths[chosen])
+        tested = None if self.tested is None else self.tested[chosen]
+        return replace(self, views=self.views[chosen], lengths=self.lengths[chosen], tested=tested)
 
     def given_the_past(
         self, name: str, expected: Array, counts: np.ndarray, days: np.ndarray, value: Lookup, feed: Feed = as_is
     ) -> tuple[Array, Array]:
         """The centre and scale of each count's distribution, given the count before it."""
         centre, scale = self.family.link(expected), self._scales(value, name, feed)
+        if self.tested is not None:
+            centre = centre / feed(f"{name} tested", self.tested)
         if self.autocorrelation is None:
             return centre, scale
         error = feed(f"{name} logged", self.family.link(counts)) - centre
@@ -56,16 +68,16 @@ class Noise:
 
     def log_density(self, expected: np.ndarray, counts: np.ndarray, days: np.ndarray, value: Lookup) -> np.ndarray:
         """Each count's term in the log-likelihood."""
-        return self.family.log_density(counts, *self.given_the_past("", expected, counts, days, value))
+        return self.family_for().log_density(counts, *self.given_the_past("", expected, counts, days, value))
 
     def residuals(
         self, expected: np.ndarray, counts: np.ndarray, days: np.ndarray, value: Lookup, rng: np.random.Generator
     ) -> np.ndarray:
         """Each count's PIT, as a normal score. A whole number takes a random place in its step of the CDF."""
-        distribution = self.given_the_past("", expected, counts, days, value)
-        place = self.family.cdf(counts, *distribution)
+        family, distribution = self.family_for(), self.given_the_past("", expected, counts, days, value)
+        place = family.cdf(counts, *distribution)
         if self.family.discrete:
-            place = place - rng.random(expected.shape) * np.exp(self.family.log_density(counts, *distribution))
+            place = place - rng.random(expected.shape) * np.exp(family.log_density(counts, *distribution))
         return special.ndtri(np.clip(place, 1e-15, 1 - 1e-15))
 
     def draw(
@@ -84,7 +96,11 @@ class Noise:
         streams, family = rng.spawn(len(days)), self.family
         if self.autocorrelation is None:
             for i, stream in enumerate(streams):
-                drawn[:, i] = family.draw(expected[:, i], scales[i], stream)
+                if self.tested is None:
+                    drawn[:, i] = family.draw(expected[:, i], scales[i], stream)
+                else:
+                    one = self.of_counts(np.array([i])).family_for()
+                    drawn[:, i] = one.draw(expected[:, i] / self.tested[i], scales[i], stream)
             return drawn
         assert isinstance(family, LogFamily)
         decays = np.broadcast_to(self._by_count(self.autocorrelation, value), expected.shape).T
@@ -111,7 +127,7 @@ class Noise:
         # One scale for all spares the negative binomial a gamma function for each count.
         if self.autocorrelation is not None or (self.lengths == 1).all():
             return scale
-        return scale * feed(f"{name} steadiness", self.lengths**-0.5)
+        return scale * feed(f"{name} steadiness", self.lengths ** (0.5 if self.family.additive else -0.5))
 
     def _by_count(self, formula: Expr, value: Lookup) -> Array:
         found = evaluate(formula, value)

@@ -22,6 +22,9 @@ from bayes_epi.solver.solve import Solution
 BACKGROUND = 1e-6
 """Added to every expected count, so that the likelihood stays finite once an outbreak has died out."""
 
+_EDGE = 1e-9
+"""How far an expected share is kept from 0 and 1, for the same reason."""
+
 
 @dataclass(frozen=True, eq=False)
 class ObservedSeries:
@@ -57,6 +60,11 @@ class ObservedSeries:
         return np.repeat(np.arange(len(self.series)), [len(part.end) for part in self.series.values()])
 
     @property
+    def is_share(self) -> bool:
+        """Whether its counts are numbers positive among those tested. Like a level, each is of one day."""
+        return self.noise.tested is not None
+
+    @property
     def dim(self) -> str:
         """What results call the axis of counts."""
         return f"{self.name}_{'report' if len(self.series) > 1 else 'date'}"
@@ -79,10 +87,18 @@ class ObservedSeries:
 
     def fitted(self, solution: Solution) -> Array:
         """The expected value of each count."""
-        return self.expected(solution, self.counts.begin, self.counts.end, self.rows)
+        mean = self.expected(solution, self.counts.begin, self.counts.end, self.rows)
+        return (
+            mean
+            if (tested := self.noise.tested) is None
+            else mean * solution.course.feed(f"{self.name} tested", tested)
+        )
 
     def expected(self, solution: Solution, begin: np.ndarray, end: np.ndarray, rows: np.ndarray) -> Array:
-        """The expected counts for days `begin` to `end` of the series `rows`, from a solution kept at whole days."""
+        """The expected counts for days `begin` to `end` of the series `rows`, from a solution kept at whole days.
+
+        For a share it is the share itself, since the number tested is known only for the days that were observed.
+        """
         level, feed, own = solution.value(self.of), solution.course.feed, solution.course.own
         xp, days = namespace(level), np.arange(len(solution.grid.keep))
         if self.reported is not None or self.delay or self.weekday_sd:
@@ -100,12 +116,19 @@ class ObservedSeries:
                 weekdays = feed(f"{self.name} weekdays", (days + self.start.weekday()) % 7)
                 daily = daily * self.weekday_factors(own)[..., weekdays]
             level = daily if self.occupancy else xp.cumsum(daily, axis=-1)
-        if is_by_stratum(level := solution.added(level, tuple(self.series)), solution.lookup):
+        views = tuple(self.series)
+        level = solution.over(self.of, views, "share") if self.is_share else solution.added(level, views)
+        if is_by_stratum(level, solution.lookup):
             level = level.ravel() if solution.course.symbolic else np.hstack(list(level))
             begin, end = begin + rows * len(days), end + rows * len(days)
         mean = level[..., feed(f"{self.name} end", end)]
         if not self.occupancy:
             mean = mean - level[..., feed(f"{self.name} begin", begin)]
+        if self.is_share:
+            # What is no share, beyond rounding, is rejected like a failed solve.
+            return xp.where(abs(mean - 0.5) > 0.5 + _EDGE / 2, np.nan, _EDGE + (1 - 2 * _EDGE) * mean)
+        if self.noise.family.additive:
+            return mean
         # Rounding can leave a count that has died out just below zero. NaN, a failed solve, passes through.
         return xp.where(mean < 0, np.float64(0), mean) + BACKGROUND
 

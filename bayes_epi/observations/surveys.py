@@ -45,12 +45,7 @@ class Survey:
     @property
     def family(self) -> Family:
         """The distribution of its result."""
-        return Binomial() if self.tested else Normal()
-
-    @property
-    def scale(self) -> np.ndarray:
-        """For its family: the number tested, or the standard error."""
-        return np.array([self.tested or self.sd])
+        return Binomial(self.tested) if self.tested else Normal()
 
     def detectable(self, solution: Solution) -> Array:
         """The share of people whom a perfect test would find, on each day. Rounds compute it once."""
@@ -79,8 +74,8 @@ class Survey:
 
     def log_density(self, expected: np.ndarray) -> np.ndarray:
         """The result's term in the log-likelihood, for each expected share."""
-        return self.family.log_density(np.array(self.result), expected, self.scale)
+        return self.family.log_density(np.array(self.result), expected, np.array(self.sd))
 
     def draw(self, expected: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A simulated result for each expected share."""
-        return self.family.draw(expected, self.scale, rng)
+        return self.family.draw(expected, np.array(self.sd), rng)

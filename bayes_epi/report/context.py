@@ -11,6 +11,7 @@ from bayes_epi.forecast.projection import Projection
 from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.forecast.unseen import Group, groups, last_reproduction
 from bayes_epi.inference.fit_file import Result
+from bayes_epi.model.expressions import names_in
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.runtime.formatting import named
 from bayes_epi.study.plan import Plan
@@ -49,6 +50,10 @@ class ReportContext:
         """A heading for a quantity, and its unit."""
         for each in self.plan.observations:
             if each.name == name:
+                if each.is_share:
+                    return f"expected share ({name})", "share"
+                if each.occupancy and (others := names_in(each.of) & self.plan.model.not_persons):
+                    return f"expected level ({name})", self.plan.model.describe(min(others))[1]
                 span = "day" if each.counts.cadence == 1 else f"{each.counts.cadence} days"
                 return f"expected reports ({name})", "persons" if each.occupancy else f"persons per {span}"
         if name in self.plan.positivity:

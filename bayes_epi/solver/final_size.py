@@ -27,10 +27,10 @@ _HORIZONS = (600, 2400, 9600, 38_400)
 
 def can_end(model: Definition) -> bool:
     """Whether nobody is born into, or returns to, the susceptible. Otherwise there is no final size."""
-    parts = infection(model)
-    if parts is None or any(flow.source is None and not flow.rate.has(Conserved) for flow in model.flows):
+    parts, of_people = infection(model), [flow for flow in model.flows if flow.target not in model.not_persons]
+    if parts is None or any(flow.source is None and not flow.rate.has(Conserved) for flow in of_people):
         return False
-    return not reach(set(parts.spreading), model.links) & set(parts.susceptible)
+    return not reach(set(parts.spreading), model.links) & set(parts.susceptible) - model.not_persons
 
 
 def final_state(model: Definition, setting: Setting, count: int, past: Grid, tolerance: float) -> dict[str, np.ndarray]:
@@ -48,7 +48,7 @@ def final_state(model: Definition, setting: Setting, count: int, past: Grid, tol
 
     def totals(solution: Solution) -> np.ndarray:
         """[compartment, draw, kept time], over all strata, as shares of the population. Travel leaves them alone."""
-        sizes = np.array([solution.states[name].sum(axis=0) for name in model.compartments])
+        sizes = np.array([solution.states[name].sum(axis=0) for name in model.people])
         return (sizes / sizes[..., :1].sum(axis=0)).reshape(len(sizes), -1, 3)
 
     sample, steps = np.arange(count)[:: max(1, count // 10)], 1

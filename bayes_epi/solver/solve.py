@@ -59,7 +59,7 @@ class Solution:
             if weight is None or not is_by_stratum(value, self.lookup):
                 result = result + self.added(value, views)
                 continue
-            size = sum(self.states[name] for name in self.model.compartments) if weight == 1 else self.value(weight)
+            size = sum(self.states[name] for name in self.model.people) if weight == 1 else self.value(weight)
             if not is_by_stratum(size, self.lookup):
                 result = result + self.added(value, views)
                 continue

@@ -69,9 +69,16 @@ class Columns:
         return {n: self.labels(e.column, e.strata, f"{origin}, [observe.{n}]") for n, e in self.file.observe.items()}
 
     def wanted(self, table: str, origin: str) -> Iterator[tuple[str, Sequence[str], str, str]]:
-        """The label, columns, view and place of all that [observe], [compare], [schedules] or [data.at_start] reads."""
+        """The label, columns, view and place of all that [observe], [compare], [schedules] or [data.at_start] reads.
+
+        The `table` "tested" gives the numbers tested of [observe], which are read but not fitted.
+        """
+        entries: dict[str, tuple[list[str], list[str] | None]]
         if table == "data.at_start":
             entries = {name: (columns, None) for name, columns in self.file.data.at_start.items()}
+        elif table == "tested":
+            entries = {name: ([each.tested], each.strata) for name, each in self.file.observe.items() if each.tested}
+            table = "observe"
         elif table == "schedules":
             entries = {name: ([entry.column], None) for name, entry in self.file.schedules.items() if entry.column}
         else:
@@ -99,7 +106,9 @@ class Columns:
     def read(self, source: Table, origin: str) -> tuple[pd.DataFrame, list[str]]:
         """Every labelled column, over the dates fitted and those that it is only compared on; and remarks."""
         entry, place = self.file.data, f"{origin}, [data]"
-        wanted = [item for table in ("observe", "compare", "data.at_start") for item in self.wanted(table, origin)]
+        wanted = [
+            item for table in ("observe", "tested", "compare", "data.at_start") for item in self.wanted(table, origin)
+        ]
         first = min(entry.first, self.file.start) if entry.first and entry.at_start else entry.first
         last = max([entry.until or dt.date.max, *(other.until or dt.date.min for other in self.file.compare.values())])
         asked = replace(self.selection(), first=first, last=last)

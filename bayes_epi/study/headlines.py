@@ -21,8 +21,10 @@ UNSEEN = "infected unseen"
 def split(plan: Plan) -> dict[str, list[str]]:
     """The infected compartments that are "unseen", and the "other" ones. One counted in full is not unseen."""
     model, parts = plan.model, infection(plan.model)
-    sick = {*(parts.spreading if parts else ()), *model.unfold(model.file.infected or ())}
-    stocks = [unmixed(each.of) for each in plan.observations if each.occupancy and each.reported is None]
+    sick = {*(parts.spreading if parts else ()), *model.unfold(model.file.infected or ())} - model.not_persons
+    stocks = [
+        unmixed(each.of) for each in plan.observations if each.occupancy and each.reported is None and not each.is_share
+    ]
     counted = {name for name in sick for of in stocks if (of.diff(symbol(name)) - 1).is_zero}
     firsts = {name: first for name in model.file.compartments if (first := model.unfold([name])[0]) in sick}
     unseen = [name for name, first in firsts.items() if name in plan.hidden and first not in counted]

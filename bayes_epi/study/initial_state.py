@@ -53,7 +53,7 @@ def initialise(
     course = Course(replace(plan.rules, changes=plan.scenarios[scenario]), values, feed, frozen)
     initial |= {name: evaluate(formula, course.own) for name, formula in start.given.items()}
     if start.rest:
-        initial[start.rest] = course.own("population") - sum(initial[name] for name in plan.model.compartments)
+        initial[start.rest] = course.own("population") - sum(initial[name] for name in plan.model.people)
     return InitialState(plan, course, initial, rate)
 
 

@@ -100,7 +100,8 @@ def variant_plan(plan: Plan, settings: Mapping[str, Any], what: str) -> Plan:
     narrower = first >= (window.first or dt.date.min) and until <= (window.until or dt.date.max)
     aside = {"first", "until", "credit", "at_start"}
     same = file.data.model_dump(exclude=aside, warnings=False) == window.model_dump(exclude=aside, warnings=False)
-    labels = [label for label, *_ in Columns(file, read_strata(file, origin)).wanted("observe", origin)]
+    columns = Columns(file, read_strata(file, origin))
+    labels = [label for table in ("observe", "tested") for label, *_ in columns.wanted(table, origin)]
     if not (narrower and same and file.strata == plan.file.strata and set(labels) <= set(plan.records)):
         raise InputError(f"{origin}: a refit can leave data out, but not read others. Make that a study of its own.")
     if not (variant := make_plan(document, plan.records, origin)).priors:

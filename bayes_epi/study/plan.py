@@ -114,7 +114,8 @@ class Plan:
         spreading = [
             n for n in self.model.file.compartments if not parts or self.model.unfold([n])[0] in parts.spreading
         ]
-        return tuple(name for name in self.model.file.hidden or spreading if name in self.quantities)
+        infected = [name for name in spreading if name not in self.model.file.not_persons]
+        return tuple(name for name in self.model.file.hidden or infected if name in self.quantities)
 
     @cached_property
     def shown(self) -> list[str]:
@@ -185,7 +186,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
     names = Names(
         model, file, strata, columns.at_start(records, origin), offered, columns.covariates(records, origin), origin
     )
-    observations = tuple(read_observation(name, entry, table, names) for name, entry in file.observe.items())
+    observations = tuple(read_observation(name, entry, table, records, names) for name, entry in file.observe.items())
     surveys = tuple(read_survey(name, entry, names) for name, entry in file.surveys.items())
     comparisons = tuple(read_compared(name, records, names) for name in file.compare)
     given, rest = read_given(names)

@@ -13,7 +13,7 @@ def check_population(initial_state: InitialState) -> None:
     """Refuse more events than there are people, where their number is known and nobody can be counted twice."""
     plan = initial_state.plan
     everywhere = np.ones((plan.strata.count, 1))
-    people = (everywhere * sum(initial_state.initial[name] for name in plan.model.compartments)).sum(axis=0)
+    people = (everywhere * sum(initial_state.initial[name] for name in plan.model.people)).sum(axis=0)
     most = people.max() if np.allclose(people, people[0]) else np.inf
     for each in plan.observations:
         total = max(counts.value.sum() for counts in each.series.values())
@@ -27,6 +27,7 @@ def check_population(initial_state: InitialState) -> None:
 def _counts_once(model: Definition, of: sympy.Expr) -> bool:
     """Whether it is the counter of one flow that nobody can pass again, in a model without newcomers."""
     counted = model.counters.get(str(of))
-    return all(flow.source for flow in model.flows) and any(
-        flow.rate == counted and flow.source not in reach({flow.target or ""}, model.links) for flow in model.flows
+    flows = [flow for flow in model.flows if not {flow.source, flow.target} & model.not_persons]
+    return all(flow.source for flow in flows) and any(
+        flow.rate == counted and flow.source not in reach({flow.target or ""}, model.links) for flow in flows
     )

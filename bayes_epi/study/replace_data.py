@@ -23,11 +23,7 @@ def up_to(plan: Plan, day: int) -> Plan:
     """The plan without observations after `day`. The unknowns stay the same, so that its draws can predict those."""
     observations = []
     for each in plan.observations:
-        series = {
-            view: replace(part, **{key: getattr(part, key)[part.end <= day] for key in ("begin", "end", "value")})
-            for view, part in each.series.items()
-            if part.end[0] <= day
-        }
+        series = {view: part.only(part.end <= day) for view, part in each.series.items() if part.end[0] <= day}
         noise = each.noise.of_counts(each.counts.end <= day)
         if series:
             observations.append(replace(each, series=series, noise=noise))

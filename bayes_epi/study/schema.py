@@ -9,7 +9,7 @@ from bayes_epi.data.date_formats import FORMS
 from bayes_epi.data.selection import Selection
 from bayes_epi.model.schedules import SCHEDULES
 from bayes_epi.observations.families import FAMILIES
-from bayes_epi.observations.families.base import Family
+from bayes_epi.observations.families.base import Family, ShareFamily
 from bayes_epi.runtime.documents import (
     Date,
     Formula,
@@ -176,7 +176,9 @@ class DelayEntry(Schema):
         return self
 
 
-_FAMILY_KEYS: dict[str, Any] = {each.name: each.type for family in FAMILIES.values() for each in fields(family)}
+_FAMILY_KEYS: dict[str, Any] = {
+    each.name: each.type for family in FAMILIES.values() for each in fields(family) if each.name != "tested"
+}
 _OPTIONAL: dict[str, Any] = {key: (kind | None, None) for key, kind in _FAMILY_KEYS.items()}
 _WithFamilyKeys: Any = create_model("FamilyKeys", __base__=Schema, **_OPTIONAL)
 _FamilyName: Any = Literal[*FAMILIES]
@@ -186,8 +188,9 @@ class ObserveEntry(_WithFamilyKeys):
     """One table of [observe]. It also has the keys that the likelihood families declare, such as nu and offset."""
 
     column: Labels
-    kind: Literal["cumulative", "period", "occupancy"]
+    kind: Literal["cumulative", "period", "occupancy", "share"]
     of: str
+    tested: Label | None = None
     strata: Labels | None = None
     every: int | None = Field(None, ge=1, le=MAX_DAYS)
     period: Annotated[Any, PlainValidator(_period)] = None
@@ -209,7 +212,12 @@ class ObserveEntry(_WithFamilyKeys):
     @property
     def family_name(self) -> str:
         """`error`, or the default for this kind of series."""
-        return self.error or ("lognormal" if self.kind == "occupancy" else "negative_binomial")
+        return self.error or {"occupancy": "lognormal", "share": "beta_binomial"}.get(self.kind, "negative_binomial")
+
+    @property
+    def read_as(self) -> Any:
+        """The kind of its column. A number positive, like a level, stands for its own date alone."""
+        return "occupancy" if self.kind == "share" else self.kind
 
     def family(self) -> Family:
         """The likelihood family, with the values that this table gives its keys."""
@@ -225,8 +233,15 @@ class ObserveEntry(_WithFamilyKeys):
             only_with(self, self.family_name in takers, "error = " + " or ".join(f'"{n}"' for n in takers), key)
         if self.noise is not None and self.shape is not None:
             raise TableError("shape goes in place of noise, not with it")
+        if (self.kind == "share") != issubclass(FAMILIES[self.family_name], ShareFamily):
+            takers = [f'"{name}"' for name, each in FAMILIES.items() if issubclass(each, ShareFamily)]
+            raise TableError(f'kind = "share" and error = {" or ".join(takers)} go together')
+        if (self.kind == "share") != (self.tested is not None):
+            raise TableError('kind = "share" and tested, the column of numbers tested, go together')
+        if self.kind == "share" and (self.reported is not None or self.delay or self.weekday):
+            raise TableError('reported, delay and weekday go with counts, not with kind = "share"')
         only_with(self, self.weekday, "weekday = true", "weekday_sd")
-        if self.merge and (self.kind == "occupancy" or any(first >= last for first, last in self.merge)):
+        if self.merge and (self.read_as == "occupancy" or any(first >= last for first, last in self.merge)):
             raise TableError("merge takes pairs of rising dates, and goes with counts, not occupancy")
         return self
 

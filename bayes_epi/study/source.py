@@ -115,7 +115,7 @@ class Source:
             dates = since if len(since := dates[dates.date >= (file.data.outbreak_from or dt.date.min)]) else dates
             leading = next(name for name, entry in file.observe.items() if not entry.optional)
             counts = records[labels[leading]].sum(axis=1, min_count=1)
-            first = first_date(window, dates, counts, file.observe[leading].kind)
+            first = first_date(window, dates, counts, file.observe[leading].read_as)
             del document["window"]
             document["start"] = str(start := first - dt.timedelta(window.run_in))
             document["data"] = document.get("data", {}) | {"from": str(first)}
@@ -143,7 +143,7 @@ class Source:
         document["observe"] = dict(document["observe"])
         for name, entry in file.observe.items():
             began = file.data.outbreak_from
-            before = sum(reported_before(whole[label], entry.kind, start, began) for label in labels[name])
+            before = sum(reported_before(whole[label], entry.read_as, start, began) for label in labels[name])
             if before and name in document["observe"]:
                 document["observe"][name] = {"before": before} | document["observe"][name]
         data = document.get("data", {}) | dict(self.used)

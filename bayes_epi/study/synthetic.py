@@ -42,6 +42,8 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
             "column."
         )
 
+    for name in (name for name, entry in file.observe.items() if entry.tested):
+        raise InputError(f"{place}: the share {name} cannot be simulated, as its numbers tested are data.")
     # A plan needs counts to know their dates, so it is first made with stand-in values.
     dates, columns = pd.date_range(recipe.first, recipe.until, name="date"), Columns(file, read_strata(file, origin))
     labels = columns.observed(origin)

@@ -48,6 +48,11 @@ def test_a_stored_fit_gives_its_tables_again(folder):
         then, now = pd.read_csv(path), pd.read_csv(io.StringIO(now.to_csv(index=False)))
         keys = [key for key in then if not pd.api.types.is_numeric_dtype(then[key])]
         matched = (then[keys].merge(now, how="left") if path.stem == "bands" else now)[list(then)]
+        if path.stem == "peaks":
+            # The date on which a constant, such as the population, is highest is set by rounding.
+            levels = ahead.bands.groupby("quantity")["q50"]
+            constant = then["quantity"].map(levels.max() - levels.min() < 1e-9 * levels.max())
+            matched, then = matched[~constant], then[~constant]
         pd.testing.assert_frame_equal(matched, then, check_dtype=False, rtol=1e-4, atol=1e-6, obj=path.name)
 
 

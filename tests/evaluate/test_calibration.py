@@ -79,5 +79,5 @@ def test_the_fits_can_drop_the_noise_that_is_simulated():
 
 
 def test_the_fits_must_be_to_the_dates_that_were_simulated(study):
-    with pytest.raises(be.InputError, match="which dates"):
+    with pytest.raises(be.InputError, match="not the dates"):
         study.calibrate(fit_settings={"data.until": "2021-03-20"})

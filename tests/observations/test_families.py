@@ -5,19 +5,17 @@ import re
 import numpy as np
 import pymc as pm
 import pytest
+import scipy
 from scipy import integrate
 from support import ROOT, copy_of_the_package, run_python
 
 from bayes_epi.observations.families import FAMILIES
-from bayes_epi.observations.families.base import LogFamily
-from bayes_epi.observations.families.binomial import Binomial
-from bayes_epi.observations.families.normal import Normal
+from bayes_epi.observations.families.base import LogFamily, ShareFamily
 
 CASES = [
-    *((family(), 12.0, 0.3) for family in FAMILIES.values()),
+    *((family(), 12.0, 0.3) for family in FAMILIES.values() if not issubclass(family, ShareFamily)),
+    *((family(tested=40), 0.3, 0.3) for family in FAMILIES.values() if issubclass(family, ShareFamily)),
     *((family(offset=1.0), 12.0, 0.3) for family in FAMILIES.values() if issubclass(family, LogFamily)),
-    (Binomial(), 0.3, 40),
-    (Normal(), 12.0, 3.0),
 ]
 each_family = pytest.mark.parametrize(("family", "expected", "scale"), CASES, ids=[str(case[0]) for case in CASES])
 
@@ -43,6 +41,13 @@ def test_pymc_has_the_same_density(family, expected, scale, form):
         getattr(family, form)("cases", observed, centre, np.array(scale), "date")
     theirs = model.logp().eval(mode="FAST_COMPILE")
     assert theirs == pytest.approx(family.log_density(observed, centre, scale).sum())
+
+
+@pytest.mark.parametrize("scale", [1e-3, 0.05, 0.6, 3])
+def test_the_beta_binomials_cdf_is_scipys(scale):
+    observed, share = np.array([0, 1, 30, 260, 499, 500]), np.array([[1e-5], [0.02], [0.5], [0.999]])
+    exact = scipy.stats.betabinom.cdf(observed, 500, share / scale**2, (1 - share) / scale**2)
+    np.testing.assert_allclose(FAMILIES["beta_binomial"](500).cdf(observed, share, scale), exact, atol=1e-7)
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ from scipy import stats
 from support import frame, plan_of, sir_study, solved
 
 import bayes_epi as be
+from bayes_epi.model.parameters import Course, Rules
 from bayes_epi.study.solutions import expected_observations, log_likelihood
 
 VALUES = {"beta": 0.4, "cases_noise": 0.2}
@@ -92,9 +93,13 @@ def test_simulated_reports_have_the_variance_of_their_family(error, variance):
     assert drawn.var() == pytest.approx(variance, rel=0.03)
 
 
+def noise_of(scale):
+    return Course(Rules({}, {}), {"cases_noise": scale}).own
+
+
 def test_huge_counts_with_wide_noise_do_not_overflow():
     noise = plan_of(sir_study()).observations[0].noise
-    drawn = noise.draw(np.full((5000, 2), [1.4e9, 1e19]), np.array([1, 2]), lambda _: 30.0, np.random.default_rng(0))
+    drawn = noise.draw(np.full((5000, 2), [1.4e9, 1e19]), np.array([1, 2]), noise_of(30.0), np.random.default_rng(0))
     assert np.isfinite(drawn).all()
     assert drawn.min() >= 0
 
@@ -105,9 +110,9 @@ def test_a_report_of_a_week_scatters_as_the_sum_of_its_days(error):
     each = plan_of(sir_study(totals, {"kind": "cumulative", "error": error})).observations[0]
     days, rng = each.counts.end, np.random.default_rng(0)
     means = np.tile(100.0 * (days - each.counts.begin), (40_000, 1))
-    drawn = each.noise.draw(means, days, lambda _: 0.1, rng)
+    drawn = each.noise.draw(means, days, noise_of(0.1), rng)
     assert drawn[:, 0].var() == pytest.approx(drawn[:, 1:].sum(axis=1).var(), rel=0.05)
-    scores = each.noise.residuals(means, drawn, days, lambda _: 0.1, rng)
+    scores = each.noise.residuals(means, drawn, days, noise_of(0.1), rng)
     assert scores.std(axis=0) == pytest.approx(1, rel=0.03)
 
 

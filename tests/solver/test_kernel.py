@@ -13,8 +13,8 @@ import bayes_epi as be
 from bayes_epi.model.arguments import read_arguments
 from bayes_epi.model.expressions import symbol
 from bayes_epi.model.parameters import Course, Rules
-from bayes_epi.model.schedules.piecewise import Piecewise
 from bayes_epi.model.schedules.ramp import RampSchedule
+from bayes_epi.model.schedules.steps import StepSchedule
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.kernel import kernel_for
 from bayes_epi.solver.solve import solve
@@ -44,7 +44,7 @@ def random_model(seed):
 def test_gradient_matches_finite_differences(seed):
     model, rng = random_model(seed)._definition, np.random.default_rng(seed)
     ramp = RampSchedule((1.0, 4.0), (symbol("a"), symbol("a2")))
-    steps = Piecewise((3.0,), (symbol("b"), symbol("b2")), ramp=False)
+    steps = StepSchedule((3.0,), (symbol("b"), symbol("b2")))
     names, grid = ["a", "a2", "b", "b2", "c", *model.states], Grid.daily(6, 4)
     weights = rng.normal(size=(len(model.states), 7))
 

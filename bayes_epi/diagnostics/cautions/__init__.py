@@ -18,6 +18,7 @@ _CODES = (
     "few-infected",
     "unsolved-prior",
     "assumed-disease",
+    "not-persons",
 )
 CAUTIONS: dict[str, Callable[[FinishedFit], str | None]] = collect(__name__, "caution", _CODES)
 """By code, in the order in which they are told."""

@@ -17,10 +17,11 @@ def caution(fit: FinishedFit) -> str | None:
     if not (parts := infection(plan.model)):
         return None
     # A model in shares of the population does not say how many persons there are.
-    if np.median(total_of(plan, fit.solution, plan.model.compartments, count)[:, 0]) < 2:
+    if np.median(total_of(plan, fit.solution, plan.model.people, count)[:, 0]) < 2:
         return None
     first = min(int(each.counts.end.min()) for each in plan.observations)
-    infected = np.median(total_of(plan, fit.solution, parts.spreading, count), axis=0)[: plan.last_report + 1]
+    spreading = [name for name in parts.spreading if name in plan.model.people]
+    infected = np.median(total_of(plan, fit.solution, spreading, count), axis=0)[: plan.last_report + 1]
     lowest = first + int(infected[first:].argmin())
     if not infected[lowest] < FEW:
         return None

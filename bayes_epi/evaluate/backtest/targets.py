@@ -45,9 +45,13 @@ def read_targets(source: Source) -> list[ForecastTarget]:
     whole = whole.changed({"data.until": False} if whole.file.data.until else {})
     file, records, found = whole.file, whole.records()[0], []
     columns = Columns(file, read_strata(file, source.origin))
-    for name, series in (file.backtest.targets or {name: name for name in file.observe}).items():
+    for name, series in (
+        file.backtest.targets or {name: name for name, each in file.observe.items() if not each.tested}
+    ).items():
         if series not in source.file.observe:
             raise InputError(f'{place}: there is no series "{series}" to forecast. {suggest(series, file.observe)}')
+        if source.file.observe[series].tested:
+            raise InputError(f'{place}: "{series}" is a share. It is fitted at each origin, but cannot be a target.')
         if entry := file.observe.get(series):
             for view, label in columns.labels(entry.column, entry.strata, place).items():
                 location = (file.backtest.location or _picked(file)) if view == TOTAL else view

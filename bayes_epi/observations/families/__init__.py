@@ -8,6 +8,9 @@ _NAMES = (
     "poisson",
     "lognormal",
     "student_t",
+    "normal",
+    "binomial",
+    "beta_binomial",
 )
 FAMILIES: dict[str, type[Family]] = collect(__name__, "FAMILY", _NAMES)
-"""By the value of `error` in [observe], which is also the name of the family's file. Surveys use two more."""
+"""By the value of `error` in [observe], which is also the name of the family's file."""

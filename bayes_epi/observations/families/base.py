@@ -13,7 +13,7 @@ from bayes_epi.runtime.documents import Number
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """A distribution of one observation. Each field of a subclass becomes a key of [observe], with its default.
+    """A distribution of one observation. Each field of a subclass is a key of [observe], and holds its value.
 
     `centre` is the `link` of the expected value, and `scale` says how much the observation scatters: for a series it
     is the key `noise`. Arrays are [draw, observation], or broadcast to that.
@@ -21,6 +21,8 @@ class Family(ABC):
 
     discrete: ClassVar[bool] = False
     """Whether observations are whole numbers."""
+    additive: ClassVar[bool] = False
+    """Whether errors are in the observation's own unit, and not relative to it. Values may then be negative."""
     formulas: ClassVar[tuple[str, ...]] = ("noise",)
     """Which of the keys noise, shape and autocorrelation it takes. The last is for a `LogFamily`."""
 
@@ -78,6 +80,19 @@ class LogFamily(Family):
 
     def draw(self, expected: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self.with_error(expected, scale * self.shocks(len(expected), rng))
+
+
+@dataclass(frozen=True)
+class ShareFamily(Family):
+    """The number positive among those tested. Its centre and its expected value are the share positive."""
+
+    discrete = True
+
+    tested: Any = 1
+    """For each observation. In [observe], this key names their column."""
+
+    def impossible(self, observed: np.ndarray) -> tuple[np.ndarray, str]:
+        return observed != np.round(observed), "is not a whole number. Give the number positive, not the share"
 
 
 def undefined_if_failed(scale: Any, centre: Any) -> Any:

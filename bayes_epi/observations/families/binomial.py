@@ -1,4 +1,4 @@
-"""The number positive among so many tested. The centre is the share positive, and the scale is the number tested."""
+"""The number positive among so many tested. It suits a random sample."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,24 +6,26 @@ from typing import Any
 import numpy as np
 import scipy
 
-from bayes_epi.observations.families.base import Family
+from bayes_epi.observations.families.base import ShareFamily
 
 
 @dataclass(frozen=True)
-class Binomial(Family):
-    discrete = True
+class Binomial(ShareFamily):
     formulas = ()
 
     def log_density(self, observed: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        return scipy.stats.binom.logpmf(observed, scale, centre)
+        return scipy.stats.binom.logpmf(observed, self.tested, centre)
 
     def cdf(self, observed: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        return scipy.stats.binom.cdf(observed, scale, centre)
+        return scipy.stats.binom.cdf(observed, self.tested, centre)
 
     def draw(self, expected: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return rng.binomial(scale, expected)
+        return rng.binomial(self.tested, expected)
 
     def observe(self, name: str, observed: Any, centre: Any, scale: Any, dims: str) -> None:
         import pymc as pm
 
-        pm.Binomial(name, n=scale, p=centre, observed=observed, dims=dims)
+        pm.Binomial(name, n=self.tested, p=centre, observed=observed, dims=dims)
+
+
+FAMILY = Binomial

@@ -12,6 +12,8 @@ from bayes_epi.observations.families.base import Family, undefined_if_failed
 
 @dataclass(frozen=True)
 class Normal(Family):
+    additive = True
+
     def log_density(self, observed: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
         return scipy.stats.norm.logpdf(observed, centre, scale)
 
@@ -25,3 +27,6 @@ class Normal(Family):
         import pymc as pm
 
         pm.Normal(name, centre, undefined_if_failed(scale, centre), observed=observed, dims=dims)
+
+
+FAMILY = Normal

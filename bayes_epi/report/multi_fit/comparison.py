@@ -1,6 +1,7 @@
 """The report of a comparison."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -93,6 +94,7 @@ def _mixture(ax: Axes, plan: Plan, name: str, view: str, rows: pd.DataFrame) -> 
     figures.band(ax, rows)
     unit, reference = plan.model.describe(name)[1], 0
     for each in (each for each in plan.observations if each.name == name):
-        figures.reported(ax, plan.dates(each.series[view].end), each.series[view], occupancy=each.occupancy)
-        unit, reference = "persons", each.series[view].value.max()
+        counts = replace(each.series[view], value=each.series[view].shown)
+        figures.reported(ax, plan.dates(counts.end), counts, occupancy=each.occupancy)
+        unit, reference = "share" if each.is_share else "persons", counts.value.max()
     figures.time_axes(ax, unit, pd.Timestamp(plan.date(plan.last_report)), reference=reference)

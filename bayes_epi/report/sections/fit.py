@@ -42,7 +42,7 @@ def series(ax: Axes, ctx: ReportContext, each: ObservedSeries, view: str, ahead:
         end = ctx.last_report + pd.Timedelta(days=max(7, int(counts.end[-1] - counts.end[0]) // 4))
         band = band[(band["date"] <= end) & (band[ENDS].max(axis=1).cummax() <= 1.5 * ctx.highest_so_far(band))]
     figures.band(ax, band)
-    usual = replace(counts, cadence=each.counts.cadence)
+    usual = replace(counts, cadence=each.counts.cadence, value=counts.shown)
     figures.reported(ax, ctx.plan.dates(counts.end), usual, occupancy=each.occupancy)
     figures.time_axes(ax, ctx.label(each.name)[1], ctx.last_report, reference=ctx.highest_so_far(band) * ahead)
 

@@ -12,7 +12,12 @@ from bayes_epi.study.plan import Plan
 
 FLOW_HEADS = ["Flow", "From", "To", "Persons a day"]
 SERIES_HEADS = ["Series", "Column", "Fitted as", "Reports", "Dates", "Errors"]
-_KINDS = {"cumulative": "increases of a running total", "period": "new counts", "occupancy": "a level"}
+_KINDS = {
+    "cumulative": "increases of a running total",
+    "period": "new counts",
+    "occupancy": "a level",
+    "share": "a share of those tested",
+}
 
 
 def flow_rows(file: ModelFile) -> Iterator[list[str]]:

@@ -114,7 +114,7 @@ def linearise(names: Names, rules: Rules, given: Mapping[str, Expr], rest: str |
     own = expand_definitions(rules.formulas, place)
     state = {name: given.get(name, sympy.S.Zero) for name in model.moving}
     if rest:
-        state[rest] = symbol("population") - sympy.Add(*(state[name] for name in model.compartments))
+        state[rest] = symbol("population") - sympy.Add(*(state[name] for name in model.people))
     # How many are infected is not known yet. For a switch it is enough that there are some.
     sources = {name: model.lags[name].state if name in model.lags else name for name in model.moving}
     state |= {SWITCHED + name: sympy.Float(2) if s in infected else state[s] for name, s in sources.items()}

@@ -32,7 +32,9 @@ def read_given(names: Names) -> tuple[dict[str, Expr], str | None]:
         people, parts = names.formula(text, place, name, POSITIVE, at_start=True), model.unfold([name])
         given |= {part: given.get(part, 0) + people / len(parts) for part in parts}
     spread = infection(model)
-    susceptible = spread.susceptible if spread else model.compartments[:1]
+    susceptible = [name for name in spread.susceptible if name in model.people] if spread else model.people[:1]
+    for name in sorted(model.not_persons.intersection(spread.susceptible if spread else ()) - given.keys()):
+        raise InputError(f"{place}: {name} is no part of the population, so give its first value here.")
     open_pools = [name for name in susceptible if name not in given]
     spreading = set(spread.spreading if spread else ())
     imported = any(flow.target in spreading and not names_in(flow.rate) & spreading for flow in model.flows)
@@ -51,7 +53,7 @@ def read_given(names: Names) -> tuple[dict[str, Expr], str | None]:
     if len(names.strata) > 1 and not isinstance(file.population, list | dict | str):
         raise InputError(f"{names.origin}: give the population of each stratum, as a list or a table.")
     if (population := names.population) is not None:
-        known_sizes = [names.fixed(value) for name, value in given.items() if name in model.compartments]
+        known_sizes = [names.fixed(value) for name, value in given.items() if name in model.people]
         seated = sum((size for size in known_sizes if size is not None), 0 * population)
         for i in np.flatnonzero(seated > population * (1 + 1e-9)):
             raise InputError(f"{place}: {seated[i]:,.10g} people are more than the population, {population[i]:,.10g}.")

@@ -29,12 +29,7 @@ def read_survey(name: str, entry: SurveyEntry, names: Names) -> Survey:
             f"{place}: the survey has no result. Give positive or estimate, or drop it with --set surveys.{name}=false."
         )
     of = names.quantity(entry.of, place)
-    states = {state: symbol("size") for state in names.model.states}
-    persons = substitute(substitute(of, states), names.expanded).diff(symbol("size"))
-    if persons.is_number and float(persons) >= 1 and np.sum(2 if names.population is None else names.population) > 1:
-        raise InputError(
-            f'{place}: "{entry.of}" counts persons, but a survey measures a share. Divide it by the population.'
-        )
+    check_share(entry.of, of, "a survey measures", names, place)
     if entry.lasts and share_can_fall(of, names.model):
         raise InputError(
             f'{place}: with lasts, "of" must be a running total, like the share ever infected. "{entry.of}" can fall.'
@@ -58,6 +53,14 @@ def read_survey(name: str, entry: SurveyEntry, names: Names) -> Survey:
         lasts=lasts,
         round_of=entry.round_of,
     )
+
+
+def check_share(text: str, of: Expr, needs: str, names: Names, place: str) -> None:
+    """Refuse an expression that plainly counts persons. `needs` says what wants a share instead."""
+    states = {state: symbol("size") for state in names.model.states}
+    persons = substitute(substitute(of, states), names.expanded).diff(symbol("size"))
+    if persons.is_number and float(persons) >= 1 and np.sum(2 if names.population is None else names.population) > 1:
+        raise InputError(f'{place}: "{text}" counts persons, but {needs} a share. Divide it by the population.')
 
 
 def _accuracy(given: float | str | list[float], what: str, series: str, names: Names, place: str) -> Expr:

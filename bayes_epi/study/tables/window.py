@@ -49,7 +49,9 @@ def offered_values(file: StudyFile, table: pd.DataFrame, labels: Mapping[str, Ma
     values = {}
     for name, entry in file.observe.items():
         values[f"{name}_before"] = entry.before or 0.0
-        values[f"{name}_opening"] = sum(_opening(table[label].dropna(), entry.kind) for label in labels[name].values())
+        values[f"{name}_opening"] = sum(
+            _opening(table[label].dropna(), entry.read_as) for label in labels[name].values()
+        )
     return values
 
 
