@@ -10,6 +10,7 @@ from bayes_epi.forecast.curves import Curves, Layout
 from bayes_epi.inference.fit_file import Result
 from bayes_epi.model.expressions import names_in
 from bayes_epi.model.parameters import Course
+from bayes_epi.model.schedules.calendar import SLACK
 from bayes_epi.observations.reporting import ObservedSeries
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
@@ -104,6 +105,11 @@ class Projection:
             last = int(counts.end[-1]), noise.error_of(counts.value[-1], fitted)
         rng = stream(self.seed, f"reports of {each.name}" + (f" in {view}" if self.plan.strata else ""))
         if tested is not None:
+            for day in spans[1][np.isnan(means).any(axis=0)]:
+                raise InputError(
+                    f"{self.plan.origin}, [observe.{each.name}]: on {self.plan.date(day)}, of leaves the range 0 to 1 "
+                    "in some draws. Forecast fewer days, or write it so that it cannot, as in k * I / (N + k * I)."
+                )
             return noise.draw(means * tested, spans[1], self._course.own, rng) / tested
         return noise.draw(means, spans[1], self._course.own, rng, last)
 
@@ -183,7 +189,8 @@ def _check_scenario(plan: Plan, draws: Draws, scenario: str, last_day: int) -> N
     initial_state, clock = initialise(plan, spread_sample(draws, 400), scenario), Grid.daily(last_day, 1).kept
     for name in plan.model.parameters:
         values, (low, high) = np.ravel(initial_state.course.path(name, clock)), plan.model.limits(name)
-        if (outside := values[(values < low - 1e-12) | (values > high + 1e-12)]).size:
+        slack = SLACK if plan.rules.is_driven(name) else 1e-12
+        if (outside := values[(values < low - slack) | (values > high + slack)]).size:
             raise InputError(
                 f'{plan.origin}: in the scenario "{scenario}", {name} reaches {outside[0]:.3g}, outside its range, '
                 f"{low:g} to {high:g}."

@@ -94,7 +94,7 @@ def _level(model: Definition, name: str, value: Any, strata: Strata) -> Expr:
     def read(item: Any) -> Expr:
         if not (is_number(item) or isinstance(item, str)):
             raise InputError(f"parameters: {name} should be a finite number, Steps or Ramp, not {item!r:.60}.")
-        return parse(item, [*model.parameters, *_built_in(model)], f"parameters, {name}")
+        return parse(item, [*model.parameters, *_built_in(model)], f"parameters, {name}", own=model.file.names)
 
     return strata.layered(_listed(value), read, f"parameters, {name}")
 

@@ -140,11 +140,13 @@ def define(document: Document, origin: str) -> Definition:
     _check_names(file, stages, origin)
     in_rates = [*file.compartments, *file.parameters, *file.counters, *file.let, *file.flows]
     built_in = [name for name in CALENDAR if name not in (*in_rates, *file.outputs)]
-    in_rates += built_in
-    written = {name: parse(text, in_rates, f"{origin}, [let] {name}", lag=True) for name, text in file.let.items()}
+    in_rates, own = in_rates + built_in, file.names
+    written = {
+        name: parse(text, in_rates, f"{origin}, [let] {name}", lag=True, own=own) for name, text in file.let.items()
+    }
     for name, entry in file.flows.items():
         _check_ends(entry, file, f"{origin}, [flows.{name}]")
-        written[name] = parse(entry.rate, in_rates, f"{origin}, [flows.{name}]", lag=True)
+        written[name] = parse(entry.rate, in_rates, f"{origin}, [flows.{name}]", lag=True, own=own)
     rates = expand_definitions(written, origin)
     flows = [Flow(n, e.source, e.target, rates[n], e.infection, e.every_stage) for n, e in file.flows.items()]
     for flow, other in product(flows, flows):
@@ -160,11 +162,11 @@ def define(document: Document, origin: str) -> Definition:
         written[name] = parse(output.value, [*in_rates, *file.outputs], place, at_start=True, lag=True)
     shorthands = expand_definitions(written, origin)
     counters = {
-        name: substitute(parse(counter.of, in_rates, f"{origin}, [counters.{name}]", lag=True), shorthands)
+        name: substitute(parse(counter.of, in_rates, f"{origin}, [counters.{name}]", lag=True, own=own), shorthands)
         for name, counter in file.counters.items()
     }
     defaults = {
-        name: parse(entry.default, [*file.parameters, *built_in], f"{origin}, [parameters.{name}]")
+        name: parse(entry.default, [*file.parameters, *built_in], f"{origin}, [parameters.{name}]", own=own)
         for name, entry in file.parameters.items()
         if entry.default is not None
     }

@@ -61,12 +61,21 @@ def check_name(name: str, place: str) -> None:
 
 
 def parse(
-    formula: float | str, known: Collection[str], place: str, *, at_start: bool = False, lag: bool = False
+    formula: float | str,
+    known: Collection[str],
+    place: str,
+    *,
+    at_start: bool = False,
+    lag: bool = False,
+    own: Collection[str] = (),
 ) -> Expr:
-    """`formula` as an expression in the names `known`. `at_start` and `lag` allow the functions of those names."""
+    """`formula` as an expression in the names `known`. `at_start` and `lag` allow the functions of those names.
+
+    `own` are all of the model's names. If `pi` is one, it is not the constant even where it is not known.
+    """
     if not isinstance(formula, str):
         return sympy.Float(formula)
-    parser = _Parser(formula, known, place)
+    parser = _Parser(formula, known, place, "pi" not in known and "pi" not in own)
     expression = parser.whole()
     if not at_start and expression.has(AtStart):
         parser.fail("at_start() is for outputs and observations only.")
@@ -130,8 +139,8 @@ def _is_real(expression: Expr) -> bool:
 class _Parser:
     """Recursive descent. Powers bind tightest and to the right, so -x^2 is -(x^2)."""
 
-    def __init__(self, text: str, known: Collection[str], place: str) -> None:
-        self.text, self.known, self.place = text, known, place
+    def __init__(self, text: str, known: Collection[str], place: str, has_pi: bool) -> None:
+        self.text, self.known, self.place, self.has_pi = text, known, place, has_pi
         if len(text) > MAX_LENGTH:
             self.fail(f"an expression may have at most {MAX_LENGTH} characters.")
         self.tokens = ["", *reversed(_TOKEN.findall(text))]
@@ -202,7 +211,7 @@ class _Parser:
         name = self.tokens.pop()
         if self.take("("):
             return self.call(name)
-        if name == "pi" and name not in self.known:
+        if name == "pi" and self.has_pi:
             return sympy.Float(math.pi)
         if name not in self.known:
             self.fail(f'"{name}" is not defined. {suggest(name, self.known)}')

@@ -41,7 +41,9 @@ class Lags:
     def _history(self, state: str) -> Expr:
         whole = self.whole[state]
         place = f"{self.origin}, [history] {whole}"
-        history = parse(self.file.history.get(whole, whole), [whole, "time", *self.file.parameters], place)
+        history = parse(
+            self.file.history.get(whole, whole), [whole, "time", *self.file.parameters], place, own=self.file.names
+        )
         if history.has(Mix):
             raise InputError(f"{place}: a history cannot use sum() or mix().")
         # Each stage has the history that the whole would have, were every stage like it, shared out.

@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr
 
 from bayes_epi.model.definition import Definition
-from bayes_epi.model.expressions import names_in, substitute, symbol
+from bayes_epi.model.expressions import substitute, symbol
 from bayes_epi.model.jacobian import Jacobian, per_person
 from bayes_epi.model.nodes import Step
 
@@ -49,15 +49,16 @@ def infection(model: Definition) -> Infection | None:
         for flow in model.flows
         if flow.source and flow.target and not flow.infection and not {flow.source, flow.target} & sources
     ]
-    # The infected pass on a pathogen by shedding it, with no flow of persons.
-    links += [
-        (shedder, flow.target)
-        for flow in model.flows
-        if flow.target in model.not_persons and flow.target and not (flow.source or flow.infection)
-        for shedder in sorted(names_in(flow.rate) & set(model.compartments))
-        if flow.target not in sources
-    ]
-    after = reach(entries, links)
+    # The infected pass on a pathogen by shedding it, with no flow of persons. One reservoir may feed another.
+    shedding = [flow for flow in model.flows if flow.target in model.not_persons - sources and not flow.source]
+    after: set[str] = set()
+    while after != (after := reach(entries, links)):
+        links += [
+            (shedder, flow.target)
+            for flow in shedding
+            for shedder in sorted(after)
+            if flow.target and not flow.infection and not jacobian_of(model, flow.rate, shedder, after).is_zero
+        ]
     transmitting = {n for n in after if any(not jacobian_of(model, flow.rate, n, after).is_zero for flow in infections)}
     needed = after & reach(transmitting, [(b, a) for a, b in links]) | entries
     if not transmitting:

@@ -68,3 +68,8 @@ class ModelFile(Schema):
                 raise ValueError("should name each compartment once")
             return dict.fromkeys(entry, "")
         return entry
+
+    @property
+    def names(self) -> set[str]:
+        """Every name that the file defines."""
+        return {*self.compartments, *self.parameters, *self.let, *self.flows, *self.counters, *self.outputs}

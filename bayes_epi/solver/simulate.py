@@ -7,11 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from bayes_epi.model.clock import Clock
 from bayes_epi.model.definition import Definition
 from bayes_epi.model.expression_values import evaluate
 from bayes_epi.model.expressions import symbol
 from bayes_epi.model.parameters import Course
 from bayes_epi.model.reproduction import all_susceptible, reproduction
+from bayes_epi.model.schedules.calendar import SLACK
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, explain_failure, solve
@@ -53,7 +55,12 @@ def solve_to(
     # A lag echoes each bend, one derivative smoother every time.
     bends = np.ravel(bends[:, None, None] + days[:, None] * np.arange(4))
     marks = np.unique([start, *times, *bends[bends < times.max()]])
-    return solve_accurately(model, course, initial, Grid.through(marks, np.ceil(np.diff(marks)).astype(int)))
+    grid = Grid.through(marks, np.ceil(np.diff(marks)).astype(int))
+    for name in filter(course.rules.is_driven, model.parameters):
+        values, (low, high) = np.ravel(course.path(name, Clock.at(grid.nodes))), model.limits(name)
+        for value in values[(values < low - SLACK) | (values > high + SLACK)]:
+            raise InputError(f"parameters: {name} reaches {value:.3g}, outside its range, {low:g} to {high:g}.")
+    return solve_accurately(model, course, initial, grid)
 
 
 def solve_accurately(model: Definition, course: Course, initial: Mapping[str, np.ndarray], grid: Grid) -> Solution:

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_epi.model.expression_values import evaluate, is_by_stratum
+from bayes_epi.model.expressions import names_in
 from bayes_epi.model.next_generation import RATE
 from bayes_epi.model.parameters import Course
+from bayes_epi.model.schedules.calendar import SLACK
 from bayes_epi.runtime.arrays import Array, Feed, as_is
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
@@ -66,13 +68,15 @@ def check_ranges(plan: Plan, initial_state: InitialState, source: str) -> None:
     for formula, place, what in plan.must_share:
         if is_by_stratum(evaluate(formula, own), own):
             raise InputError(f"{place}: {what} cannot differ between strata.")
-    for what, formula, (low, high), place in plan.bounded:
+    days = Grid.daily(plan.last_day, 1).kept
+    for what, formula, (low, high), place, timed in plan.bounded:
         if np.ndim(values := evaluate(formula, own)) > 2 and what not in matrices:
             raise InputError(f"{place}: {what} takes one value for each stratum, not a matrix.")
-        if formula.is_Symbol and plan.rules.is_driven(formula.name):
-            values = initial_state.course.path(formula.name, Grid.daily(plan.last_day, 1).kept)
+        slack = 0.0
+        if timed and any(map(plan.rules.is_driven, names_in(formula))):
+            values, slack = evaluate(formula, lambda name: initial_state.course.path(name, days)), SLACK
         values = np.ravel(values)
-        if (outside := values[(values < low) | (values > high)]).size:
+        if (outside := values[(values < low - slack) | (values > high + slack)]).size:
             raise InputError(
                 f"{place}: {source} let {what} reach {outside[0]:.3g}, outside its range, {low:g} to {high:g}. "
                 "Change the formula or the priors in it."

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,16 @@ from bayes_epi.model.schedules.calendar import calendar
 from bayes_epi.model.strata import Strata
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.study.schema import MAX_DAYS, PriorEntry, StudyFile
+
+
+class Bounded(NamedTuple):
+    """A value that must stay in a range: on every day if it is `timed`, and otherwise its own value."""
+
+    what: str
+    formula: Expr
+    limits: Limits
+    place: str
+    timed: bool
 
 
 class Names:
@@ -39,13 +49,13 @@ class Names:
 
         `covariates` holds the values by day, in each view, of every schedule that names a column.
         """
-        self._covariates, self.last_report = covariates, 0
+        self._covariates, self._own, self.last_report = covariates, model.file.names, 0
         self.model, self.file, self.strata, self.origin = model, file, strata, origin
         self.must_share: list[tuple[Expr, str, str]] = []
         """Each value that cannot differ between strata: its formula, place and name."""
         self.priors = dict(file.priors)
         self.solved = file.growth.solve_for if file.growth else None
-        self.bounded: list[tuple[str, Expr, Limits, str]] = []
+        self.bounded: list[Bounded] = []
         self._limits = {name: model.limits(name) for name in model.parameters}
         self._wanted = {(name, True) for name in model.parameters}
 
@@ -90,7 +100,8 @@ class Names:
                 low, high = self.limits(name)
                 self._limits[name] = max(low, prior.range[0]), min(high, prior.range[1])
         for name in model.parameters:
-            self.bound(name, symbol(name), model.limits(name), f"{origin}, {self._homes.get(name, '[parameters]')}")
+            home = self._homes.get(name, "[parameters]")
+            self.bound(name, symbol(name), model.limits(name), f"{origin}, {home}", timed=True)
 
     def place(self, table: str) -> str:
         return f"{self.origin}, [{table}]"
@@ -129,7 +140,7 @@ class Names:
         return expression
 
     def _parse(self, entry: Any, place: str) -> Expr:
-        return self.strata.layered(entry, lambda text: parse(text, self.known, place), place)
+        return self.strata.layered(entry, lambda text: parse(text, self.known, place, own=self._own), place)
 
     def formula(
         self, text: Any, place: str, what: str, limits: Limits, *, timed: bool = False, at_start: bool = False
@@ -142,7 +153,7 @@ class Names:
         if not (timed or at_start):
             self._check_steady(expression, place, what)
         self._wanted |= {(name, timed) for name in names_in(expression)}
-        self.bound(what, expression, limits, place)
+        self.bound(what, expression, limits, place, timed=timed)
         return expression
 
     def quantity(self, text: str, place: str) -> Expr:
@@ -167,8 +178,8 @@ class Names:
         if name in (*self.known, *self.model.states, *self.model.outputs, *RESERVED, "R0"):
             raise InputError(f'{place}: the name "{name}" is already in use. Choose another.')
 
-    def bound(self, what: str, value: Expr, limits: Limits, place: str) -> None:
-        self.bounded.append((what, value, limits, place))
+    def bound(self, what: str, value: Expr, limits: Limits, place: str, *, timed: bool = False) -> None:
+        self.bounded.append(Bounded(what, value, limits, place, timed))
         while value.is_Symbol:
             low, high = self.limits(value.name)
             self._limits[value.name] = max(low, limits[0]), min(high, limits[1])
@@ -227,7 +238,7 @@ class Names:
                 + suggest(name, sorted(valued - {"population"} | in_time))
             )
         known = valued | calendar.keys() | {name for name, each in schedules.items() if each.external}
-        self.bounded = [entry for entry in self.bounded if names_in(substitute(entry[1], self.expanded)) <= known]
+        self.bounded = [entry for entry in self.bounded if names_in(substitute(entry.formula, self.expanded)) <= known]
         schedules |= calendar
         # What comes from outside has no value of its own, so that of the first day stands in.
         self.formulas |= {name: each.at_start(name) for name, each in schedules.items() if each.external}

@@ -20,7 +20,7 @@ from bayes_epi.observations.surveys import Survey
 from bayes_epi.runtime.documents import Document, plain, validate
 from bayes_epi.runtime.errors import InputError, ModelError, suggest
 from bayes_epi.study.columns import Columns, read_strata
-from bayes_epi.study.names import Names
+from bayes_epi.study.names import Bounded, Names
 from bayes_epi.study.priors import Prior
 from bayes_epi.study.schema import StudyFile
 from bayes_epi.study.tables.analyses import ComparedSeries, check_analyses, read_compared
@@ -48,8 +48,7 @@ class Plan:
     rules: Rules
     priors: Mapping[str, Prior]
     limits: Mapping[str, Limits]
-    bounded: tuple[tuple[str, Expr, Limits, str], ...]
-    """Each value that must stay in a range: its name, formula, range and place."""
+    bounded: tuple[Bounded, ...]
     must_share: tuple[tuple[Expr, str, str], ...]
     """Each value that cannot differ between strata: its formula, place and name."""
     initial: InitialConditions

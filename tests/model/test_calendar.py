@@ -90,3 +90,16 @@ def test_a_season_is_recovered_and_r0_is_called_that_of_the_first_day(tmp_path):
     (ahead := be.load_fit(tmp_path).forecast(7)).save(tmp_path)
     assert "R0 is that of 2021-03-01 alone" in (tmp_path / "report.html").read_text()
     assert {"beta", "day_of_year"} & set(ahead.bands["quantity"]) == {"beta"}
+
+
+def test_a_range_holds_on_every_day_and_may_just_be_reached():
+    assert sir_study(parameters={"gamma": "0.1 * (1 - time / 12)"}).notes
+    with pytest.raises(be.InputError, match=r"reported reach 1\.1"):
+        sir_study(cases={"reported": "0.5 + time / 10"})
+    with pytest.raises(be.InputError, match="k reaches -"):
+        decay("k * X").simulate({"k": "0.3 * cos(time / 5)"}, initial={"X": 1}, times=[20])
+
+
+def test_pi_never_stands_in_for_a_name_of_the_model():
+    with pytest.raises(be.InputError, match='"pi" is not defined'):
+        sir_study(model={"extends": "sir", "let": {"pi": 0.1}}, parameters={"gamma": "pi / 10"})

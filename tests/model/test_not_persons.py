@@ -10,6 +10,7 @@ import bayes_epi as be
 from bayes_epi.diagnostics.cautions import CAUTIONS
 from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.inference.derived_quantities import derive
+from bayes_epi.model.next_generation import infection
 from bayes_epi.study.draws import draw_prior
 from bayes_epi.study.headlines import split
 
@@ -91,3 +92,11 @@ def test_a_reservoir_that_is_counted_as_persons_draws_a_caution_and_a_tally_does
 def test_a_faulty_list_is_refused(change, message):
     with pytest.raises(be.InputError, match=message):
         be.Model(**CHOLERA["model"] | change)
+
+
+@pytest.mark.parametrize("rate", ["xi * 1e4 * I / (S + I + R)", "xi * lag(I, 2)"])
+def test_only_those_who_shed_are_infected_however_the_shedding_is_written(rate):
+    flows = CHOLERA["model"]["flows"] | {"shedding": {"to": "B", "rate": rate}}
+    model = be.Model(**CHOLERA["model"] | {"flows": flows})
+    assert infection(model._definition).spreading == ("I", "B")
+    assert model.simulate(RATES, initial={"S": 1e4, "B": 1}, times=[1]).attrs["R0"] == pytest.approx(1 / 0.7)

@@ -79,3 +79,18 @@ def test_overdispersed_positivity_is_recovered_forecast_as_a_share_and_not_a_bac
     assert (bands.loc["predictive", "q97.5"].to_numpy() > bands.loc["latent", "q97.5"].to_numpy()).all()
     with pytest.raises(be.InputError, match="cannot be a target"):
         share_study(backtest={"targets": {"x": "cases"}}).backtest("2021-03-04", "2021-03-04")
+
+
+@pytest.mark.slow
+@pytest.mark.sampling
+def test_a_share_that_would_pass_one_is_named_and_a_negative_level_is_backtested():
+    infected, quick = solved(sir_study(), days=20, beta=0.3).states["I"][0, 0, 1:] / 10_000, {"starts": 4, "draws": 300}
+    keys = {"of": "10 * I / N", "error": "binomial"}
+    fit = share_study(np.round(5000 * infected), [500] * 20, keys, sampler=quick).fit(**QUIETLY)
+    with pytest.raises(be.InputError, match="leaves the range 0 to 1"):
+        len(fit.forecast(28).bands)
+    logs = frame(cases=np.log(infected) + np.random.default_rng(0).normal(0, 0.05, 20))
+    study = sir_study(logs, {"kind": "occupancy", "of": "log(I / N)", "error": "normal"}, sampler=quick)
+    found = study.backtest("2021-03-14", "2021-03-14", **QUIETLY).tables["forecasts"]
+    median = found.query("horizon == 1 and output_type_id == 0.5")["value"].item()
+    assert median == pytest.approx(np.log(infected[-1]), abs=0.15)

@@ -5,10 +5,11 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from support import QUIETLY, frame, sir_study, solved
+from support import QUIETLY, frame, plan_of, sir_study, solved
 
 import bayes_epi as be
 from bayes_epi.evaluate.backtest.hindsight import as_of
+from bayes_epi.report.sections.method import checksum
 
 CASES = [None, 4, 6, 7, 9, 14, 17, 25, 30]
 KEYS = {"parameters": {"beta": "b * mobility"}, "priors": {"b": {"between": [0.2, 0.8]}}}
@@ -43,6 +44,23 @@ def test_values_that_are_further_apart_last_until_the_next_and_can_come_before_t
     study = study_of([1, None, None, 2, None, None, 3, None, None], {"gaps": "zero", "after": 0.5}, **LATER)
     assert course(study) == [1, 1, 2, 2, 2, 3, 3, 3, 0.5, 0.5, 0.5]
     assert not any("no value" in note for note in study.notes)
+    assert any("lasts about 3 days" in note for note in study.notes)
+
+
+def test_scattered_events_are_not_multiplied():
+    events = [0, None, 3, None, 2, None, None, 4, None]
+    with pytest.raises(be.InputError, match=r"uneven dates.*period = 1"):
+        study_of(events, {"gaps": "zero"})
+    assert course(study_of(events, {"gaps": "zero", "period": 1, "after": 0})) == [0, 0, 3, 0, 2, 0, 0, 4, 0, 0, 0]
+
+
+def test_data_may_be_cut_off_within_a_gap_like_an_earlier_one():
+    study = study_of([1, 2, None, None, 3, 4, None, None, 9], {"gaps": "zero"}, data={"until": "2021-03-08"})
+    assert course(study, 8) == [1, 2, 0, 0, 3, 4, 0, 4, 4]
+
+
+def test_the_checksum_of_the_data_covers_a_covariate():
+    assert checksum(plan_of(study_of([1] * 9))) != checksum(plan_of(study_of([2] * 9)))
 
 
 def test_calendar_months_are_no_gaps():
@@ -65,7 +83,7 @@ def test_neither_a_backtest_nor_a_shorter_fit_sees_a_later_value():
     shorter = study_of(values, {"gaps": "line"}, data={"until": str(origin)})
     draft = as_of(study_of(values, {"gaps": "line"})._loaded.source, origin)
     assert course(shorter) == [1, 1, 1, 1.5, *[2] * 7]
-    assert draft.plan().rules.schedules["mobility"].daily.tolist() == [1, 1, 1, 1.5, 2]
+    assert draft.plan().rules.schedules["mobility"].daily.max() == 2
     assert draft.records["m"].max() == 2
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 from scipy import special
 from support import QUIETLY, public_file
 
@@ -24,7 +25,16 @@ def test_cholera_has_the_benchmarks_posterior_with_the_bacteria_in_any_unit(unit
 
 
 def test_alpha_in_denmark_gains_as_fast_as_a_logistic_line_says():
-    fit = be.load_study("denmark-alpha", public_file("diseases/denmark_alpha_weekly.csv")).fit(**QUIETLY)
+    data = pd.read_csv(public_file("diseases/denmark_alpha_weekly.csv"))
+    fit = be.load_study("denmark-alpha", data).fit(**QUIETLY)
     assert fit.trusted
-    odds = special.logit(fit.forecast(0).bands.query("quantity == 'alpha' and kind == 'latent'")["q50"].to_numpy())
-    assert np.polyfit(7 * np.arange(len(odds)), odds, 1)[0] == pytest.approx(0.088, rel=0.1)
+    shares = fit.forecast(0).bands.query("quantity == 'alpha' and kind == 'latent'")["q50"].to_numpy()
+    assert logistic_slope(data["alpha"] / data["sequenced"], data["sequenced"]) == pytest.approx(0.088, abs=0.001)
+    assert logistic_slope(shares, data["sequenced"]) == pytest.approx(0.088, rel=0.1)
+
+
+def logistic_slope(shares, tested):
+    """A day, of the line that binomial regression puts through weekly shares."""
+    design = np.column_stack([np.ones(len(shares)), 7 * np.arange(len(shares)) - 80])
+    score = scipy.optimize.root(lambda line: (tested * (shares - special.expit(design @ line))) @ design, [0, 0.05])
+    return score.x[1]

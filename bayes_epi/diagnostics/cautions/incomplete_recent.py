@@ -12,7 +12,7 @@ from bayes_epi.study.tables.window import SETTLED
 
 def caution(fit: FinishedFit) -> str | None:
     plan, findings, days = fit.plan, [], 0
-    for each in (each for each in plan.observations if not each.occupancy):
+    for each in (each for each in plan.observations if not each.occupancy and each.counts.value.min() >= 0):
         counts = _added_up(each)
         if plan.last_report - counts.end[-1] < SETTLED and (short := shortfall(counts)):
             count, share = short

@@ -45,7 +45,8 @@ def _totals(ahead: Projection, each: ObservedSeries, ends: np.ndarray, period: i
     drawn = ahead.draw_counts(each, {view: (begin, end) for view, (_, begin, end) in spans.items()})
     totals = {view: (spans[view][0] == np.arange(len(ends))[:, None]) @ drawn[view].T for view in spans}
     # Errors on the log of a count plus an offset can take it a little below zero, where no count is.
-    return {view: np.maximum(known[view][:, None] + totals[view], 0) for view in spans}
+    least = -np.inf if each.noise.family.additive else 0
+    return {view: np.maximum(known[view][:, None] + totals[view], least) for view in spans}
 
 
 def flat(
@@ -61,4 +62,5 @@ def flat(
     missed = int(np.isfinite(past[::-1]).argmax())
     walks = rng.choice(changes, (missed + len(ends), _BASELINE_DRAWS // 2))
     walks = np.cumsum(walks * rng.choice([-1, 1], walks.shape), axis=0)[missed:]
-    return np.maximum(past[-1 - missed] + np.hstack([walks, -walks]), 0)
+    least = -np.inf if target.entry.family().additive else 0
+    return np.maximum(past[-1 - missed] + np.hstack([walks, -walks]), least)

@@ -1,5 +1,7 @@
 """Scores of quantile forecasts, and their averages. Lower is better."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,7 @@ _MIDDLE = len(LEVELS) // 2
 def score(quantiles: np.ndarray, observed: float, draws: np.ndarray | None = None) -> dict[str, float]:
     """On the natural scale and on log(1 + x), which a negative total does not have. The CRPS needs draws."""
     row: dict[str, float] = {}
-    for prefix, scale in (("", np.asarray), ("log_", np.log1p)):
+    for prefix, scale in (("", np.asarray), ("log_", _logged)):
         seen = float(scale(observed)) if observed >= 0 or not prefix else np.nan
         row |= {prefix + name: value for name, value in _wis(scale(quantiles), seen).items()}
         row[f"{prefix}crps"] = np.nan if draws is None else _crps(scale(draws), seen)
@@ -40,6 +42,11 @@ def averages(scores: pd.DataFrame, own: str, baseline: str) -> pd.DataFrame:
             rows.append(row | dict(part[measures].mean()))
     last = [f"{name}_{measure}" for name in ratios for measure in ("wis", "log_wis")]
     return pd.DataFrame(rows, columns=["target", "model", "horizon", "forecasts", *measures, *last])
+
+
+def _logged(values: Any) -> np.ndarray:
+    """On this scale a forecast below 0, which only normal errors can give, counts as 0."""
+    return np.log1p(np.maximum(values, 0))
 
 
 def _ratio(above: pd.Series, below: pd.Series) -> float:

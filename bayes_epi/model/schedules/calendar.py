@@ -16,6 +16,9 @@ CALENDAR = ("time", "day_of_year")
 _NUDGE = 1e-9
 """Days by which an end of a solver's step is moved inwards, so that a switch on the time sees that step's own side."""
 
+SLACK = 1e-7
+"""How far that can take a formula past a limit that it should only reach."""
+
 
 @dataclass(frozen=True)
 class Time(Schedule):

@@ -26,17 +26,18 @@ _MOST_NAMED = 10
 class _Keys(Schema):
     column: Annotated[str, Field(min_length=1)] | None = None
     gaps: Literal["hold", "zero", "line"] | None = None
+    period: int | None = Field(None, ge=1, le=366)
     after: Layered = None
 
     @model_validator(mode="after")
     def _rules_have_a_column(self) -> Self:
-        only_with(self, self.column is not None, "column", "gaps", "after")
+        only_with(self, self.column is not None, "column", "gaps", "period", "after")
         return self
 
 
 @dataclass(frozen=True, eq=False)
 class Covariate(KeyedSchedule):
-    """A value applies from its date, for as many days as are usual between the column's values."""
+    """A value applies from its date, for `period` days or else as many as are usual between the column's values."""
 
     Keys = _Keys
     external = True
@@ -56,7 +57,10 @@ class Covariate(KeyedSchedule):
         for view, values in views.items():
             what = f'"{entry.column}"' if view == TOTAL else f'"{entry.column}" of {view}'
             _check(values, what, name, study, place)
-            daily, missing = _by_day(values, rule)
+            period = entry.period or _usual_period(values, rule, f"{place}: {what}")
+            if period > 1 and not entry.period:
+                remarks.append(f"{name}: each value of {what} lasts about {period} days, as is usual there (period).")
+            daily, missing = _by_day(values, rule, period, study.last_report)
             if len(daily) < study.last_report:
                 raise InputError(
                     f"{place}: {what} ends on {study.date(values.index[-1])}, before the last report, of "
@@ -66,12 +70,12 @@ class Covariate(KeyedSchedule):
                 dates = ", ".join(str(study.date(day)) for day in missing[:_MOST_NAMED])
                 more = f" and {len(missing) - _MOST_NAMED:,} later dates" if len(missing) > _MOST_NAMED else ""
                 remarks.append(f"{name}: {what} has no value on {dates}{more}; {_FILLED[rule]} (gaps).")
-            rows.append(daily)
+            rows.append(np.append(daily, values.iloc[-1]))
         after = None if entry.after is None else study.formula(entry.after, place, name, study.limits(name))
-        ends = np.array([[len(row)] for row in rows])
+        ends = np.array([[len(row) - 1] for row in rows])
         later = "its last value is held" if after is None else f"it is taken as {str(entry.after).removesuffix('.0')}"
         remarks.append(f"{name}: the data end before {study.date(ends.max())}. From then on {later} (after).")
-        daily = np.array([np.pad(row, (0, ends.max() - len(row)), "edge") for row in rows])
+        daily = np.array([np.pad(row, (0, ends.max() + 1 - len(row)), "edge") for row in rows])
         if TOTAL in views:
             daily, ends = daily[0], ends[0]
         return cls(daily, ends, after, tuple(remarks))
@@ -124,15 +128,31 @@ def _check(values: pd.Series, what: str, name: str, study: StudyReader, place: s
         )
 
 
-def _by_day(values: pd.Series, rule: str) -> tuple[np.ndarray, list[int]]:
-    """A value for each day from 0 to the end of the last one's period; and the days on which one was due in vain."""
-    days, spacings = values.index.to_numpy(), np.diff(values.index)
+def _usual_period(values: pd.Series, rule: str, subject: str) -> int:
+    """Scattered events have no period. Taking one for them would multiply them, so it must then be stated."""
+    spacings = np.diff(values.index)
     usual = int(np.bincount(spacings).argmax()) if len(spacings) else 1
-    # Months and years differ a little in length, and that is no gap.
-    slack = usual // 7 if usual >= 28 else 0
-    every = np.arange(max(days[-1] + usual, 0))
+    multiples = np.maximum(np.round(spacings / usual), 1)
+    if rule == "zero" and (np.abs(spacings - multiples * usual) > multiples * _slack(usual)).any():
+        raise InputError(f"{subject} has values on uneven dates. Say how many days each lasts, such as period = 1.")
+    return usual
+
+
+def _slack(period: int) -> int:
+    """Months and years differ a little in length, and that is no gap."""
+    return period // 7 if period >= 28 else 0
+
+
+def _by_day(values: pd.Series, rule: str, period: int, needed: int) -> tuple[np.ndarray, list[int]]:
+    """A value for each day from 0 to the end of the last one's period; and the days on which one was due in vain.
+
+    Data that are cut off may end within a gap. So they reach the day `needed` if no longer a gap than before does.
+    """
+    days, spacings = values.index.to_numpy(), np.diff(values.index)
+    last = needed - days[-1] if period < needed - days[-1] <= spacings.max(initial=0) else period
+    every = np.arange(max(days[-1] + last, 0))
     latest = np.searchsorted(days, every, side="right") - 1
     waited, held = every - days[latest], values.to_numpy()[latest]
-    in_gap = (waited >= usual) & (np.append(spacings, usual)[latest] > usual + slack)
+    in_gap = (waited >= period) & (np.append(spacings, last)[latest] > period + _slack(period))
     filled = {"hold": held, "zero": 0.0, "line": np.interp(every, days, values.to_numpy())}[rule]
-    return np.where(in_gap, filled, held), every[in_gap & (waited % usual == 0)].tolist()
+    return np.where(in_gap, filled, held), every[in_gap & (waited % period == 0)].tolist()

@@ -8,6 +8,7 @@ import tomli_w
 from bayes_epi.inference.fit_file import Result
 from bayes_epi.model.schema import ModelFile
 from bayes_epi.runtime import formatting
+from bayes_epi.study.columns import Columns
 from bayes_epi.study.plan import Plan
 
 FLOW_HEADS = ["Flow", "From", "To", "Persons a day"]
@@ -61,7 +62,10 @@ def command(result: Result) -> str:
 
 def checksum(plan: Plan) -> str:
     """Of the values that were fitted, in whatever form of file they came."""
-    return hashlib.sha256(plan.table.to_csv(lineterminator="\n").encode()).hexdigest()[:16]
+    columns = Columns(plan.file, plan.strata)
+    given = [label for table in ("tested", "schedules") for label, *_ in columns.wanted(table, plan.origin)]
+    tables = [plan.table, plan.records[given]] if given else [plan.table]
+    return hashlib.sha256("".join(table.to_csv(lineterminator="\n") for table in tables).encode()).hexdigest()[:16]
 
 
 def study_text(plan: Plan, days: int) -> str:
