@@ -105,7 +105,7 @@ def _as_written(
         names = list(table.cells.columns)
         between = [n for n in names[names.index(heads.iloc[0]) : names.index(heads.iloc[-1])] if n and n not in heads]
         aside = f"{table.name}: among the dates, the columns {', '.join(between[:20])} are not dated, and are left out."
-        return dates, ([remark] if remark else []) + ([aside] if between else [])
+        return dates, list(filter(None, [remark, aside if between else ""]))
     cells, remarks = _joined([table.column(name, table.name) for name in date_columns.columns]), []
     if not form and re.fullmatch(_NAMES["week"], fold(cells.name)) and re.fullmatch("[0-9]{1,2}", fold(cells.iloc[0])):
         raise DataKeyError(
@@ -119,7 +119,7 @@ def _as_written(
     if units:
         remarks.append(f"{table.at(cells.index[0])}: this row has neither a date nor a number, and is left out.")
     dates, remark = read_dates(cells.iloc[int(units) : end], table.at, form, zero)
-    return dates, remarks + ([remark] if remark else [])
+    return dates, [*remarks, remark] if remark else remarks
 
 
 def _joined(parts: Sequence[pd.Series]) -> pd.Series:

@@ -134,18 +134,17 @@ def formula_of(plan: Plan, graph: Graph, target: Target) -> Any | None:
         return None
     solution = graph.solution
     curve = solution.over(plan.quantities[target.name], [plan.strata.views[target.element]], target.unit)
-    return ((curve[0] if is_by_stratum(curve, solution.lookup) else curve) * np.ones(plan.last_day + 1))[
-        target.day(plan)
-    ]
+    if is_by_stratum(curve, solution.lookup):
+        curve = curve[0]
+    return (curve * np.ones(plan.last_day + 1))[target.day(plan)]
 
 
 def _hidden(plan: Plan, name: str, view: str, date: dt.date | None) -> Target:
     meaning, unit = plan.model.describe(name)
     label = f"{name}_on_{date}" if date else f"{name}_at_last_report"
-    words = (name if meaning in ("", name.replace("_", " ")) else f"{name} ({meaning})") + (
-        f" in {view}" if view != TOTAL else ""
-    )
+    words = name if meaning in ("", name.replace("_", " ")) else f"{name} ({meaning})"
     if view != TOTAL:
+        words += f" in {view}"
         label += f"_by_stratum[{view}]"
     return Target(label, name, "hidden", plan.strata.views.index(view), date, unit=unit, words=words)
 

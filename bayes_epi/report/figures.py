@@ -63,7 +63,7 @@ def time_axes(ax: Axes, unit: str, last_report: pd.Timestamp | None, *, referenc
     scale, sign = (100, "%") if unit == "share" else (1, "")
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value * scale:,.10g}{sign}"))
     ax.set_ylabel(
-        ", ".join(filter(None, ["" if unit == "share" else unit, ("log scale" if log else "")])),
+        ", ".join(filter(None, ["" if unit == "share" else unit, "log scale" if log else ""])),
         size=8,
         parse_math=False,
     )

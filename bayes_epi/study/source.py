@@ -156,7 +156,9 @@ class Source:
     def _whole(self, records: pd.DataFrame, *, later: bool) -> pd.DataFrame:
         """The records beyond `from` too, and if `later` beyond `until`; unless those cannot be read."""
         data = self.file.data
-        limits = (["data.from"] if data.first else []) + (["data.until"] if data.until and later else [])
+        limits = ["data.from"] if data.first else []
+        if data.until and later:
+            limits.append("data.until")
         with suppress(InputError):
             return self.changed(dict.fromkeys(limits, False)).records()[0] if limits else records
         return records

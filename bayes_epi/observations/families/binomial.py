@@ -11,6 +11,8 @@ from bayes_epi.observations.families.base import ShareFamily
 
 @dataclass(frozen=True)
 class Binomial(ShareFamily):
+    """Each person tested is positive with the same probability. It has no noise of its own."""
+
     formulas = ()
 
     def log_density(self, observed: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -26,11 +26,6 @@ def answer(findings: Findings) -> list[str]:
     """The paragraphs that open the page. The first number in focus is told in full; the next few get a verdict."""
     first, *others = findings.choice.focus
     sentences = [
-        *(
-            ["The fit is not to be trusted, and so neither is any verdict here but `structural`."]
-            if not findings.result.diagnostics["trusted"]
-            else []
-        ),
         *cautions_of(findings.result.diagnostics),
         " ".join([_verdict(findings, first), *_conditions(findings, first)]),
         " ".join(symmetry(each) for each in findings.structure.symmetries if not each.fixed),
@@ -40,6 +35,8 @@ def answer(findings: Findings) -> list[str]:
         " ".join(_surveys(findings, first)),
         " ".join(_verdict(findings, each) for each in others[: _MOST_NAMED - 1]),
     ]
+    if not findings.result.diagnostics["trusted"]:
+        sentences.insert(0, "The fit is not to be trusted, and so neither is any verdict here but `structural`.")
     return [sentence.replace("`", '"') for sentence in sentences if sentence]
 
 
@@ -126,9 +123,7 @@ def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
     named = [*wider.nlargest(2, "width_ratio").index]
     if named:
         surveys = {name.startswith("without_") for name in named}
-        source = " and ".join(
-            (["a survey"] if True in surveys else []) + (["what is assumed"] if False in surveys else [])
-        )
+        source = " and ".join("a survey" if is_survey else "what is assumed" for is_survey in sorted(surveys)[::-1])
         yield f"Its certainty comes from {source}: {'; '.join(outcome(rows.loc[n]) for n in named)}."
     if tighter := [*narrower.nsmallest(1, "width_ratio").index]:
         yield f"An assumption can make it look more certain: {outcome(rows.loc[tighter[0]])}."

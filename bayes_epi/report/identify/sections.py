@@ -81,9 +81,9 @@ def refit_table(f: Findings, name: str) -> tuple[list[str], Iterator[list[str]]]
 
     def row(part: pd.DataFrame) -> list[str]:
         first, cells = part.iloc[0], part.set_index("name")
-        head = (
-            formatting.day(first["date"]) + (", with survey" if first["surveys"] else "") if dated else first["title"]
-        )
+        head = formatting.day(first["date"]) if dated else first["title"]
+        if dated and first["surveys"]:
+            head += ", with survey"
         change = [] if dated else ["" if np.isnan(gap := first["log_likelihood_change"]) else f"{gap:+.1f}"]
         figures = (formatting.interval(cells.loc[each.label, ENDS], each.unit) for each in focus)
         return [head + (" (NOT TRUSTED)" if not first["trusted"] else ""), *figures, *change]
@@ -112,9 +112,7 @@ def survey_rows(f: Findings) -> Iterator[list[str]]:
             "" if np.isnan(row[key]) else formatting.number(row[key], unit, 2)
             for key in ("width_now", "expected_width", "wanted_width")
         )
-        note = " ".join(
-            filter(None, [(f"The smallest for a width of {wanted}." if wanted and after else ""), row["note"]])
-        )
+        note = f"The smallest for a width of {wanted}. {row['note']}".strip() if wanted and after else row["note"]
         note = f"Wanted: {wanted}. {note}" if wanted and not after else note
         yield [row["survey"], name, "" if pd.isna(row["tested"]) else f"{row['tested']:,}", now, after, note]
 

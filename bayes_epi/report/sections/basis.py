@@ -39,7 +39,7 @@ def conditional(clauses: Sequence[str], sentence: str, *, said: Sequence[str] = 
 def _clause(ctx: ReportContext, row: Mapping[str, Any]) -> str:
     meaning, unit = ctx.plan.describe(name := row["name"])
     is_share = unit == "share" or (meaning.startswith("share of ") and 0 <= row["low"] < row["high"] <= 1)
-    span = " to ".join(formatting.short(row[end], ("share" if is_share else "")) for end in ("low", "high"))
+    span = " to ".join(formatting.short(row[end], "share" if is_share else "") for end in ("low", "high"))
     whole, that, part = meaning.removeprefix("share of ").partition(" that ")
     if is_share and that:
         return f"{span} of {whole} {part}"

@@ -42,9 +42,9 @@ def series_rows(plan: Plan) -> Iterator[list[str]]:
     for each in plan.observations:
         ends, kind = each.counts.end, plan.file.observe[each.name].kind
         dates = " to ".join(formatting.day(plan.date(day)) for day in (ends.min(), ends.max()))
-        errors = plan.file.observe[each.name].family_name.replace("_", " ") + (
-            ", autocorrelated" if each.noise.autocorrelation is not None else ""
-        )
+        errors = plan.file.observe[each.name].family_name.replace("_", " ")
+        if each.noise.autocorrelation is not None:
+            errors += ", autocorrelated"
         yield [
             each.name,
             each.column,
