@@ -100,7 +100,7 @@ def test_studies(name):
     agree(sir_study(**STUDIES[name]))
 
 
-@pytest.mark.parametrize("bounds", [{}, {"lower": 0.2, "upper": 0.9}])
+@pytest.mark.parametrize("bounds", [{}, pytest.param({"lower": 0.2, "upper": 0.9}, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("some", [slice(15), pytest.param(slice(15, None), marks=pytest.mark.slow)])
 def test_prior_families(bounds, some):
     families = list(FAMILIES.items())[some]
