@@ -10,6 +10,7 @@ from bayes_epi.forecast.curves import Curves, Layout
 from bayes_epi.inference.fit_file import Result
 from bayes_epi.model.expressions import names_in
 from bayes_epi.model.parameters import Course
+from bayes_epi.model.scales import beyond
 from bayes_epi.model.schedules.calendar import SLACK
 from bayes_epi.observations.reporting import ObservedSeries
 from bayes_epi.runtime.errors import InputError
@@ -188,9 +189,9 @@ def _check_scenario(plan: Plan, draws: Draws, scenario: str, last_day: int) -> N
     """Refuse a scenario that takes a parameter out of its range, as a factor above 1 on a share can."""
     initial_state, clock = initialise(plan, spread_sample(draws, 400), scenario), Grid.daily(last_day, 1).kept
     for name in plan.model.parameters:
-        values, (low, high) = np.ravel(initial_state.course.path(name, clock)), plan.model.limits(name)
+        low, high = plan.model.limits(name)
         slack = SLACK if plan.rules.is_driven(name) else 1e-12
-        if (outside := values[(values < low - slack) | (values > high + slack)]).size:
+        if (outside := beyond(initial_state.course.path(name, clock), (low, high), slack)).size:
             raise InputError(
                 f'{plan.origin}: in the scenario "{scenario}", {name} reaches {outside[0]:.3g}, outside its range, '
                 f"{low:g} to {high:g}."

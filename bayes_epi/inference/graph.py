@@ -55,9 +55,8 @@ def build_graph(plan: Plan, steps_per_day: int, *, for_tape: bool = True) -> Gra
         for each in plan.observations:
             counts, own = each.counts, solution.course.own
             model.add_coord(each.dim, range(len(each.rows)) if len(each.series) > 1 else plan.dates(counts.end))
-            observed = observed_as(
-                f"{each.name} reports", counts.value, family := each.noise.family_for(each.name, feed)
-            )
+            family = each.noise.family_for(each.name, feed)
+            observed = observed_as(f"{each.name} reports", counts.value, family)
             mean = pt.as_tensor(expected[each.name])
             centre, scale = each.noise.given_the_past(each.name, mean, counts.value, counts.end, own, feed)
             (family.observe_for_sampler if for_tape else family.observe)(each.name, observed, centre, scale, each.dim)

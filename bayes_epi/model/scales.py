@@ -50,6 +50,12 @@ class Scale:
         return (self.high - self.low) * expit(position) * expit(-position)
 
 
+def beyond(values: np.ndarray, limits: Limits, slack: float) -> np.ndarray:
+    """Those of `values` that lie outside `limits` by more than `slack`, as one flat array in their order."""
+    values, (low, high) = np.ravel(values), limits
+    return values[(values < low - slack) | (values > high + slack)]
+
+
 def shifted(value: Array, shift: Array, limits: tuple[float, float], xp: Any) -> Array:
     """`value` moved by `shift` on the scale on which `limits` cannot be crossed. `xp` supplies exp."""
     low, high = limits

@@ -13,6 +13,7 @@ from bayes_epi.model.expression_values import evaluate
 from bayes_epi.model.expressions import symbol
 from bayes_epi.model.parameters import Course
 from bayes_epi.model.reproduction import all_susceptible, reproduction
+from bayes_epi.model.scales import beyond
 from bayes_epi.model.schedules.calendar import SLACK
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
@@ -57,8 +58,8 @@ def solve_to(
     marks = np.unique([start, *times, *bends[bends < times.max()]])
     grid = Grid.through(marks, np.ceil(np.diff(marks)).astype(int))
     for name in filter(course.rules.is_driven, model.parameters):
-        values, (low, high) = np.ravel(course.path(name, Clock.at(grid.nodes))), model.limits(name)
-        for value in values[(values < low - SLACK) | (values > high + SLACK)]:
+        low, high = model.limits(name)
+        for value in beyond(course.path(name, Clock.at(grid.nodes)), (low, high), SLACK):
             raise InputError(f"parameters: {name} reaches {value:.3g}, outside its range, {low:g} to {high:g}.")
     return solve_accurately(model, course, initial, grid)
 

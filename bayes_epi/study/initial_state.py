@@ -10,6 +10,7 @@ from bayes_epi.model.expression_values import evaluate, is_by_stratum
 from bayes_epi.model.expressions import names_in
 from bayes_epi.model.next_generation import RATE
 from bayes_epi.model.parameters import Course
+from bayes_epi.model.scales import beyond
 from bayes_epi.model.schedules.calendar import SLACK
 from bayes_epi.runtime.arrays import Array, Feed, as_is
 from bayes_epi.runtime.errors import InputError
@@ -75,8 +76,7 @@ def check_ranges(plan: Plan, initial_state: InitialState, source: str) -> None:
         slack = 0.0
         if timed and any(map(plan.rules.is_driven, names_in(formula))):
             values, slack = evaluate(formula, lambda name: initial_state.course.path(name, days)), SLACK
-        values = np.ravel(values)
-        if (outside := values[(values < low - slack) | (values > high + slack)]).size:
+        if (outside := beyond(values, (low, high), slack)).size:
             raise InputError(
                 f"{place}: {source} let {what} reach {outside[0]:.3g}, outside its range, {low:g} to {high:g}. "
                 "Change the formula or the priors in it."
