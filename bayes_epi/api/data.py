@@ -7,8 +7,8 @@ import pandas as pd
 from bayes_epi.data.anomalies import remarks_on
 from bayes_epi.data.selection import select
 from bayes_epi.runtime.documents import plain, validate
+from bayes_epi.study.files import Data, open_table
 from bayes_epi.study.schema import DataEntry
-from bayes_epi.study.source import Data, open_table
 
 
 def read_data(data: Data, column: str, **keys: Any) -> pd.Series:

@@ -127,6 +127,7 @@ class Fit:
         """`Study.identify`, from this fit and with its sampler and seed."""
         from bayes_epi.identify.inquiry import inquire, investigate
 
+        self._result.check_can_refit("identify")
         need_posterior(self._result.sampler)
         inquiry = inquire(self._result.plan, names_of(focus), self._result.seed)
         with executor(cores := cores_of(cores)) as pool, using(cores):
@@ -140,7 +141,8 @@ class Fit:
         """
         from bayes_epi.identify.inquiry import plan_survey
 
-        need_posterior(self._result.sampler)
+        if not self._result.is_from_pymc:
+            need_posterior(self._result.sampler)
         return plan_survey(self._result, validate(ProposalEntry, plain(keys), "plan_survey"), names_of(focus))
 
     def _save_in(self, folder: Path) -> None:

@@ -36,8 +36,8 @@ from bayes_epi.runtime.workers import executor
 from bayes_epi.study import layers
 from bayes_epi.study.columns import Columns
 from bayes_epi.study.draws import draw_prior
+from bayes_epi.study.files import Data
 from bayes_epi.study.load import Loaded, load, load_file
-from bayes_epi.study.source import Data
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -100,7 +100,14 @@ class Study:
         return self._loaded.plan.notes
 
     def fit(
-        self, sampler: str = "nuts", *, seed: int | None = None, cores: int | None = None, progress: bool = True
+        self,
+        sampler: str = "nuts",
+        *,
+        seed: int | None = None,
+        cores: int | None = None,
+        progress: bool = True,
+        model: "pm.Model | None" = None,
+        posterior: xr.DataTree | xr.Dataset | Reference | None = None,
     ) -> "Fit":
         """Run the study's sweeps; then search for modes, sample the posterior, and judge the result.
 
@@ -115,6 +122,11 @@ class Study:
             How many chains run at once; by default as many as there are cores. It never changes the result.
         progress
             Whether to show progress bars and the verdict on standard error.
+        model
+            This study's `pymc_model()`, with further unknowns, terms or other priors, to fit in place of its own.
+        posterior
+            Draws of the study's unknowns that were made elsewhere, such as what `pm.sample` gives, or its netCDF
+            file. They are judged instead of sampling. If they are of an extended model, pass that too.
 
         Examples
         --------
@@ -125,9 +137,16 @@ class Study:
         """
         seed, cores = self._check(sampler, seed), cores_of(cores)
         plan, truth = self._loaded.plan, self._loaded.source.truth
+        if from_pymc := model is not None or posterior is not None:
+            need_posterior(sampler)
         # Sweeps are quick, and a fault in one should not surface after a long fit.
         swept = sweeps.run_sweeps(plan, seed, progress)
-        result = checked_fit.fit(plan, truth, sampler, seed, cores, progress)
+        if from_pymc:
+            from bayes_epi.diagnostics.fit_from_pymc import fit_from_pymc
+
+            result = fit_from_pymc(plan, truth, model, posterior, sampler, seed, cores, progress)
+        else:
+            result = checked_fit.fit(plan, truth, sampler, seed, cores, progress)
         result.keep_sweeps(swept)
         if progress:
             print(describe(result, brief=True), file=sys.stderr)
@@ -281,7 +300,7 @@ class Study:
         return seed_of(seed, folder)
 
     def pymc_model(self) -> "pm.Model":
-        """A new, plain PyMC model, to extend or to hand to `pm.sample`.
+        """A new, plain PyMC model, to extend or to hand to `pm.sample`. `fit` takes either result back.
 
         Each state is a Deterministic along "date". The solver takes `sampler.steps_per_day` steps a day,
         4 by default; only `fit` chooses and certifies the step.
@@ -293,10 +312,10 @@ class Study:
         >>> "phi" in model.named_vars
         True
         """
-        from bayes_epi.inference.graph import build_model
+        from bayes_epi.inference.graph import USUAL_STEPS, build_model
 
         plan = self._loaded.plan
-        return build_model(plan, plan.file.sampler.steps_per_day or 4)
+        return build_model(plan, plan.file.sampler.steps_per_day or USUAL_STEPS)
 
     def _repr_html_(self) -> str:
         from bayes_epi.report.cards import of_study
@@ -320,7 +339,7 @@ def load_study(
     Parameters
     ----------
     data
-        A DataFrame or the path of a CSV file, in place of the study's own data.
+        A DataFrame or the path of a file, in place of the study's own data; or a folder that holds all its files.
     until
         The last date of reports to fit.
     settings

@@ -14,7 +14,10 @@ BAD_INPUT, UNTRUSTED = 2, 3
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace results that are already there.")]
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A bundled study's name, or a study file.")]
-Data = Annotated[Path | None, typer.Option(metavar="FILE", help="A file of data, in place of the study's data.")]
+Data = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A file in place of the study's data, or a folder that holds its files."),
+]
 Until = Annotated[str | None, typer.Option(metavar="DATE", help="The last date of reports to fit.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="By default one is chosen and recorded.")]
 Cores = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")]

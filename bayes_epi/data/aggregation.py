@@ -1,16 +1,18 @@
 """Rows that share a date: the same count twice, two that disagree, or parts to be added up."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data.censoring import without_signs
 from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.number_formats import marks_of
 from bayes_epi.data.subtotals import is_sum, total_among
 from bayes_epi.data.table import Table
 from bayes_epi.runtime.errors import DataKeyError
+from bayes_epi.runtime.formatting import some_dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ def label_columns(dates: pd.Series, others: pd.DataFrame) -> list[str]:
     codes = {str(key): pd.factorize(_folded(cells))[0] for key, cells in others.items()}
     groups, keys = pd.factorize(dates)[0].astype(np.int64), list[str]()
     per_date, days = np.bincount(groups).max(), groups.max() + 1
-    words = {key for key in codes if not marks_of(others[key].unique()[:200])}
+    words = {key for key in codes if not marks_of(without_signs(pd.Series(others[key].unique()[:200]))[0])}
     # Unlike a count or a note, a label comes back date after date.
     for key in (key for key in list(codes) if days > 1):
         if codes[key].max() >= (max(3 * per_date, len(dates) / 2) if key in words else min(per_date, len(dates) / 2)):
@@ -117,12 +119,6 @@ def _check_repeats(frame: pd.DataFrame, rows: Rows) -> None:
                 f"{rows.table.at(*alike['row'].iloc[:2])}: both are dated {alike['date'].iloc[0]} and have the same "
                 f'value, but differ in {column}. Set duplicates = "add" in [data] if both count, or "first" if not.'
             )
-
-
-def some_dates(dates: Iterable[object], most: int = 40) -> str:
-    """The first `most` dates as text, and how many more there are."""
-    listed = [str(date)[:10] for date in dates]
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} later dates" if len(listed) > most else "")
 
 
 def _once(frame: pd.DataFrame, table: Table, name: str, duplicates: str) -> tuple[pd.DataFrame, list[str]]:

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.aggregation import some_dates
 from bayes_epi.runtime.errors import InputError
+from bayes_epi.runtime.formatting import some_dates
 
 _RUNNING = re.compile(r"cum|tot|sum")
 _NEIGHBOURS = 7

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.data.aggregation import Rows, by_date
+from bayes_epi.data.censoring import Bound, bounded_values, without_signs
 from bayes_epi.data.date_columns import DateColumns, dates_in, find_dates
 from bayes_epi.data.labels import fold, is_blank, spellings, text_of
 from bayes_epi.data.number_formats import marks_of
@@ -34,6 +35,8 @@ class Selection:
     duplicates: str = "error"
     first: dt.date | None = None
     last: dt.date | None = None
+    bound: Bound | None = None
+    """How to read cells such as "<5", which are otherwise refused."""
 
 
 def select(table: Table, columns: Mapping[str, str], asked: Selection, place: str) -> tuple[pd.DataFrame, list[str]]:
@@ -76,7 +79,7 @@ def _locate(table: Table, date_columns: DateColumns, name: str, asker: str) -> t
     if table.find(name) and not date_columns.wide:
         return table.column(name, asker), {}
     others = {str(key): cells for key, cells in table.cells.items() if key not in date_columns.columns}
-    numeric = [key for key, cells in others.items() if marks_of(cells.iloc[:200].unique())]
+    numeric = [key for key, cells in others.items() if marks_of(without_signs(cells.iloc[:200])[0].unique())]
     labelled = [key for key, cells in others.items() if key not in numeric and spellings(name, cells.unique())]
     if len(labelled) > 1 and date_columns.wide:
         raise DataKeyError(
@@ -144,7 +147,13 @@ def _numbers(table: Table, cells: pd.Series, asked: Selection, remarks: list[str
         first = table.at(cells.index[unknown][0])
         remarks.append(f"As asked, {unknown.sum():,} values of column {cells.name} are missing, from {first}.")
         cells = cells.astype(object).mask(unknown, "")
-    return table.numbers(cells, asked.decimal, remarks)
+    if asked.bound is None or not ((signs := (plain := without_signs(cells))[1]) != "").any():
+        return table.numbers(cells, asked.decimal, remarks)
+    asked.bound.met.append(str(cells.name))
+    values = table.numbers(plain[0], asked.decimal, remarks)
+    if (none := (signs != "") & (values <= 0)).any():
+        raise InputError(f"{table.at(cells.index[none][0])}: the limit in column {cells.name} should be above 0.")
+    return bounded_values(values, signs, asked.bound, shows_zeros=bool((values == 0).any()))
 
 
 def _rows(

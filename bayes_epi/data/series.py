@@ -3,14 +3,14 @@
 import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.aggregation import some_dates
 from bayes_epi.data.anomalies import backlogs, usual_gap
 from bayes_epi.runtime.errors import InputError
+from bayes_epi.runtime.formatting import some_dates
 
 type Kind = Literal["cumulative", "period", "occupancy"]
 KINDS = get_args(Kind.__value__)
@@ -33,6 +33,18 @@ class Counts:
     """The last days of the counts into which a fall was merged."""
     tested: np.ndarray | None = None
     """If the values are numbers positive: among how many each was found."""
+    bounds: np.ndarray | None = None
+    """If any is censored: [count, 2], the least and the most that each can be. `value` then lies halfway."""
+
+    @property
+    def censored(self) -> np.ndarray:
+        """For each count, whether only its bounds are known."""
+        return np.zeros(len(self.value), dtype=bool) if self.bounds is None else self.bounds[:, 0] < self.bounds[:, 1]
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The `bounds`, which are both the value where that is known."""
+        return np.column_stack([self.value, self.value]) if self.bounds is None else self.bounds
 
     @property
     def shown(self) -> np.ndarray:
@@ -41,8 +53,8 @@ class Counts:
 
     def only(self, chosen: np.ndarray) -> "Counts":
         """Some of the counts, with the same notes."""
-        tested = None if self.tested is None else self.tested[chosen]
-        return replace(self, begin=self.begin[chosen], end=self.end[chosen], value=self.value[chosen], tested=tested)
+        arrays: dict[str, Any] = {key: getattr(self, key) for key in ("begin", "end", "value", "tested", "bounds")}
+        return replace(self, **{key: array[chosen] for key, array in arrays.items() if array is not None})
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,10 @@ class PublicSource:
     """Without a checksum, a whole copy is known by its end: this date begins each of its last `rows_a_day` rows."""
     rows_a_day: int = 1
 
+    @property
+    def file_name(self) -> str:
+        return self.url.rsplit("/", 1)[1]
+
     def is_whole(self, path: Path) -> bool:
         """Whether a copy reaches the end of the edition. A checksum, where there is one, is tested apart."""
         if not self.last_day:
@@ -28,7 +32,7 @@ class PublicSource:
 
     def credit_for(self, path: Path) -> str:
         """The credit if `path` is named as the publisher names this file; other data are not theirs."""
-        return self.credit if path.name.startswith(self.url.rsplit("/", 1)[1].removesuffix(".csv")) else ""
+        return self.credit if self.file_name.removesuffix(".csv") in path.name else ""
 
 
 SOURCES = {
@@ -46,6 +50,18 @@ SOURCES = {
         last_day="2025-01-08",
         rows_a_day=21,
     ),
+    "ebola-west-africa": PublicSource(
+        url="https://raw.githubusercontent.com/calthaus/Ebola/9241403e39516ba192e8cdf7acedb675e7fafca7/"
+        "West%20Africa%20(PLOS%20Curr%202014)/Ebola_outbreak_West_Africa_data.csv",
+        sha256="75a41cdf388b26e2f5540b2e2d83a460201b2b2041ad643af2fe0188d4a4923b",
+        credit="WHO's counts as gathered by Christian Althaus, calthaus/Ebola (GPL-3.0)",
+    ),
+    "diamond-princess-tests": PublicSource(
+        url="https://raw.githubusercontent.com/thimotei/covid19_asymptomatic_trans/"
+        "322bc2fccac5aa22c24ba44cfffb3ef7f56abf03/data/data_tests.csv",
+        sha256="1659a01baca99b63a13540cfae8c1394f25080a36411658db2473cffe6c48648",
+        credit="Emery, Russell and colleagues, thimotei/covid19_asymptomatic_trans (MIT)",
+    ),
 }
 
 
@@ -58,7 +74,7 @@ def fetch(name: str) -> Path:
     source = SOURCES[name]
     pooch.get_logger().setLevel(logging.WARNING)
     way_out = f"Get the file from {source.url} and pass it with --data FILE (in Python, data=...)."
-    path = cache_folder("data") / source.url.rsplit("/", 1)[1]
+    path = cache_folder("data") / source.file_name
     try:
         if path.is_file() and not source.is_whole(path):
             path.unlink()

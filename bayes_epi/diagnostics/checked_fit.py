@@ -1,10 +1,11 @@
 """A fit with its three answers: did the computation work, does the model fit the data, is there reason for doubt."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayes_epi.diagnostics.cautions import CAUTIONS
@@ -12,11 +13,12 @@ from bayes_epi.diagnostics.convergence import judge, wants_more_draws, wants_sma
 from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.diagnostics.misfit import misfits, misfitted
 from bayes_epi.diagnostics.predictive_checks import check_series, missed_surveys
-from bayes_epi.diagnostics.rests_on import rests_on
+from bayes_epi.diagnostics.rests_on import Shape, rests_on
 from bayes_epi.diagnostics.summary import summarise
-from bayes_epi.inference.arviz_groups import best_fit_group, make_groups, observed_group
+from bayes_epi.inference.arviz_groups import best_fit_group, make_groups, observed_group, with_further
 from bayes_epi.inference.fit_file import Result, make_result
 from bayes_epi.inference.mode_search import describe_modes
+from bayes_epi.inference.posterior import Posterior
 from bayes_epi.inference.samplers import SAMPLERS
 from bayes_epi.inference.samplers.base import Sampler
 from bayes_epi.inference.samplers.least_squares import optimise
@@ -35,15 +37,33 @@ def fit(
 
     `truth` is that of synthetic data. Without `explain`, what the answer rests on is not worked out.
     """
-    if not isinstance(method := SAMPLERS[sampler], Sampler):
+    if not isinstance(SAMPLERS[sampler], Sampler):
         return best_fit(least_squares_plan(plan), truth, seed, progress)
-    tracker = Tracker(progress)
-    with tracker.bars, using(cores), closing(Sampling(plan, method, well_mixed, seed, cores, tracker)) as sampling:
+    return sample(Posterior(plan), truth, sampler, seed, cores, progress, explain=explain)
+
+
+def sample(
+    posterior: Posterior,
+    truth: xr.Dataset | None,
+    sampler: str,
+    seed: int,
+    cores: int,
+    progress: bool,
+    *,
+    explain: bool = True,
+) -> Result:
+    """`fit`, for any posterior of the study's unknowns."""
+    tracker, method = Tracker(progress), SAMPLERS[sampler]
+    assert isinstance(method, Sampler)
+    with tracker.bars, using(cores), closing(Sampling(posterior, method, well_mixed, seed, cores, tracker)) as sampling:
         while True:
             chains, draws, solver = sampling.next_chains()
             plan, steps = sampling.plan, sampling.steps_per_day
             with tracker.phase("summarise", "summarising"):
                 groups, means = make_groups(plan, draws, sampling.prior, chains.stats, steps, seed)
+                groups["posterior"] = with_further(
+                    groups["posterior"], posterior.further(sampling.density, chains.points)
+                )
                 account = {"modes": describe_modes(chains.modes, sampling.density, chains.points), "solver": solver}
                 summary = summarise(groups["posterior"], set(plan.priors))
                 diagnostics = judge(method, summary, chains.stats, {**account, **chains.account})
@@ -54,14 +74,33 @@ def fit(
                 break
             sampling.start_again(target_accept=careful)
         with tracker.phase("summarise", "checking the fit"):
-            checks = [each.figures() for each in check_series(plan, draws, steps, seed, means)]
-            finished = FinishedFit(plan, draws, sampling.prior, steps)
-            account_for = partial(rests_on, finished, sampling.density, chains.modes[0])
-            add_doubts(diagnostics, finished, account_for if explain else None)
-    diagnostics |= {"fit_to_data": checks, "missed_surveys": missed_surveys(plan, groups["posterior_predictive"])}
-    diagnostics["follows_data"] = not misfitted(diagnostics)
-    diagnostics["notes"] = [*plan.notes, *diagnostics["notes"], *misfits(diagnostics)]
+            mode = chains.modes[0]
+            shape = Shape(sampling.density.constrain, mode.point, mode.axes / np.sqrt(mode.curvatures))
+            add_checks(
+                diagnostics,
+                FinishedFit(plan, draws, sampling.prior, steps),
+                groups,
+                means,
+                seed,
+                shape if explain else None,
+            )
     return make_result(plan, groups, truth, diagnostics | {"seconds": tracker.rounded()}, seed, sampler)
+
+
+def add_checks(
+    diagnostics: dict[str, Any],
+    fit: FinishedFit,
+    groups: Mapping[str, xr.Dataset],
+    means: Draws,
+    seed: int,
+    shape: Shape | None,
+) -> None:
+    """Add whether the model follows the data, the cautions, and given the posterior's `shape` what it rests on."""
+    checks = [each.figures() for each in check_series(fit.plan, fit.draws, fit.steps_per_day, seed, means)]
+    add_doubts(diagnostics, fit, partial(rests_on, fit, shape) if shape else None)
+    diagnostics |= {"fit_to_data": checks, "missed_surveys": missed_surveys(fit.plan, groups["posterior_predictive"])}
+    diagnostics["follows_data"] = not misfitted(diagnostics)
+    diagnostics["notes"] = [*fit.plan.notes, *diagnostics["notes"], *misfits(diagnostics)]
 
 
 def best_fit(plan: Plan, truth: xr.Dataset | None, seed: int, progress: bool, near: Draws | None = None) -> Result:

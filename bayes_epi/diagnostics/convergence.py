@@ -107,6 +107,8 @@ def well_mixed(points: np.ndarray) -> bool:
 
 
 def _about_modes(modes: Sequence[Mapping[str, Any]], advice: str) -> tuple[list[str], list[str]]:
+    if not modes:
+        return [], []
     problems, notes, best = [], [], modes[0]
     for mode in modes[1:]:
         # Where every chain crosses between two peaks, the draws weigh them, and R-hat checks that.

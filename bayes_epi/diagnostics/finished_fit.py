@@ -46,8 +46,7 @@ class FinishedFit:
         return {name: _scores(prior, self.prior[name], self.draws[name]) for name, prior in self.plan.priors.items()}
 
     def prior_interval(self, name: str) -> tuple[float, float]:
-        entry = self.plan.file.priors.get(name)
-        low, high = entry.between if entry and entry.between else np.quantile(self.prior[name], [0.025, 0.975])
+        low, high = self.plan.stated_interval(name) or np.quantile(self.prior[name], [0.025, 0.975])
         return float(low), float(high)
 
     def called(self, name: str, label: str | None = None) -> str:
@@ -57,6 +56,8 @@ class FinishedFit:
 
 def _scores(prior: Prior, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The prior's density is integrated, since its draws do not reach as far into the tails as a posterior can."""
+    if not prior.stands_alone:
+        return _scores_among(before, after)
     scale = Scale(*prior.support())
     known, wanted = (np.clip(scale.position(values), -1e300, 1e300) for values in (before.ravel(), after))
     if not scale.is_plain:
@@ -73,3 +74,10 @@ def _scores(prior: Prior, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     lower = special.ndtri_exp(np.minimum(below, above))
     rising = 1 if scale.slope(np.zeros(1))[0] > 0 else -1
     return rising * np.interp(wanted, nodes[1:-1], np.where(below < above, lower, -lower))
+
+
+def _scores_among(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """By rank, for a prior that is known only by its draws. None lies further out than they reach."""
+    known, wanted = (values.reshape(len(values), -1).T for values in (np.sort(before, axis=0), after))
+    ranks = np.transpose([np.searchsorted(*pair) for pair in zip(known, wanted, strict=True)])
+    return special.ndtri((ranks + 0.5) / (len(before) + 1)).reshape(after.shape)

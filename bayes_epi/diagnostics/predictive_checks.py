@@ -67,11 +67,14 @@ class Checked:
         """A row of checks.csv. Each chance_of is a p-value: the share of replicates as extreme as the counts."""
         value, mean, replicates = self.counts.value, self.expected, self.replicates
         centre, row = np.median(mean, axis=0), dict[str, Any](series=self.observation.name, stratum=self.view)
-        row |= {"reports": len(value), "typical_gap": float(np.abs(value - centre).sum() / max(value.sum(), 1))}
+        least, most = self.counts.limits.T
+        gaps = np.abs(np.clip(centre, least, most) - centre)
+        row |= {"reports": len(value), "typical_gap": float(gaps.sum() / max(value.sum(), 1))}
         for level in COVERS:
             low, high = np.quantile(replicates, [0.5 - level / 200, 0.5 + level / 200], axis=0)
-            row[f"inside_{level}"] = float(((low <= value) & (value <= high)).mean())
-        runs, replicated = (_longest_run(values > mean) for values in (value, replicates))
+            row[f"inside_{level}"] = float(((low <= most) & (least <= high)).mean())
+        # A censored count is whatever its replicate is, as far as its bounds allow.
+        runs, replicated = (_longest_run(values > mean) for values in (np.clip(replicates, least, most), replicates))
         row |= {"longest_run": int(np.median(runs)), "chance_of_run": float((replicated >= runs).mean())}
         ours, ideal = (autocorrelations(z, 1)[:, 0] for z in (self.residuals, self.ideal))
         row |= {"autocorrelation": float(ours.mean()), "chance_of_autocorrelation": _both_ways(ideal, ours)}
@@ -111,7 +114,7 @@ def check_series(plan: Plan, draws: Draws, steps_per_day: int, seed: int, means:
         arrays = (
             mean,
             drawn,
-            each.noise.residuals(mean, counts.value, counts.end, own, rng),
+            each.noise.residuals(mean, counts, own, rng),
             rng.normal(size=mean.shape),
         )
         for row, view in enumerate(each.series):

@@ -8,15 +8,14 @@ A fixed value has an elasticity: the relative change in Q, after a refit, for a 
 taken at the mode, from the curvature there.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayes_epi.diagnostics.finished_fit import FinishedFit
-from bayes_epi.inference.density import Density
-from bayes_epi.inference.modes import Mode
 from bayes_epi.inference.solver_accuracy import summed_terms
 from bayes_epi.model.expression_values import EVERY
 from bayes_epi.model.expressions import names_in
@@ -41,12 +40,22 @@ _PEOPLE = "population_as_assumed"
 type Row = dict[str, Any]
 
 
-def rests_on(fit: FinishedFit, density: Density, mode: Mode) -> dict[str, list[Row]]:
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A normal approximation to a posterior, in coordinates that `constrain` turns into the unknowns."""
+
+    constrain: Callable[[np.ndarray], Draws]
+    centre: np.ndarray
+    axes: np.ndarray
+    """Columns of one sd each."""
+
+
+def rests_on(fit: FinishedFit, shape: Shape) -> dict[str, list[Row]]:
     """As diagnostics.json has it: for each quantity its priors, by their share, and then its fixed values."""
     with np.errstate(all="ignore"):
         found = _logs(fit.plan, spread_sample(fit.draws, _DRAWS), fit)
         logs = {name: values for name, values in found.items() if np.isfinite(values).all()}
-        fixed = _fixed_values(fit, density, mode, list(logs))
+        fixed = _fixed_values(fit, shape, list(logs))
     return {
         name: [*sorted(_priors(fit, values), key=lambda row: -row["share_of_variance"]), *fixed.get(name, ())]
         for name, values in logs.items()
@@ -78,20 +87,20 @@ def _priors(fit: FinishedFit, logs: np.ndarray) -> Iterator[Row]:
                 yield {"name": name, "kind": "prior", "low": low, "high": high} | weight
 
 
-def _fixed_values(fit: FinishedFit, density: Density, mode: Mode, names: list[str]) -> dict[str, list[Row]]:
+def _fixed_values(fit: FinishedFit, shape: Shape, names: list[str]) -> dict[str, list[Row]]:
     plan, values = _with_fixed_values_free(fit.plan)
     # What only a scenario or a comparison needs is not in that plan.
     names = [name for name in names if name in (UNSEEN, *plan.banded)]
     if not values or not names:
         return {}
-    size, axes = density.size, mode.axes / np.sqrt(mode.curvatures)
-    sides = _logs(fit.plan, density.constrain(mode.point + _STEP * np.vstack([axes.T, -axes.T])), fit)
+    size, axes = len(shape.centre), shape.axes
+    sides = _logs(fit.plan, shape.constrain(shape.centre + _STEP * np.vstack([axes.T, -axes.T])), fit)
     # Were the posterior tilted by log Q, its mode would move this way.
     ways = np.array([axes @ (sides[name][:size] - sides[name][size:]) / (2 * _STEP) for name in names])
-    points = mode.point + _STEP * np.vstack([np.zeros(size), ways, -ways])
+    points = shape.centre + _STEP * np.vstack([np.zeros(size), ways, -ways])
     found = {name: list[Row]() for name in names}
     for fixed, value in values.items():
-        draws = {name: x for name, x in density.constrain(np.vstack([points, points])).items() if name in plan.priors}
+        draws = {name: x for name, x in shape.constrain(np.vstack([points, points])).items() if name in plan.priors}
         draws |= {name: np.full(2 * len(points), each) for name, each in values.items()}
         # Downwards only, which keeps a share of 1 within its range.
         draws[fixed] = np.repeat([value, value * (1 - _STEP)], len(points))

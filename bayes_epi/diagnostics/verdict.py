@@ -8,6 +8,7 @@ from bayes_epi.diagnostics.misfit import misfitted
 from bayes_epi.inference.fit_file import Result
 from bayes_epi.inference.modes import RIVAL
 from bayes_epi.inference.samplers import SAMPLERS
+from bayes_epi.inference.samplers.elsewhere import ELSEWHERE, Elsewhere
 
 
 def cautions_of(diagnostics: Mapping[str, Any], *, brief: bool = False) -> list[str]:
@@ -44,14 +45,15 @@ def heading(result: Result) -> str:
 def figures(result: Result) -> str:
     """The measures of convergence, as a sentence."""
     diagnostics = result.diagnostics
-    own = SAMPLERS[result.sampler].describe(diagnostics)
+    own = (Elsewhere() if result.sampler == ELSEWHERE else SAMPLERS[result.sampler]).describe(diagnostics)
     if result.is_best_fit:
         return own
     r_hat, change = diagnostics["max_r_hat"], diagnostics["solver"]["max_log_likelihood_change"]
     modes = sum(mode["weight"] >= RIVAL for mode in diagnostics["modes"])
+    found = f"{modes} {'mode' if modes == 1 else 'modes'} of any weight" if modes else "no search for modes"
     return (
         f"R-hat up to {r_hat or math.inf:.3f}, ESS at least {diagnostics['min_ess_bulk']:,.0f} in the bulk and "
         f"{diagnostics['min_ess_tail']:,.0f} in the tails, {own}, "
-        f"{modes} {'mode' if modes == 1 else 'modes'} of any weight, "
+        f"{found}, "
         f"solver error in the log-likelihood up to {math.inf if change is None else change:.1g}."
     )

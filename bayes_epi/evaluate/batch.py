@@ -114,7 +114,12 @@ def _labels(source: Source, column: str) -> dict[str, Settings]:
     labels = labels.map(text_of)
     if (labels == "").any():
         raise InputError(f"{table.at((labels == '').idxmax())}: {column} is blank, so the row belongs to no part.")
-    return {label: {"data.where": where | {column: label}} for label in labels[~labels.map(fold).duplicated()]}
+    wheres = {"data.where": where}
+    for name, entry in source.file.tables.items():
+        if source.tables[name].find(column) and column not in entry.where:
+            wheres[f"tables.{name}.where"] = entry.where
+    parts = labels[~labels.map(fold).duplicated()]
+    return {label: {key: kept | {column: label} for key, kept in wheres.items()} for label in parts}
 
 
 def _listed(parts: Any) -> dict[str, Settings]:

@@ -101,6 +101,8 @@ def prepare(results: Mapping[str, Result], origins: int) -> Comparison:
         raise InputError("A comparison needs at least two fits.")
     for name in (name for name, result in results.items() if result.is_best_fit):
         raise InputError(f"{name} is a least-squares fit, which has no predictive distribution to score.")
+    for name, result in results.items() if origins else ():
+        result.check_can_refit(f"With origins above 0, comparing {name}")
     (lead, first), series = next(iter(results.items())), {}
     ours = dict(_contents(first.plan))
     for name, result in results.items():
@@ -140,13 +142,13 @@ def predict_block(draft: Draft, names: list[str], origin: dt.date, until: dt.dat
         )
     own, series = initialise(plan, result.draws).course.own, {e.name: e for e in up_to(plan, last).observations}
     for each in (series[name] for name in names if name in series):
-        ends, values = each.counts.end, each.counts.value
+        ends, known = each.counts.end, ~each.counts.censored
         for report in (report for report in _in_order(each) if ends[report] > first):
             # An autocorrelated error goes on from the last report that the refit knew, not from the one before.
-            pair = [*np.flatnonzero((each.rows == each.rows[report]) & (ends <= first))[-1:], report]
+            pair = [*np.flatnonzero((each.rows == each.rows[report]) & (ends <= first) & known)[-1:], report]
             noise = each.noise.of_counts(np.array(pair))
             with np.errstate(all="ignore"):
-                logs = noise.log_density(means[each.name][:, pair], values[pair], ends[pair], own)[:, -1]
+                logs = noise.log_density(means[each.name][:, pair], each.counts.only(np.array(pair)), own)[:, -1]
             terms.append(special.logsumexp(np.where(np.isnan(logs), -np.inf, logs)) - np.log(len(logs)))
     if not np.isfinite(terms).all():
         raise InputError(f"The fit to {origin} gives some later report no chance at all.")
@@ -208,10 +210,11 @@ def _contents(plan: Plan) -> Iterator[tuple[tuple[tuple[object, ...], ...], str]
     """Each series and survey as rows of (date, stratum, first date, value), with its name."""
     for each in plan.observations:
         views, r = list(each.series), each.counts
+        spans = np.ptp(r.limits, axis=1)
         tested = [None] * len(r.end) if each.noise.tested is None else each.noise.tested
         yield (
             tuple(
-                (plan.date(r.end[i]), views[each.rows[i]], (plan.date(r.begin[i]), tested[i]), r.value[i])
+                (plan.date(r.end[i]), views[each.rows[i]], (plan.date(r.begin[i]), tested[i], spans[i]), r.value[i])
                 for i in _in_order(each)
             ),
             each.name,

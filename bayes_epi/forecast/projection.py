@@ -102,7 +102,7 @@ class Projection:
             # A day without a sample of its own gets one as large as the last before it.
             tested = counts.tested[np.maximum(np.searchsorted(counts.end, spans[1], side="right") - 1, 0)]
         noise = each.noise.of_view(self.plan.strata.views.index(view), each.lengths(*spans), tested)
-        if noise.autocorrelation is not None:
+        if noise.autocorrelation is not None and not counts.censored[-1]:
             last = int(counts.end[-1]), noise.error_of(counts.value[-1], fitted)
         rng = stream(self.seed, f"reports of {each.name}" + (f" in {view}" if self.plan.strata else ""))
         if tested is not None:

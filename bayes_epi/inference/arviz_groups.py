@@ -146,3 +146,16 @@ def _axes(plan: Plan, name: str, rank: int) -> tuple[dict[str, Any], list[str]]:
     else:
         coords = {STRATUM: list(plan.strata.names)} if rank else {}
     return coords, list(coords)
+
+
+def with_further(posterior: xr.Dataset, further: xr.Dataset) -> xr.Dataset:
+    """The posterior with a user's own variables. A name or an axis that is taken gets _pymc at its end."""
+    further = further.drop_vars(["chain", "draw"], errors="ignore")
+    taken = {*posterior.variables, *posterior.dims} - {"chain", "draw"}
+    alike = {
+        dim
+        for dim in further.indexes
+        if dim in posterior.indexes and further.indexes[dim].equals(posterior.indexes[dim])
+    }
+    clashing = taken & {*further.variables, *further.dims} - alike
+    return posterior.merge(further.rename({name: f"{name}_pymc" for name in clashing}))

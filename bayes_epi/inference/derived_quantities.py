@@ -6,6 +6,7 @@ from bayes_epi.model.expression_values import evaluate, is_by_stratum
 from bayes_epi.model.expressions import expand_definitions, names_in
 from bayes_epi.model.next_generation import infection
 from bayes_epi.model.reproduction import all_susceptible, reproduction
+from bayes_epi.model.seasons import SEASONAL_R0, mean_reproduction
 from bayes_epi.runtime.arrays import Array
 from bayes_epi.study.draws import Draws, count_of
 from bayes_epi.study.initial_state import InitialState, initialise
@@ -37,7 +38,11 @@ def derive(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
         first = reproduction(
             plan.model, all_susceptible(plan.model, initial_state.initial, lambda name: course.on(name, 0))
         )
-        values[name := _unused(plan, values, "R0", "R0_next_generation")] = first.overall
+        name = "R0_on_first_day" if plan.seasons else _unused(plan, values, "R0", "R0_next_generation")
+        values[name] = first.overall
+        if plan.seasons:
+            mean = mean_reproduction(plan.model, plan.seasons, course, initial_state.initial, count_of(draws))
+            values[SEASONAL_R0] = mean
         values |= {f"{name}_by_stratum": first.by_stratum} if plan.strata else {}
 
     def by_draw(value: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ import xarray as xr
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.files import replacing
 from bayes_epi.study.draws import Draws, is_best_fit
-from bayes_epi.study.plan import Plan, make_plan
+from bayes_epi.study.plan import Plan, make_plan, with_priors_replaced
 from bayes_epi.version import __version__
 
 FORMAT_VERSION = 1
@@ -47,6 +47,19 @@ class Result:
     def is_best_fit(self) -> bool:
         """Whether this is one best fit, with no uncertainty, instead of a posterior."""
         return is_best_fit(self.draws)
+
+    @property
+    def is_from_pymc(self) -> bool:
+        """Whether it was made with a user's PyMC model, or from a posterior that was sampled elsewhere."""
+        return "pymc" in self.diagnostics
+
+    def check_can_refit(self, job: str) -> None:
+        """Refuse a `job` that fits the study again, if that would leave out what was done in PyMC."""
+        if self.is_from_pymc:
+            raise InputError(
+                f"{job} fits the study again, and a fit from PyMC cannot be made again without your code. "
+                "Use a fit of the study alone."
+            )
 
     @property
     def sweeps(self) -> list[dict[str, Any]]:
@@ -131,7 +144,8 @@ def load(path: Path) -> Result:
     if found > FORMAT_VERSION:
         raise InputError(f"{path}: written in format {found} by a newer bayes_epi. Upgrade to open it.")
     remarks = tuple(json.loads(idata.attrs.get("remarks", "[]")))
-    return Result(replace(make_plan(document, table, idata.attrs["name"]), remarks=remarks), idata)
+    result = Result(replace(make_plan(document, table, idata.attrs["name"]), remarks=remarks), idata)
+    return Result(with_priors_replaced(result.plan, result.diagnostics.get("pymc", {}).get("replaced", ())), idata)
 
 
 def _finite(value: Any) -> Any:

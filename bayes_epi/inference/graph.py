@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from bayes_epi.model.expression_values import is_by_stratum
 from bayes_epi.model.expressions import names_in
+from bayes_epi.observations.censoring import observe_censored
 from bayes_epi.observations.families.base import Family
 from bayes_epi.observations.families.binomial import Binomial
 from bayes_epi.runtime.precision import double_precision
@@ -17,7 +18,10 @@ from bayes_epi.solver.solve import Solution
 from bayes_epi.study.initial_state import InitialState, initialise
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.solutions import expected_observations
-from bayes_epi.study.unknowns import STRATUM
+from bayes_epi.study.unknowns import STRATUM, given_to
+
+USUAL_STEPS = 4
+"""A day, in a model for a user whose study does not say."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,21 +48,26 @@ def build_graph(plan: Plan, steps_per_day: int, *, for_tape: bool = True) -> Gra
         def observed_as(name: str, values: np.ndarray, family: Family) -> Any:
             return feed(name, values.astype(np.int64 if family.discrete else float))
 
-        unknowns = {}
+        unknowns: dict[str, Any] = {}
         for name, prior in plan.priors.items():
             model.add_coords(dict(prior.dims))
-            unknown = prior.build(name, swappable=for_tape, dims=[dim for dim, _ in prior.dims] or None)
+            given = given_to(prior, unknowns, plan.priors, plan.strata)
+            unknown = prior.build(name, given, swappable=for_tape, dims=[dim for dim, _ in prior.dims] or None)
             unknowns[name] = pt.specify_shape(unknown, prior.shape) if prior.dims else unknown
         initial_state = initialise(plan, unknowns, feed=feed)
         solution = initial_state.solve(Grid.daily(plan.last_day, steps_per_day))
         expected = expected_observations(plan, solution)
         for each in plan.observations:
-            counts, own = each.counts, solution.course.own
-            model.add_coord(each.dim, range(len(each.rows)) if len(each.series) > 1 else plan.dates(counts.end))
+            counts, mean, censored = each.counts, pt.as_tensor(expected[each.name]), each.counts.censored
             family = each.noise.family_for(each.name, feed)
-            observed = observed_as(f"{each.name} reports", counts.value, family)
-            mean = pt.as_tensor(expected[each.name])
-            centre, scale = each.noise.given_the_past(each.name, mean, counts.value, counts.end, own, feed)
+            centre, scale = each.noise.given_the_past(each.name, mean, counts, solution.course.own, feed)
+            if censored.any():
+                some = each.noise.part(censored, centre, scale, name := f"{each.name} censored", feed)
+                observe_censored(name, counts.limits[censored], *some, feed)
+                family, centre, scale = each.noise.part(~censored, centre, scale, f"{each.name} known", feed)
+            labels = np.arange(len(each.rows)) if len(each.series) > 1 else plan.dates(counts.end)
+            model.add_coord(each.dim, labels[~censored])
+            observed = observed_as(f"{each.name} reports", counts.value[~censored], family)
             (family.observe_for_sampler if for_tape else family.observe)(each.name, observed, centre, scale, each.dim)
         for survey in plan.surveys:
             model.add_coord(dim := f"{survey.name}_date", plan.dates([survey.last]))

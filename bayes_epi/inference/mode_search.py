@@ -13,13 +13,12 @@ from bayes_epi.inference.modes import RIVAL, Mode, climb, distinct_modes, neares
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.progress import Tracker
 from bayes_epi.runtime.threads import thread_pool
-from bayes_epi.study.draws import Draws, take
 
 
-def search_modes(density: Density, prior: Draws, count: int, cores: int, tracker: Tracker) -> list[Mode]:
-    """Climb from `count` prior draws, and from three times as many if the top was hard to find."""
+def search_modes(density: Density, prior: np.ndarray, count: int, cores: int, tracker: Tracker) -> list[Mode]:
+    """Climb from `count` points drawn from the prior, and from three times as many if the top was hard to find."""
     function = density.function()
-    starts = [x for x in density.unconstrain(take(prior, slice(3 * count))) if np.isfinite(function(x)[0])]
+    starts = [x for x in prior[: 3 * count] if np.isfinite(function(x)[0])]
     if not starts:
         raise InputError("The gradient is undefined at every draw from the priors. Look for log(0) in the model.")
     found: list[Mode] = []
@@ -50,9 +49,7 @@ def polish_modes(density: Density, modes: Sequence[Mode]) -> list[Mode]:
 
 def describe_modes(modes: Sequence[Mode], density: Density, points: np.ndarray) -> list[dict[str, Any]]:
     """The entry "modes" of diagnostics.json. `points` are the draws, [chain, draw, unknown]."""
-    values = density.constrain(np.array([mode.point for mode in modes]))
-    labels = density.labels
-    flat = np.hstack([value.reshape(len(modes), -1) for value in values.values()])
+    values, labels = density.labelled(np.array([mode.point for mode in modes])), density.labels
     home = nearest_mode(modes, points)
     sd = np.sqrt((modes[0].axes ** 2 / modes[0].curvatures).sum(axis=1))
     return [
@@ -64,7 +61,7 @@ def describe_modes(modes: Sequence[Mode], density: Density, points: np.ndarray) 
             "converged": mode.converged,
             "share_by_chain": (home == number).mean(axis=1).tolist(),
             "differs_in": labels[np.argmax(np.abs(mode.point - modes[0].point) / sd)] if number else None,
-            "values": dict(zip(labels, flat[number].tolist(), strict=True)),
+            "values": {label: float(each[number]) for label, each in values.items()},
         }
         for number, mode in enumerate(modes)
     ]

@@ -4,6 +4,7 @@ Whether the draws are good enough is for diagnostics/checked_fit.py, which asks 
 """
 
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,20 @@ import numpy as np
 from bayes_epi.inference import solver_accuracy
 from bayes_epi.inference.density import Density
 from bayes_epi.inference.mode_search import polish_modes, search_modes
+from bayes_epi.inference.posterior import Posterior
+from bayes_epi.inference.reparametrisation.pooling import Pooling, fit_pooling
 from bayes_epi.inference.reparametrisation.ridge import Reparametrisation, reparametrise, scattered_starts
 from bayes_epi.inference.samplers.base import Chains, Sampler, Task
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.progress import Tracker
 from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
 from bayes_epi.solver.solve import Solution
-from bayes_epi.study.draws import Draws, count_of, draw_prior, joined, stream, take
+from bayes_epi.study.draws import Draws, joined, stream, take
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.solutions import from_solutions
 
-_PRIOR_DRAWS = 2000
+PRIOR_DRAWS = 2000
 
 
 class Sampling:
@@ -30,30 +33,34 @@ class Sampling:
 
     def __init__(
         self,
-        plan: Plan,
+        posterior: Posterior,
         sampler: Sampler,
         well_mixed: Callable[[np.ndarray], bool],
         seed: int,
         cores: int,
         tracker: Tracker,
     ) -> None:
-        self.plan, self._sampler, self._well_mixed = plan, sampler, well_mixed
+        self.plan = plan = posterior.plan
+        self._posterior, self._sampler, self._well_mixed = posterior, sampler, well_mixed
         self._seed, self._cores, self._tracker, settings = seed, cores, tracker, plan.file.sampler
         self._runs: Generator[Chains] | None = None
         self._refits = 0
+        self._pooling: tuple[Pooling, ...] = ()
         with tracker.phase("prior"):
-            self.prior = draw_prior(plan, max(_PRIOR_DRAWS, 3 * settings.starts), seed)
+            self.prior, points = posterior.prior(max(PRIOR_DRAWS, 3 * settings.starts), seed)
         with tracker.phase("compile", "compiling the solver"):
             initialise(plan, take(self.prior, slice(1))).solve(Grid.daily(1, 1))
         with tracker.phase("prior", "trying the priors"):
             self.steps_per_day = settings.steps_per_day or solver_accuracy.search_steps(plan, self.prior)
-            usable, self._failures = _try_prior(plan, self.prior, self.steps_per_day)
-            self._usable = count_of(usable) / count_of(self.prior)
+            usable, self._failures = try_prior(plan, self.prior, self.steps_per_day)
+            self._usable = float(usable.mean())
         with tracker.phase("compile", "compiling the gradient"):
             self.density = self._density()
             self.density.function()
         with tracker.phase("modes"):
-            self.modes = search_modes(self.density, usable, settings.starts, cores, tracker)
+            self.modes = search_modes(self.density, points[usable], settings.starts, cores, tracker)
+            if pooling := fit_pooling(plan, self.density.priors, self.modes[0]):
+                self._pool(pooling)
             self._first_mode, self._coordinates = self.modes[0], self._reparametrise()
             if not settings.steps_per_day:
                 near = scattered_starts(self.density, self.modes, self._coordinates, 50, stream(seed, "near"))
@@ -111,6 +118,7 @@ class Sampling:
             density=self.density,
             modes=self.modes,
             coordinates=coordinates,
+            prior_points=lambda count: self.density.pooled(self._posterior.prior(count, self._seed)[1]),
             usable=self._usable,
             well_mixed=self._well_mixed,
             seed=self._seed,
@@ -124,19 +132,24 @@ class Sampling:
             return Reparametrisation()
         return reparametrise(self.density, self.modes[0], stream(self._seed, "chart"))
 
+    def _pool(self, pooling: tuple[Pooling, ...]) -> None:
+        self._pooling = pooling
+        self.density = self._density()
+        points = self.density.pooled(np.array([mode.point for mode in self.modes]))
+        moved = [replace(mode, point=point) for mode, point in zip(self.modes, points, strict=True)]
+        self.modes = polish_modes(self.density, moved)
+
     def _change_steps(self, steps_per_day: int) -> None:
         self.steps_per_day = steps_per_day
         self.density = self._density()
         self.modes = polish_modes(self.density, self.modes)
 
     def _density(self) -> Density:
-        from bayes_epi.inference.graph_to_tape import density_for  # which imports PyMC
-
-        return density_for(self.plan, self.steps_per_day)
+        return self._posterior.density(self.steps_per_day, self._pooling)
 
 
-def _try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[Draws, dict[str, Any]]:
-    """The prior draws that can start a search, and an account of those that the solver rejects."""
+def try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[np.ndarray, dict[str, Any]]:
+    """Whether each prior draw can start a search, and an account of those that the solver rejects."""
     grid = Grid.daily(plan.last_day, steps)
 
     def attempt(solution: Solution, count: int) -> dict[str, np.ndarray]:
@@ -149,4 +162,4 @@ def _try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[Draws, dict[str, A
         cause = failure if failed.all() else "an expected report is undefined, or a share lies outside 0 to 1"
         raise InputError(f"{plan.origin}: none of {len(usable):,} draws from the priors can be used: {cause}.")
     account = {"prior_draws": len(failed), "failed_prior_draws": int(failed.sum()), "failure": failure}
-    return take(prior, np.flatnonzero(usable)), account
+    return usable, account

@@ -14,6 +14,7 @@ import sympy
 from sympy import Expr
 
 from bayes_epi.model.nodes import AtStart, Lag, Larger, Mix, Rows, Step
+from bayes_epi.runtime.documents import DATE
 from bayes_epi.runtime.errors import InputError, suggest
 
 NAME = re.compile(r"[^\W\d]\w*")
@@ -143,6 +144,8 @@ class _Parser:
         self.text, self.known, self.place, self.has_pi = text, known, place, has_pi
         if len(text) > MAX_LENGTH:
             self.fail(f"an expression may have at most {MAX_LENGTH} characters.")
+        if date := DATE.search(text):
+            self.fail(f"{date[0]} is a date, which only a study can count the days to. Make it a parameter.")
         self.tokens = ["", *reversed(_TOKEN.findall(text))]
         self.depth = 0
 

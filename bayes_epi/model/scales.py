@@ -67,3 +67,19 @@ def shifted(value: Array, shift: Array, limits: tuple[float, float], xp: Any) ->
         return high - (high - value) * xp.exp(shift)
     raised = (value - low) * xp.exp(shift)
     return low + (high - low) * raised / (raised + high - value)
+
+
+def unbounded(value: Array, limits: Limits, xp: Any) -> Array:
+    """`Scale.position` for SymPy too. `xp` supplies log."""
+    low, high = limits
+    if math.isinf(low):
+        return value if math.isinf(high) else xp.log(high - value)
+    return xp.log(value - low) if math.isinf(high) else xp.log((value - low) / (high - value))
+
+
+def bounded(position: Array, limits: Limits, xp: Any) -> Array:
+    """The reverse of `unbounded`. `xp` supplies exp."""
+    low, high = limits
+    if math.isinf(low):
+        return position if math.isinf(high) else high - xp.exp(position)
+    return low + (xp.exp(position) if math.isinf(high) else (high - low) / (1 + xp.exp(-position)))

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import special
 from sympy import Expr
 
+from bayes_epi.data.series import Counts
 from bayes_epi.model.expression_values import Lookup, evaluate, is_by_stratum
+from bayes_epi.observations.censoring import log_chance
 from bayes_epi.observations.families.base import Family, LogFamily, ShareFamily
-from bayes_epi.runtime.arrays import Array, Feed, as_is, namespace, over_time, prepend_zero
+from bayes_epi.runtime.arrays import Array, Feed, as_is, namespace, over_time, pick
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,32 +54,46 @@ class Noise:
         return replace(self, views=self.views[chosen], lengths=self.lengths[chosen], tested=tested)
 
     def given_the_past(
-        self, name: str, expected: Array, counts: np.ndarray, days: np.ndarray, value: Lookup, feed: Feed = as_is
+        self, name: str, expected: Array, counts: Counts, value: Lookup, feed: Feed = as_is
     ) -> tuple[Array, Array]:
-        """The centre and scale of each count's distribution, given the count before it."""
+        """The centre and scale of each count's distribution, given the last before it that is not censored."""
         centre, scale = self.family.link(expected), self._scales(value, name, feed)
         if self.tested is not None:
             centre = centre / feed(f"{name} tested", self.tested)
         if self.autocorrelation is None:
             return centre, scale
-        error = feed(f"{name} logged", self.family.link(counts)) - centre
-        continues = np.diff(self.views, prepend=-1) == 0
-        gaps = feed(f"{name} gaps", np.where(continues, np.diff(days, prepend=0), 1.0))
+        error = feed(f"{name} logged", self.family.link(counts.value)) - centre
+        known = np.maximum.accumulate(np.where(counts.censored, -1, np.arange(len(self.views))))
+        before = np.append(-1, known[:-1])
+        continues = (before >= 0) & (self.views[before] == self.views)
+        gaps = feed(f"{name} gaps", np.where(continues, counts.end - counts.end[before], 1.0))
         memory = self._by_count(self.autocorrelation, value) ** gaps * feed(f"{name} follows", continues.astype(float))
-        return centre + memory * prepend_zero(error[..., :-1]), scale * namespace(expected).sqrt(1 - memory**2)
+        earlier = pick(error, feed(f"{name} before", np.maximum(before, 0)))
+        return centre + memory * earlier, scale * namespace(expected).sqrt(1 - memory**2)
 
-    def log_density(self, expected: np.ndarray, counts: np.ndarray, days: np.ndarray, value: Lookup) -> np.ndarray:
+    def log_density(self, expected: np.ndarray, counts: Counts, value: Lookup) -> np.ndarray:
         """Each count's term in the log-likelihood."""
-        return self.family_for().log_density(counts, *self.given_the_past("", expected, counts, days, value))
+        centre, scale = self.given_the_past("", expected, counts, value)
+        terms = self.family_for().log_density(counts.value, centre, scale)
+        if (censored := counts.censored).any():
+            family, *distribution = self.part(censored, centre, scale)
+            terms[..., censored] = log_chance(family, counts.limits[censored], *distribution)
+        return terms
 
-    def residuals(
-        self, expected: np.ndarray, counts: np.ndarray, days: np.ndarray, value: Lookup, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Each count's PIT, as a normal score. A whole number takes a random place in its step of the CDF."""
-        family, distribution = self.family_for(), self.given_the_past("", expected, counts, days, value)
-        place = family.cdf(counts, *distribution)
-        if self.family.discrete:
-            place = place - rng.random(expected.shape) * np.exp(family.log_density(counts, *distribution))
+    def part(
+        self, chosen: np.ndarray, centre: Array, scale: Array, name: str = "", feed: Feed = as_is
+    ) -> tuple[Family, Array, Array]:
+        """The family, the centres and the scales of some of the counts."""
+        index, ones = feed(f"{name} places", np.flatnonzero(chosen)), feed(f"{name} ones", np.ones(len(chosen)))
+        return self.of_counts(chosen).family_for(name, feed), pick(centre, index), pick(scale * ones, index)
+
+    def residuals(self, expected: np.ndarray, counts: Counts, value: Lookup, rng: np.random.Generator) -> np.ndarray:
+        """Each count's PIT, as a normal score. A whole or censored one takes a random place in its step of the CDF."""
+        family, distribution = self.family_for(), self.given_the_past("", expected, counts, value)
+        place = family.cdf(counts.limits[:, 1], *distribution)
+        if self.family.discrete or counts.censored.any():
+            step = np.exp(self.log_density(expected, counts, value)) * (self.family.discrete | counts.censored)
+            place = place - rng.random(expected.shape) * step
         return special.ndtri(np.clip(place, 1e-15, 1 - 1e-15))
 
     def draw(

@@ -52,7 +52,8 @@ class ObservedSeries:
             np.concatenate([getattr(part, key) for part in parts]) for key in ("begin", "end", "value")
         )
         notes = tuple(note for part in parts for note in part.notes)
-        return Counts(begin, end, value, min(part.cadence for part in parts), notes)
+        bounds = np.vstack([part.limits for part in parts]) if any(part.censored.any() for part in parts) else None
+        return Counts(begin, end, value, min(part.cadence for part in parts), notes, bounds=bounds)
 
     @cached_property
     def rows(self) -> np.ndarray:

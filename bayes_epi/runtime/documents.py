@@ -4,6 +4,7 @@ import datetime as dt
 import math
 import numbers
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +20,7 @@ type Document = dict[str, Any]
 type Kind = Literal["models", "priors", "studies"]
 
 FORMAT = 1
+DATE = re.compile(r"(?<![\w.])[0-9]{4}-[0-9]{2}-[0-9]{2}(?![\w.])")
 _SINGULAR = {"models": "model", "priors": "prior file", "studies": "study"}
 
 
@@ -92,6 +94,11 @@ def plain(value: Any) -> Any:
 def is_number(value: Any) -> bool:
     """Whether it is a finite real number, and not a Boolean."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_date(value: Any) -> bool:
+    """Whether it is text in the form 2020-03-09, as `plain` writes a date."""
+    return isinstance(value, str) and bool(DATE.fullmatch(value))
 
 
 def formula(value: Any) -> float | str:

@@ -73,3 +73,9 @@ def days(low: object, middle: object, high: object) -> str:
 def named(name: str, meaning: str) -> str:
     """What a heading calls a quantity: its meaning and then its name, unless they say the same."""
     return name if not meaning else meaning if meaning.replace(" ", "_") == name else f"{meaning} ({name})"
+
+
+def some_dates(dates: Iterable[object], most: int = 40) -> str:
+    """The first `most` dates as text, and how many more there are."""
+    listed = [str(date)[:10] for date in dates]
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} later dates" if len(listed) > most else "")

@@ -14,9 +14,10 @@ from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.runtime.files import read_text, write_text
 from bayes_epi.scaffold.from_data import NONE, InitOptions, study_from_data
 from bayes_epi.study import layers
+from bayes_epi.study.files import open_table
 from bayes_epi.study.load import load
 from bayes_epi.study.schema import DataEntry
-from bayes_epi.study.source import open_table
+from bayes_epi.study.tables.matrix_files import matrix_files
 
 _MODEL, _ASSUMED, _ANY = "seaudr", "COVID-19", "any-disease"
 
@@ -117,4 +118,4 @@ def _copies(path: Path, name: str) -> dict[str, str]:
             copy = f"{reference if key == 'extends' else key}.toml"
             texts[name] = texts[name].replace(f'{key} = "{reference}"', f'{key} = "{copy}"', 1)
             texts |= _copies(locate(kind, reference), copy)
-    return texts
+    return texts | {entry["file"]: read_text(path.parent / entry["file"]) for entry in matrix_files(document).values()}

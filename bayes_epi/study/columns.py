@@ -1,26 +1,34 @@
 """Which cells of a data file belong to which series and stratum."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
 from operator import add
 
 import pandas as pd
 
+from bayes_epi.data.censoring import Bound
 from bayes_epi.data.selection import Selection, select
 from bayes_epi.data.table import Table
 from bayes_epi.model.strata import OTHERS, TOTAL, Strata
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.study.schema import StudyFile
 
+MAIN = ""
+"""Stands for [data] among the names of [tables]."""
 _SLOT = "{stratum}"
+
+type Wanted = tuple[str, Sequence[str], str, str]
 
 
 def read_strata(file: StudyFile, origin: str) -> Strata:
     """The study's [strata], checked."""
     if (entry := file.strata) is None:
+        for name in (name for name, table in file.tables.items() if table.strata_column):
+            raise InputError(f"{origin}, [tables.{name}]: strata_column needs a [strata] table.")
         return Strata()
     place, names = f"{origin}, [strata]", [*entry.names, *entry.groups]
     for name in names:
@@ -32,12 +40,28 @@ def read_strata(file: StudyFile, origin: str) -> Strata:
     for name in (*entry.members, *(member for group in entry.groups.values() for member in group)):
         if name not in entry.names:
             raise InputError(f'{place}: no stratum "{name}". {suggest(name, entry.names)}')
-    if entry.members and entry.column is None:
+    if entry.members and not (entry.column or any(table.strata_column for table in file.tables.values())):
         raise InputError(f"{place}: members are labels in a column of the data. Name it with column = ...")
     labels = [label for name in entry.names for label in entry.members.get(name, [name])]
     for label in (label for label in labels if labels.count(label) > 1):
         raise InputError(f'{place}: "{label}" is listed twice, so its counts would be too.')
     return Strata(tuple(entry.names), {name: tuple(members) for name, members in entry.groups.items()})
+
+
+def least_of(label: str) -> str:
+    """The label of the least that a censored column's values can be. Its own label holds the most."""
+    return f"{label} (at least)"
+
+
+@contextmanager
+def keys_of(table: str) -> Iterator[None]:
+    """The reader's messages name keys of [data]. Within this, they name those of that one of [tables]."""
+    try:
+        yield
+    except InputError as error:
+        if table == MAIN:
+            raise
+        raise type(error)(str(error).replace("[data]", f"[tables.{table}]")) from error
 
 
 @dataclass(frozen=True)
@@ -52,23 +76,34 @@ class Columns:
         """The column that names each row's area, if the file has a row for each area and date."""
         return self.file.strata.column if self.file.strata else None
 
+    def home_of(self, column: str) -> tuple[str, str]:
+        """The name of the table that holds a column, or MAIN for [data]; and the column's name there."""
+        table, dot, own = column.partition(".")
+        return (table, own) if dot and table in self.file.tables else (MAIN, column)
+
+    def key_of(self, column: str) -> str | None:
+        """The `key` of the table that holds a column."""
+        return self.key if (table := self.home_of(column)[0]) == MAIN else self.file.tables[table].strata_column
+
     def labels(self, columns: Sequence[str], views: Sequence[str] | None, place: str) -> dict[str, str]:
         """The label for each view. By default the views are the strata, if the data tell them apart."""
-        whole = " + ".join(columns)
-        apart = bool(self.strata) and (self.key is not None or _SLOT in whole)
+        whole, by_row = " + ".join(columns), {self.key_of(column) is not None for column in columns}
+        if len(by_row) > 1:
+            raise InputError(f"{place}: {whole} adds a column that has rows for each stratum to one that has not.")
+        apart = bool(self.strata) and (any(by_row) or _SLOT in whole)
         views = self.strata.check(views or (self.strata.names if apart else [TOTAL]), place)
         if len(views) > 1 and not apart:
             raise InputError(
                 f"{place}: one column cannot hold several strata. Write {_SLOT} in its name, or name the column "
-                "of labels in [strata]."
+                "of labels in [strata], or as strata_column in its own table."
             )
-        return {view: f"{whole} ({view})" if self.key else whole.replace(_SLOT, view) for view in views}
+        return {view: f"{whole} ({view})" if any(by_row) else whole.replace(_SLOT, view) for view in views}
 
     def observed(self, origin: str) -> dict[str, dict[str, str]]:
         """The `labels` of each series in [observe]."""
         return {n: self.labels(e.column, e.strata, f"{origin}, [observe.{n}]") for n, e in self.file.observe.items()}
 
-    def wanted(self, table: str, origin: str) -> Iterator[tuple[str, Sequence[str], str, str]]:
+    def wanted(self, table: str, origin: str) -> Iterator[Wanted]:
         """The label, columns, view and place of all that [observe], [compare], [schedules] or [data.at_start] reads.
 
         The `table` "tested" gives the numbers tested of [observe], which are read but not fitted.
@@ -89,7 +124,7 @@ class Columns:
 
     def check_fitted_once(self, origin: str) -> None:
         cells = [
-            (place, {(column, area) for column in columns for area in self._areas(view)})
+            (place, {(column, area) for column in columns for area in self._areas(view, column)})
             for _, columns, view, place in self.wanted("observe", origin)
         ]
         for (_, earlier), (place, later) in combinations(cells, 2):
@@ -98,45 +133,78 @@ class Columns:
                     f'{place}: column "{column}"{f" of {area}" if area else ""} is already fitted. Fit it once.'
                 )
 
-    def selection(self) -> Selection:
+    def selection(self, table: str = MAIN) -> Selection:
         """Days that are only numbered count from the study's start, unless it says otherwise."""
-        asked = self.file.data.selection()
+        asked = (self.file.data if table == MAIN else self.file.tables[table]).selection()
         return asked if asked.day_zero or self.file.window else replace(asked, day_zero=self.file.start)
 
-    def read(self, source: Table, origin: str) -> tuple[pd.DataFrame, list[str]]:
+    def read(self, tables: Mapping[str, Table], origin: str) -> tuple[pd.DataFrame, list[str]]:
         """Every labelled column, over the dates fitted and those that it is only compared on; and remarks."""
-        entry, place = self.file.data, f"{origin}, [data]"
-        wanted = [
-            item for table in ("observe", "tested", "compare", "data.at_start") for item in self.wanted(table, origin)
-        ]
+        entry, kinds = self.file.data, ("observe", "tested", "compare", "data.at_start", "schedules")
+        wanted = {kind: list(self.wanted(kind, origin)) for kind in kinds}
+        homes = {self.home_of(column)[0] for items in wanted.values() for _, columns, *_ in items for column in columns}
         first = min(entry.first, self.file.start) if entry.first and entry.at_start else entry.first
         last = max([entry.until or dt.date.max, *(other.until or dt.date.min for other in self.file.compare.values())])
-        asked = replace(self.selection(), first=first, last=last)
-        sums, remarks = self._added_up(source, wanted, asked, place)
-        # The model needs a covariate from its start, and so from the last value before that.
-        covariates, said = self._added_up(
-            source, [*self.wanted("schedules", origin)], replace(asked, first=None), place
-        )
-        return pd.DataFrame(sums | covariates).rename_axis("date"), list(dict.fromkeys(remarks + said))
+        sums, remarks = dict[str, pd.Series](), list[str]()
+        for name in (name for name in self.file.tables if name not in homes):
+            remarks.append(f'The table {name} is not used. Its columns would be called "{name}.COLUMN".')
+        for kind, items in wanted.items():
+            # The model needs a covariate from its start, and so from the last value before that.
+            dates = None if kind == "schedules" else first, last
+            read = partial(self._added_up, tables, dates=dates, origin=origin, remarks=remarks)
+            sums |= self._bounds(read, items, origin) if kind == "observe" else read(items, None)
+        return pd.DataFrame(sums).rename_axis("date"), list(dict.fromkeys(remarks))
+
+    def _bounds(
+        self, read: Callable[[Sequence[Wanted], Bound | None], dict[str, pd.Series]], items: list[Wanted], origin: str
+    ) -> dict[str, pd.Series]:
+        """The most that each value of a series can be; and where cells such as "<5" leave that open, the least."""
+        counts = {f"{origin}, [observe.{name}]": each.family().discrete for name, each in self.file.observe.items()}
+        sums: dict[str, pd.Series] = {}
+        for whole in dict.fromkeys(counts.values()):
+            some, bound = [item for item in items if counts[item[3]] == whole], Bound(whole=whole)
+            sums |= (most := read(some, bound))
+            for label, least in read(some, replace(bound, upper=False)).items() if bound.met else ():
+                sums |= {} if least.equals(most[label]) else {least_of(label): least}
+        return {label: sums[label] for label, *_ in items} | sums
 
     def _added_up(
-        self, source: Table, wanted: Sequence[tuple[str, Sequence[str], str, str]], asked: Selection, place: str
-    ) -> tuple[dict[str, pd.Series], list[str]]:
-        askers: dict[str | None, dict[str, str]] = {}
+        self,
+        tables: Mapping[str, Table],
+        wanted: Sequence[Wanted],
+        bound: Bound | None,
+        *,
+        dates: tuple[dt.date | None, dt.date],
+        origin: str,
+        remarks: list[str],
+    ) -> dict[str, pd.Series]:
+        askers: dict[tuple[str, str | None], dict[str, str]] = {}
         for _, columns, view, asker in wanted:
-            for area in self._areas(view):
-                askers[area] = dict.fromkeys(columns, asker) | askers.get(area, {})
-        rows, remarks = {}, []
-        for area, names in askers.items():
-            where = self.file.data.where | ({self.key: area} if self.key and area else {})
-            rows[area], said = select(source, names, replace(asked, where=where), place)
-            remarks += said
+            for column in columns:
+                table, own = self.home_of(column)
+                for area in self._areas(view, column):
+                    askers.setdefault((table, area), {}).setdefault(own, asker)
+        rows = {}
+        for (table, area), names in askers.items():
+            asked, key = self.selection(table), self.key if table == MAIN else self.file.tables[table].strata_column
+            first, last = dates
+            if table != MAIN:
+                first, last = max(first or dt.date.min, asked.first or dt.date.min), min(last, asked.last or last)
+            where = {**asked.where, **({key: area} if key and area else {})}
+            with keys_of(table):
+                asked = replace(asked, where=where, first=first, last=last, bound=bound)
+                rows[table, area], said = select(tables[table], names, asked, f"{origin}, [data]")
+            remarks += said if table == MAIN else [f"In the table {table}: {remark}" for remark in said]
+
+        def parts(column: str, view: str) -> Iterator[pd.Series]:
+            table, own = self.home_of(column)
+            return (rows[table, area][own] for area in self._areas(view, column))
+
         # A sum with a missing part is missing.
-        sums = {
-            label: reduce(add, (rows[area][column] for column in columns for area in self._areas(view)))
+        return {
+            label: reduce(add, (part for column in columns for part in parts(column, view)))
             for label, columns, view, _ in wanted
         }
-        return sums, remarks
 
     def covariates(self, records: pd.DataFrame, origin: str) -> dict[str, dict[str, pd.Series]]:
         """For each schedule that names a column, and each view: its values up to `until`, by days since the start."""
@@ -171,9 +239,9 @@ class Columns:
         long = pd.concat({view: pd.DataFrame(columns) for view, columns in views.items()}, names=[self.key])
         return long.reset_index(self.key).sort_index(kind="stable")
 
-    def _areas(self, view: str) -> list[str | None]:
+    def _areas(self, view: str, column: str) -> list[str | None]:
         """The labels of the rows to add up."""
-        if self.file.strata is None or self.key is None:
+        if self.file.strata is None or self.key_of(column) is None:
             return [None]
         names = self.strata.names if view == TOTAL else self.strata.groups.get(view, (view,))
         return [area for name in names for area in self.file.strata.members.get(name, [name])]

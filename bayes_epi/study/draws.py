@@ -1,12 +1,14 @@
 """Draws of a study's unknowns: making them, taking some of them, and the random numbers behind them."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from bayes_epi.model.schedules.base import innovations
 from bayes_epi.study.plan import Plan
+from bayes_epi.study.priors import Given
+from bayes_epi.study.unknowns import given_to
 
 type Draws = Mapping[str, np.ndarray]
 """Values of the unknowns, with draws along the first axis."""
@@ -17,9 +19,19 @@ def stream(seed: int, purpose: str) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(purpose.encode())])
 
 
-def draw_prior(plan: Plan, count: int, seed: int) -> Draws:
-    """So many draws of every unknown. Each has its own random stream, so one prior does not move another's."""
-    return {name: prior.draw(count, stream(seed, f"prior of {name}")) for name, prior in plan.priors.items()}
+def draw_prior(plan: Plan, count: int, seed: int, check: Callable[[str, Given], None] | None = None) -> Draws:
+    """So many draws of every unknown. Each has its own random stream, so one prior does not move another's.
+
+    `check` is called before each is drawn, with its name and the arguments that it takes from those before it.
+    """
+    draws: dict[str, np.ndarray] = {}
+    for name, prior in plan.priors.items():
+        given = given_to(prior, draws, plan.priors, plan.strata)
+        given = {key: np.broadcast_to(value, (count, *prior.shape)) for key, value in given.items()}
+        if check:
+            check(name, given)
+        draws[name] = prior.draw(count, stream(seed, f"prior of {name}"), given)
+    return draws
 
 
 def extend_walks(plan: Plan, draws: Draws, last_day: int, seed: int | None) -> Draws:

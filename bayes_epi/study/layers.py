@@ -13,10 +13,12 @@ from bayes_epi.observations.families import FAMILIES
 from bayes_epi.observations.families.base import LogFamily
 from bayes_epi.runtime.documents import Document, Kind, check_format, locate, plain, read_document
 from bayes_epi.runtime.errors import InputError
-from bayes_epi.study.schema import StudyFile
+from bayes_epi.study.prior_objects import as_table
+from bayes_epi.study.schema import PriorEntry, StudyFile
+from bayes_epi.study.tables.matrix_files import matrix_files
 
 _VALUE_TABLES = ("priors", "parameters", "schedules")
-_PROSE = ("title", "description", "reason", "source", "credit", "column", "model", "data", "synthetic")
+_PROSE = ("title", "description", "reason", "source", "credit", "column", "model", "data", "tables", "synthetic")
 _ASIDE = ("least_squares", "sweeps", "readings", "identify", "backtest")
 """Tables that mention names without keeping them in use."""
 _SWITCHES = ("weekday", "infection", "optional", "check_kind")
@@ -31,6 +33,8 @@ def read(kind: Kind, reference: Any, folder: Path = Path(), within: tuple[Path, 
         document, folder, within = read_document(path), path.parent, (*within, path)
     elif isinstance(reference, Mapping):
         document = plain(reference)
+        priors = document if kind == "priors" else _table(document, "priors")
+        priors |= {name: as_table(entry, f"[priors.{name}]") for name, entry in priors.items()}
     else:
         raise InputError(f"{kind}: expected a bundled name, a path or a table, not {reference!r:.60}.")
     check_format(document, within[-1].name if within else kind)
@@ -39,8 +43,8 @@ def read(kind: Kind, reference: Any, folder: Path = Path(), within: tuple[Path, 
     if kind != "studies":
         return _merged(base, document, depth=1 if kind == "priors" else 3)
 
-    surveys = _table(document, "surveys")
-    for table in (_table(document, "data"), *(_table(surveys, name) for name in surveys)):
+    named = [_table(_table(document, key), name) for key in ("surveys", "tables") for name in _table(document, key)]
+    for table in (_table(document, "data"), *named, *matrix_files({"strata": base.get("strata")} | document).values()):
         if isinstance(file := table.get("file"), str):
             table["file"] = str(folder / Path(file).expanduser())
     if "model" in document and (not base or _names_a_file(document["model"])):
@@ -69,6 +73,9 @@ def overlay(base: Document, top: Document) -> Document:
         result.pop("synthetic", None)
         for key in ("source", "file"):
             _table(result, "data").pop(key, None)
+    for name in _table(top, "tables"):
+        for key in ("source", "file") if {"source", "file"} & _table(top["tables"], name).keys() else ():
+            _table(_table(result, "tables"), name).pop(key, None)
     for name, scenario in _table(top, "scenarios").items():
         for parameter in scenario if isinstance(scenario, dict) else ():
             _table(_table(result, "scenarios"), name).pop(parameter, None)
@@ -85,15 +92,17 @@ def apply_settings(document: Document, settings: Mapping[str, Any], place: str =
     result = copy.deepcopy(document)
     top: Document = {}
     for key, value in plain(settings).items():
-        path = [part.strip() for part in key.split(".")]
+        path, value = [part.strip() for part in key.split(".")], as_table(value, f"{place} {key}")
         if len(path) == 1 and path[0] not in StudyFile.model_fields:
-            path.insert(0, "priors" if isinstance(value, dict) else "parameters")
+            path.insert(0, "priors" if isinstance(value, dict) and "file" not in value else "parameters")
         if path in (["model"], ["priors"]) and _names_a_file(value):
             value = read("models" if path == ["model"] else "priors", value)
         if len(path) == 2 and path[0] in _VALUE_TABLES and value is not False:
             _displace(result, path[0], path[1], value)
         if path in (["data", "source"], ["data", "file"]):
             result = overlay(result, {"data": {path[1]: value}})
+        if len(path) == 3 and path[0] == "tables" and path[2] in ("source", "file") and value is not False:
+            result = overlay(result, {"tables": {path[1]: {path[2]: value}}})
         table = result
         for part in path[:-1]:
             table = table.setdefault(part, {})
@@ -145,7 +154,8 @@ def _merged(base: Document, top: Document, depth: int) -> Document:
 
 def _mentions(entry: Any) -> set[str]:
     if isinstance(entry, dict):
-        return _mentions([value for key, value in entry.items() if key not in (*_PROSE, *_ASIDE)])
+        dates = [list(_table(entry, key)) for key, kind in SCHEDULES.items() if kind.by_date]
+        return _mentions(dates + [value for key, value in entry.items() if key not in (*_PROSE, *_ASIDE)])
     if isinstance(entry, list):
         return set().union(*map(_mentions, entry))
     return set(NAME.findall(entry)) if isinstance(entry, str) else set()
@@ -191,7 +201,9 @@ def _without_orphans(before: Document, after: Document, top: Document) -> Docume
 def _in_use(document: Document) -> set[str]:
     """A prior's words and the path of a survey's file are not formulas."""
     surveys = [_table(_table(document, "surveys"), name) | {"file": ""} for name in _table(document, "surveys")]
-    return _mentions(document | {"priors": {}, "surveys": surveys}) | _implied(document)
+    priors = [_table(_table(document, "priors"), name) for name in _table(document, "priors")]
+    arguments = [value for prior in priors for key, value in prior.items() if key not in PriorEntry.model_fields]
+    return _mentions([document | {"priors": {}, "surveys": surveys}, arguments]) | _implied(document)
 
 
 def _implied(document: Document) -> set[str]:

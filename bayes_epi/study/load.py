@@ -12,13 +12,14 @@ from bayes_epi.runtime.documents import Document, locate, read_document, validat
 from bayes_epi.runtime.errors import InputError, ModelError
 from bayes_epi.study.columns import Columns, read_strata
 from bayes_epi.study.draws import draw_prior
+from bayes_epi.study.files import Data
 from bayes_epi.study.initial_state import InitialState, check_ranges, initialise
 from bayes_epi.study.layers import apply_settings, read
-from bayes_epi.study.plan import Plan, make_plan
+from bayes_epi.study.plan import Plan, make_plan, with_priors_replaced
 from bayes_epi.study.population_check import check_population
-from bayes_epi.study.priors import Prior, check_prior
+from bayes_epi.study.priors import Given, Prior, check_prior
 from bayes_epi.study.schema import StudyFile
-from bayes_epi.study.source import Data, Draft, Source, open_source
+from bayes_epi.study.source import Draft, Source, open_source
 
 NOT_FITTED = ("scenarios", "forecast", "compare", "readings", "sweeps", "least_squares", "identify")
 """The tables of a study that have no part in its posterior."""
@@ -66,7 +67,9 @@ def with_other_scenarios(plan: Plan, settings: Mapping[str, Any]) -> Plan:
             raise InputError(
                 f'Setting "{key}" needs a new fit. A saved one takes keys under scenarios, forecast and readings.'
             )
-    return _changed(plan, settings)
+    return with_priors_replaced(
+        _changed(plan, settings), [n for n, each in plan.priors.items() if each.replaced_within]
+    )
 
 
 def least_squares_plan(plan: Plan) -> Plan:
@@ -102,7 +105,12 @@ def variant_plan(plan: Plan, settings: Mapping[str, Any], what: str) -> Plan:
     same = file.data.model_dump(exclude=aside, warnings=False) == window.model_dump(exclude=aside, warnings=False)
     columns = Columns(file, read_strata(file, origin))
     labels = [label for table in ("observe", "tested") for label, *_ in columns.wanted(table, origin)]
-    if not (narrower and same and file.strata == plan.file.strata and set(labels) <= set(plan.records)):
+    if not (
+        narrower
+        and same
+        and (file.strata, file.tables) == (plan.file.strata, plan.file.tables)
+        and set(labels) <= set(plan.records)
+    ):
         raise InputError(f"{origin}: a refit can leave data out, but not read others. Make that a study of its own.")
     if not (variant := make_plan(document, plan.records, origin)).priors:
         raise InputError(f"{origin}: nothing is left unknown.")
@@ -112,8 +120,10 @@ def variant_plan(plan: Plan, settings: Mapping[str, Any], what: str) -> Plan:
 
 def _check_priors(plan: Plan, checked: Mapping[str, Prior]) -> InitialState:
     """It returns the draws that were checked."""
-    for name, prior in plan.priors.items():
-        if prior != checked.get(name):
-            check_prior(prior, plan.limits[name], f"{plan.origin}, [priors.{name}]")
-    check_ranges(plan, initial_state := initialise(plan, draw_prior(plan, 1000, seed=0)), "the priors")
+
+    def check(name: str, given: Given) -> None:
+        if given or plan.priors[name] != checked.get(name):
+            check_prior(plan.priors[name], plan.limits[name], f"{plan.origin}, [priors.{name}]", given)
+
+    check_ranges(plan, initial_state := initialise(plan, draw_prior(plan, 1000, 0, check)), "the priors")
     return initial_state

@@ -1,6 +1,7 @@
 """A study's names: what each stands for, what range it must stay in, and whether anything uses it."""
 
 import datetime as dt
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -14,10 +15,11 @@ from bayes_epi.model.expression_values import EVERY, evaluate
 from bayes_epi.model.expressions import check_name, expand_definitions, names_in, parse, substitute, symbol
 from bayes_epi.model.matrices import without_diagonal
 from bayes_epi.model.parameters import Course, Rules
-from bayes_epi.model.scales import ANY, Limits
+from bayes_epi.model.scales import ANY, POSITIVE, Limits
 from bayes_epi.model.schedules.base import Schedule
 from bayes_epi.model.schedules.calendar import calendar
 from bayes_epi.model.strata import Strata
+from bayes_epi.runtime.documents import DATE
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.study.schema import MAX_DAYS, PriorEntry, StudyFile
 
@@ -51,6 +53,9 @@ class Names:
         """
         self._covariates, self._own, self.last_report = covariates, model.file.names, 0
         self.model, self.file, self.strata, self.origin = model, file, strata, origin
+        self.start = file.start
+        self.dates = {name for name, prior in file.priors.items() if prior.is_of_a_date}
+        """The names whose values are dates, as days since the start."""
         self.must_share: list[tuple[Expr, str, str]] = []
         """Each value that cannot differ between strata: its formula, place and name."""
         self.priors = dict(file.priors)
@@ -93,7 +98,18 @@ class Names:
         """By stratum; None if it is not given or is unknown."""
         if self.population is not None and not (self.population > 0).all():
             raise InputError(f"{origin}: the population should be above 0, not {self.population.min():g}.")
+        self.arguments = {
+            name: {
+                key: self._parse(text, self.place(f"priors.{name}"))
+                for key, text in (prior.model_extra or {}).items()
+                if isinstance(text, str) and prior.dist
+            }
+            for name, prior in file.priors.items()
+        }
+        """For each stated prior, the arguments that are formulas or dates."""
         for name, prior in file.priors.items():
+            for key, argument in self.arguments[name].items():
+                self._check_steady(argument, self.place(f"priors.{name}"), key)
             if prior.range:
                 if not prior.range[0] < prior.range[1]:
                     raise InputError(f"{self.place(f'priors.{name}')}: range should be [lowest, highest].")
@@ -140,7 +156,30 @@ class Names:
         return expression
 
     def _parse(self, entry: Any, place: str) -> Expr:
-        return self.strata.layered(entry, lambda text: parse(text, self.known, place, own=self._own), place)
+        def read(text: float | str) -> Expr:
+            return parse(self.in_days(text, place), self.known, place, own=self._own)
+
+        return self.strata.layered(entry, read, place)
+
+    def in_days(self, text: Any, place: str) -> Any:
+        """A formula with each date in it replaced by its number of days since the start."""
+
+        def number(date: re.Match[str]) -> str:
+            try:
+                return f"({self.days_to(dt.date.fromisoformat(date[0]))})"
+            except ValueError:
+                raise InputError(f"{place}: there is no date {date[0]}.") from None
+
+        return DATE.sub(number, text) if isinstance(text, str) else text
+
+    def date_formula(self, text: str, place: str) -> Expr:
+        """A formula for a date, which cannot come before the start."""
+        expression = self.formula(
+            text, place, f'the day of "{text}", counted from the start on {self.start},', POSITIVE
+        )
+        if expression.is_Symbol:
+            self.dates.add(expression.name)
+        return expression
 
     def formula(
         self, text: Any, place: str, what: str, limits: Limits, *, timed: bool = False, at_start: bool = False
@@ -158,7 +197,7 @@ class Names:
 
     def quantity(self, text: str, place: str) -> Expr:
         """A formula in states, outputs and parameters."""
-        expression = self.model.quantity(text, place, self.known)
+        expression = self.model.quantity(self.in_days(text, place), place, self.known)
         if not names_in(expression) & set(self.model.moving):
             raise InputError(f'{place}: "{text}" does not depend on any compartment or counter.')
         self._wanted |= {(name, True) for name in names_in(expression) - set(self.model.moving)}
@@ -217,6 +256,8 @@ class Names:
                 todo += [(other, False) for other in sorted(names_in(*schedule.formulas(name)))]
             elif name in self.formulas:
                 todo += [(other, timed) for other in sorted(names_in(self.formulas[name]))]
+            elif name in self.arguments:
+                todo += [(other, False) for other in sorted(names_in(*self.arguments[name].values()))]
             elif name not in (*self._homes, *self.priors, *self.calendar, *self._covariates):
                 raise InputError(
                     f"{self.origin}: {name} has no value. Give it one in [parameters], or a prior in [priors]."

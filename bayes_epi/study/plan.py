@@ -1,7 +1,7 @@
 """A study, checked and joined to its model and data."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,12 +14,15 @@ from bayes_epi.model.next_generation import infection
 from bayes_epi.model.parameters import Rules
 from bayes_epi.model.scales import Limits
 from bayes_epi.model.schedules.calendar import Time
+from bayes_epi.model.seasons import SEASONAL_R0, Seasons, seasons_of
 from bayes_epi.model.strata import Strata
 from bayes_epi.observations.reporting import ObservedSeries
 from bayes_epi.observations.surveys import Survey
 from bayes_epi.runtime.documents import Document, plain, validate
 from bayes_epi.runtime.errors import InputError, ModelError, suggest
+from bayes_epi.runtime.formatting import listed
 from bayes_epi.study.columns import Columns, read_strata
+from bayes_epi.study.immunity import EVER, IN_OUTBREAK, Immunity, read_immunity
 from bayes_epi.study.names import Bounded, Names
 from bayes_epi.study.priors import Prior
 from bayes_epi.study.schema import StudyFile
@@ -59,6 +62,9 @@ class Plan:
     last_report: int
     last_day: int
     """The last day that the likelihood needs: that of the last report, or of a later survey."""
+    immunity: Immunity | None
+    dated: frozenset[str]
+    """The names whose values are dates, as days since the start."""
     remarks: tuple[str, ...] = ()
     """Notes on how the study was drafted, which its document no longer shows."""
 
@@ -83,7 +89,16 @@ class Plan:
         """The meaning and the unit of a name, as its prior or else the model gives them."""
         meaning, unit = self.model.describe(name)
         entry = self.file.priors.get(name)
+        if self.immunity and name == IN_OUTBREAK:
+            return "infected so far, without those immune at the start", self.model.describe(EVER)[1]
+        if name in self.dated:
+            unit = f"days since {self.file.start}"
         return (entry.meaning or meaning, entry.unit or unit) if entry else (meaning, unit)
+
+    def stated_interval(self, name: str) -> list[float] | None:
+        """The 95% interval by which the study gives the prior of an unknown, if it does so in numbers."""
+        entry = self.file.priors.get(name)
+        return entry.between if entry and not (entry.is_of_a_date or self.priors[name].replaced_within) else None
 
     def date(self, day: float) -> dt.date:
         return self.file.start + dt.timedelta(int(day))
@@ -99,8 +114,18 @@ class Plan:
         varying = [n for n in dict.fromkeys([*numbers, *self.rules.schedules]) if self.rules.depends_on(n) & changed]
         moving = {*self.model.moving, *varying}
         outputs = {name: value for name, value in self.model.outputs.items() if names_in(value) & moving}
+        outputs |= {IN_OUTBREAK: self.immunity.infected} if self.immunity else {}
         parameters = {name: symbol(name) for name in varying if name not in self.calendar}
         return {name: symbol(name) for name in self.model.states} | outputs | parameters
+
+    @cached_property
+    def seasons(self) -> Seasons | None:
+        return seasons_of(self.model, self.rules)
+
+    @property
+    def ever_infected(self) -> str:
+        """The quantity that an answer gives as the number infected so far, if the model has one."""
+        return IN_OUTBREAK if self.immunity else EVER
 
     @cached_property
     def banded(self) -> tuple[str, ...]:
@@ -142,10 +167,20 @@ class Plan:
             notes.insert(0, "The data are synthetic: bayes_epi simulated them from known values.")
         if (guess := self.file.stand_in_population) and guess == self.file.population:
             notes.insert(0, f"THE POPULATION IS UNKNOWN, and {guess:,.0f} stands in. Set it before quoting a result.")
-        if infection(self.model) and any(map(self.rules.is_driven, self.model.parameters)):
+        if self.seasons:
             notes.append(
-                f"R0 is that of {self.file.start} alone, since the model's rates change with the calendar or with a "
-                "column of the data. It is not a mean over the seasons."
+                f"The rates are seasonal. R0_on_first_day is that of {self.file.start} alone, and {SEASONAL_R0} is for "
+                f"their mean over {self.seasons.days} days."
+            )
+        elif infection(self.model) and any(map(self.rules.is_driven, self.model.parameters)):
+            notes.append(
+                f"R0 is that of {self.file.start} alone, since the model's rates change with time or with a column of "
+                "the data."
+            )
+        if self.immunity:
+            notes.append(
+                f"The model's {EVER} counts those who are in {listed(self.immunity.compartments)} at the start. They "
+                f"are taken to be immune, and {IN_OUTBREAK} and the answer leave them out."
             )
         if later := [survey for survey in self.surveys if survey.last > self.last_report]:
             which = ", ".join(f'"{survey.name}" ({self.date(survey.last)})' for survey in later)
@@ -218,6 +253,14 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         scenarios=scenarios,
         last_report=last_report,
         last_day=last_day,
+        immunity=read_immunity(names, rules, given),
+        dated=frozenset(names.dates),
     )
     check_analyses(names, plan.banded, scenarios, limits)
     return plan
+
+
+def with_priors_replaced(plan: Plan, names: Collection[str]) -> Plan:
+    """The plan of a fit in which these unknowns had other priors, set in PyMC."""
+    replaced = {name: replace(plan.priors[name], replaced_within=plan.limits[name], reason="") for name in names}
+    return replace(plan, priors={**plan.priors, **replaced}) if replaced else plan

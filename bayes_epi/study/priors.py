@@ -1,15 +1,18 @@
 """Priors: PyMC's distributions by name, or a 95% interval."""
 
+import datetime as dt
 import inspect
 import math
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import product
 from typing import Any
 
 import numpy as np
+import sympy
+from sympy import Expr, Float
 
 from bayes_epi.model.scales import ANY, POSITIVE, SHARE, Limits
 from bayes_epi.runtime.documents import is_number
@@ -22,27 +25,49 @@ Z95 = 1.959963984540054
 _SUPPORTS = {"LogitNormal": SHARE, "ChiSquared": POSITIVE, "VonMises": (-math.pi, math.pi)}
 """Those that PyMC's classes do not tell."""
 _SHIFTED = {"Pareto": "m", "Wald": "alpha"}  # the argument at which the support begins
+_CAN_BE_CUT = ("Normal", "TruncatedNormal", "LogNormal", "Triangular")  # while other arguments are unknown
 _ONE_CALL = threading.RLock()  # a PyTensor function keeps its values in itself
 
+type Given = Mapping[str, Any]
+_NONE: Given = {}
 type Arguments = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A PyMC distribution with fixed arguments. `lower` and `upper` truncate one that has no such arguments."""
+    """A PyMC distribution with its arguments. `lower` and `upper` truncate one that has no such arguments.
+
+    Its methods take the values of its `formulas` as `given`.
+    """
 
     dist: str
     arguments: Mapping[str, float]
     reason: str = ""
     dims: tuple[tuple[str, tuple[Any, ...]], ...] = ()
     """The name and labels of each axis of an array of independent values."""
+    formulas: Mapping[str, Expr] = field(default_factory=dict)
+    """Further arguments, which depend on other unknowns."""
+    replaced_within: Limits | None = None
+    """If the fit had another prior in its place, which was set in PyMC: the range of the unknown."""
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether `log_density`, with nothing given, is all that was assumed of the unknown."""
+        return not (self.formulas or self.replaced_within)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(labels) for _, labels in self.dims)
 
     def __str__(self) -> str:
-        return f"{self.dist}({', '.join(f'{key}={value:.4g}' for key, value in self.arguments.items())})"
+        if self.replaced_within:
+            return "Set in PyMC"
+        parts = [f"{key}={value:.4g}" for key, value in self.arguments.items()]
+        parts += [
+            f"{key}={formula.xreplace({n: n.evalf(4) for n in formula.atoms(Float)})}"
+            for key, formula in self.formulas.items()
+        ]
+        return f"{self.dist}({', '.join(parts)})"
 
     def labels(self, name: str) -> list[str]:
         """What results call each value, in the order of the array."""
@@ -52,6 +77,8 @@ class Prior:
         """The lowest and the highest value that it can take."""
         from bayes_epi.runtime.private_api.pymc import support_by_class
 
+        if self.replaced_within:
+            return self.replaced_within
         given = self.arguments
         if self.dist in ("Uniform", "Triangular"):
             return given.get("lower", 0.0), given.get("upper", 1.0)
@@ -60,7 +87,7 @@ class Prior:
             low = given.get(_SHIFTED[self.dist], 0.0)
         return max(low, given.get("lower", low)), min(high, given.get("upper", high))
 
-    def build(self, name: str | None = None, *, swappable: bool = False, **options: Any) -> Any:
+    def build(self, name: str | None = None, given: Given = _NONE, *, swappable: bool = False, **options: Any) -> Any:
         """A variable of the PyMC model in context, or without `name` a free-standing distribution.
 
         If `swappable`, the arguments that do not bound it are shared variables, unless PyMC has to truncate it.
@@ -74,7 +101,9 @@ class Prior:
         cuts: dict[str, Any] = {
             key: arguments.pop(key) for key in ("lower", "upper") if key in arguments.keys() - _arguments(family)
         }
-        if cuts:
+        if cuts and given:
+            family, arguments, given = pm.Truncated, {"dist": family.dist(**arguments, **given), **cuts}, _NONE
+        elif cuts:
             whole = Prior(self.dist, {key: value for key, value in self.arguments.items() if key not in cuts})
             family, arguments = truncated(family.dist(**arguments), cuts, self.support(), whole)
         elif swappable:
@@ -83,21 +112,31 @@ class Prior:
                 key: pytensor.shared(np.array(value)) for key, value in arguments.items() if key not in bounds
             }
         if name is None:
-            return family.dist(**arguments, **options)
+            return family.dist(**arguments, **given, **options)
         # PyMC's own choice misses the support of LogitNormal, and of a distribution cut at one end.
         transforms, support = pm.distributions.transforms, self.support()
         usual = {ANY: None, POSITIVE: transforms.log, SHARE: transforms.logodds}
         ends = [np.float64(end) if math.isfinite(end) else None for end in support]
         transform = usual[support] if support in usual else transforms.Interval(*ends)
-        return family(name, **arguments, default_transform=transform, **options)
+        return family(name, **arguments, **given, default_transform=transform, **options)
 
-    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, count: int, rng: np.random.Generator, given: Given = _NONE) -> np.ndarray:
         """[draw, *shape]."""
+        if given:
+            import pymc as pm
+
+            with _ONE_CALL, double_precision():
+                return pm.draw(self.build(None, given, size=(count, *self.shape)), random_seed=rng, mode="FAST_COMPILE")
         function = _drawing(self.dist, tuple(self.arguments.items()), (count, *self.shape))
         with _ONE_CALL:
             return function(int(rng.integers(2**30, dtype=np.int64)))
 
-    def log_density(self, values: np.ndarray) -> np.ndarray:
+    def log_density(self, values: np.ndarray, given: Given = _NONE) -> np.ndarray:
+        if given:
+            import pymc as pm
+
+            with _ONE_CALL, double_precision(), np.errstate(all="ignore"):
+                return pm.logp(self.build(None, given), values).eval(mode="FAST_COMPILE")
         function = _weighing(self.dist, tuple(self.arguments.items()))
         with _ONE_CALL, np.errstate(all="ignore"):
             return function(np.ravel(values)).reshape(np.shape(values))
@@ -127,27 +166,55 @@ def element_labels(name: str, axes: Sequence[Iterable[Any]]) -> list[str]:
     return [f"{name}[{', '.join(map(str, cell))}]" for cell in product(*axes)] if axes else [name]
 
 
-def read_prior(entry: PriorEntry, limits: Limits, place: str) -> Prior:
+def read_prior(entry: PriorEntry, formulas: Mapping[str, Expr], limits: Limits, start: dt.date, place: str) -> Prior:
+    """`formulas` are the arguments that were given as text, written out in the unknowns."""
     arguments = dict(entry.model_extra or {})
     if entry.dist is None:
         for key in arguments if entry.between or not {"mu", "sigma", "alpha", "lower"} & arguments.keys() else ():
             raise InputError(f'{place}: unknown key "{key}". {suggest(key, PriorEntry.model_fields)}')
     if (entry.dist is None) == (entry.between is None):
         raise InputError(f'{place}: give either dist = "..." with its arguments, or between = [low, high].')
+    if entry.between and entry.is_of_a_date:
+        return _between_dates(entry, limits, start, place)
     if entry.between:
         return _between(entry.between[0], entry.between[1], limits, entry.reason, place)
     for key, value in arguments.items():
-        if not is_number(value):
-            raise InputError(f"{place}: {key} = {value!r} should be a finite number.")
-    arguments = {key: float(value) for key, value in arguments.items()}
-    if entry.dist == "LogNormal" and "median" in arguments and "mu" not in arguments:
-        if (median := arguments.pop("median")) <= 0:
+        if not (is_number(value) or key in formulas):
+            raise InputError(f"{place}: {key} = {value!r} should be a finite number, or a formula in quotes.")
+    values = {key: formulas[key] if key in formulas else Float(float(value)) for key, value in arguments.items()}
+    if entry.dist == "LogNormal" and "median" in values and "mu" not in values:
+        if (median := values.pop("median")).is_number and median <= 0:
             raise InputError(f"{place}: the median must be positive.")
-        arguments = {"mu": math.log(median), **arguments}
-    return Prior(str(entry.dist), arguments, entry.reason)
+        values = {"mu": Float(math.log(median)) if median.is_number else sympy.log(median), **values}
+    moving = {key: value for key, value in values.items() if not value.is_number}
+    for key in sorted(moving.keys() & {"lower", "upper", _SHIFTED.get(entry.dist or "")}):
+        raise InputError(
+            f"{place}: {key} must be one fixed number. To keep a value between two unknowns, write it as "
+            '"low + share * (high - low)", and give the share a prior.'
+        )
+    if moving and {"lower", "upper"} & values.keys() and entry.dist not in _CAN_BE_CUT:
+        raise InputError(
+            f"{place}: a prior that depends on an unknown can be cut off only if it is Normal or LogNormal."
+        )
+    fixed = {key: float(value) for key, value in values.items() if key not in moving}
+    return Prior(str(entry.dist), fixed, entry.reason, formulas=moving)
 
 
-def _between(low: float, high: float, limits: Limits, reason: str, place: str) -> Prior:
+def _between_dates(entry: PriorEntry, limits: Limits, start: dt.date, place: str) -> Prior:
+    """Normal in days since the start, since a date has no natural zero to take logs from."""
+    try:
+        low, high = (float((dt.date.fromisoformat(date) - start).days) for date in entry.between)
+    except ValueError:
+        raise InputError(f"{place}: between = [{', '.join(entry.between)}] has a date that does not exist.") from None
+    if not limits[0] < low < high:
+        raise InputError(
+            f"{place}: between = [{', '.join(entry.between)}] should be two rising dates after the study's "
+            f"start, {start}."
+        )
+    return _between(low, high, limits, entry.reason, place, normal=True)
+
+
+def _between(low: float, high: float, limits: Limits, reason: str, place: str, *, normal: bool = False) -> Prior:
     """The normal, log-normal or logit-normal with 2.5% below `low` and 2.5% above `high`."""
     if not limits[0] < low < high < limits[1]:
         raise InputError(
@@ -156,7 +223,7 @@ def _between(low: float, high: float, limits: Limits, reason: str, place: str) -
         )
     if limits == (0, 1):
         dist, ends = "LogitNormal", [math.log(end / (1 - end)) for end in (low, high)]
-    elif low > 0:
+    elif low > 0 and not normal:
         dist, ends = "LogNormal", [math.log(low), math.log(high)]
     else:
         dist, ends = "Normal", [low, high]
@@ -188,7 +255,7 @@ def _within(ends: np.ndarray, walls: np.ndarray) -> tuple[float, float, np.ndarr
     return float(middle + half * shape[0]), float(half * shape[1]), middle + half * interval(shape)
 
 
-def check_prior(prior: Prior, limits: Limits, place: str) -> None:
+def check_prior(prior: Prior, limits: Limits, place: str, given: Given = _NONE) -> None:
     """Refuse a prior that PyMC cannot build, or that gives weight to values outside `limits`."""
     import pymc as pm
 
@@ -201,15 +268,19 @@ def check_prior(prior: Prior, limits: Limits, place: str) -> None:
             + suggest(prior.dist, families)
         )
     allowed = [*_arguments(getattr(pm, prior.dist)), "lower", "upper"]
-    for key in prior.arguments:
+    for key in (*prior.arguments, *prior.formulas):
         if key not in allowed:
             raise InputError(f'{place}: {prior.dist} has no argument "{key}". {suggest(key, allowed)}')
     try:
-        sample = prior.draw(1, np.random.default_rng(0))
-        if not np.isfinite(prior.log_density(sample[0])).all():
+        sample = prior.draw(max(map(len, given.values()), default=1), np.random.default_rng(0), given)
+        # A draw can round to an end of its range, so of many only most must have a density.
+        if np.isfinite(prior.log_density(sample, given)).mean() < 0.5:
             raise ValueError("its arguments are out of range")
     except (TypeError, ValueError, ArithmeticError, RuntimeError) as error:
-        raise InputError(f"{place}: {prior} is not a valid distribution ({str(error).splitlines()[0]}).") from error
+        when = " for every value that the priors allow" if given else ""
+        raise InputError(
+            f"{place}: {prior} is not a valid distribution{when} ({str(error).splitlines()[0]})."
+        ) from error
     support = prior.support()
     for key, beyond, limit in (
         ("lower", support[0] < limits[0], limits[0]),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_epi.data.series import Counts
 from bayes_epi.study.plan import Plan
 
 
@@ -13,10 +14,23 @@ def with_counts(plan: Plan, values: Mapping[str, np.ndarray]) -> Plan:
     observations = []
     for each in plan.observations:
         own = values[each.name].astype(float)
-        series = {v: replace(part, value=own[each.rows == row]) for row, (v, part) in enumerate(each.series.items())}
+        series = {v: _refilled(part, own[each.rows == row]) for row, (v, part) in enumerate(each.series.items())}
         observations.append(replace(each, series=series))
     surveys = (replace(survey, result=float(values[survey.name].item())) for survey in plan.surveys)
     return replace(plan, observations=tuple(observations), surveys=tuple(surveys))
+
+
+def _refilled(counts: Counts, values: np.ndarray) -> Counts:
+    """Values that fall between the bounds of the series' lowest censored count are censored likewise."""
+    if not counts.censored.any():
+        return replace(counts, value=values, bounds=None)
+    lowest = np.flatnonzero(counts.censored)[counts.limits[counts.censored, 1].argmin()]
+    low, high = counts.limits[lowest]
+    hidden = (values <= high) & ((low <= values) | (low == 0))
+    if counts.tested is not None:
+        hidden &= high <= counts.tested
+    bounds = np.where(hidden[:, None], [low, high], values[:, None])
+    return replace(counts, value=np.where(hidden, counts.value[lowest], values), bounds=bounds)
 
 
 def up_to(plan: Plan, day: int) -> Plan:

@@ -21,6 +21,7 @@ from bayes_epi.runtime.documents import (
     Share,
     TableError,
     formula,
+    is_date,
     is_number,
     one_of,
     only_with,
@@ -36,12 +37,21 @@ Label = Annotated[str, BeforeValidator(lambda entry: str(entry) if type(entry) i
 Labels = Annotated[list[Label], _listed, Field(min_length=1)]
 
 
+def _interval(value: Any) -> list[float] | list[str]:
+    if isinstance(value, list) and len(value) == 2:
+        if all(map(is_number, value)):
+            return [float(end) for end in value]
+        if all(map(is_date, value)):
+            return value
+    raise ValueError("should be two finite numbers, or two dates")
+
+
 class PriorEntry(Schema):
     """Keys beyond these are the arguments of the distribution."""
 
     model_config = ConfigDict(extra="allow")
     dist: str | None = None
-    between: Pair | None = None
+    between: Annotated[Any, PlainValidator(_interval)] = None
     strata: Literal["shared", "separate", "pooled"] = "shared"
     spread: Positive | None = None
     range: Pair | None = None
@@ -50,6 +60,11 @@ class PriorEntry(Schema):
     unit: str | None = None
     optional: bool | None = None
     stand_in: str | None = None
+
+    @property
+    def is_of_a_date(self) -> bool:
+        """Whether it is written in dates, so that its unknown is a number of days since the start."""
+        return any(map(is_date, [*(self.between or ()), *(self.model_extra or {}).values()]))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -83,8 +98,8 @@ def _period(value: Any) -> int | str | None:
     return value
 
 
-class DataEntry(Schema):
-    """The table [data]: which file to read, and how."""
+class FileEntry(Schema):
+    """Which file to read, and how: the keys that [data] and each of [tables] have."""
 
     source: str | None = None
     file: str | None = None
@@ -95,7 +110,7 @@ class DataEntry(Schema):
     date: Label | Annotated[list[Label], Field(min_length=2, max_length=3)] | None = None
     date_format: str | None = None
     day_zero: Date | None = None
-    shift: int = Field(0, ge=-366, le=366)
+    shift: int = Field(0, ge=-MAX_DAYS, le=MAX_DAYS)
     decimal: Literal[".", ","] | None = None
     missing: Annotated[Any, PlainValidator(_labels)] = None
     where: dict[str, Annotated[Any, PlainValidator(_labels)]] = {}
@@ -105,9 +120,6 @@ class DataEntry(Schema):
     duplicates: Literal["error", "first", "last", "add"] = "error"
     first: Date | None = Field(None, alias="from")
     until: Date | None = None
-    outbreak_from: Date | None = None
-    dated_by: Literal["report", "onset", "specimen", "event"] | None = None
-    at_start: dict[str, Labels] = {}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -117,10 +129,25 @@ class DataEntry(Schema):
         return self
 
     def selection(self) -> Selection:
-        keys = {each.name: getattr(self, each.name) for each in fields(Selection) if each.name not in ("date", "last")}
+        shared = {each.name for each in fields(Selection)} & FileEntry.model_fields.keys() - {"date"}
+        keys = {name: getattr(self, name) for name in shared}
         keys["missing"] = (self.missing,) if isinstance(self.missing, str) else tuple(self.missing or ())
         date = (self.date,) if isinstance(self.date, str) else self.date and tuple(self.date)
         return Selection(date=date or None, last=self.until, **keys)
+
+
+class DataEntry(FileEntry):
+    """The table [data]: the study's main file."""
+
+    outbreak_from: Date | None = None
+    dated_by: Literal["report", "onset", "specimen", "event"] | None = None
+    at_start: dict[str, Labels] = {}
+
+
+class TableEntry(FileEntry):
+    """One of [tables]: another file, or other rows of the main one. Its columns are called TABLE.COLUMN."""
+
+    strata_column: str | None = None
 
 
 class WindowEntry(Schema):
@@ -143,6 +170,8 @@ class ScheduleEntry(_WithScheduleKeys):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         one_of(self, "constant", *SCHEDULES, "strata")
+        kinds = [key for key, kind in SCHEDULES.items() if "repeat" in kind.Keys.model_fields]
+        only_with(self, any(getattr(self, key) is not None for key in kinds), " or ".join(kinds), "repeat")
         return self
 
 
@@ -198,6 +227,7 @@ class ObserveEntry(_WithFamilyKeys):
     exclude: Annotated[list[Date], _listed] = []
     merge: list[Annotated[list[Date], Field(min_length=2, max_length=2)]] = []
     check_kind: bool = True
+    detection_limit: Positive | None = None
     error: _FamilyName | None = None
     noise: Layered = None
     shape: Layered = None
@@ -454,6 +484,7 @@ class StudyFile(Schema):
     start: Date
     window: WindowEntry | None = None
     data: DataEntry = DataEntry.model_validate({})
+    tables: dict[str, TableEntry] = {}
     synthetic: SyntheticEntry | None = None
     parameters: dict[str, Layered] = {}
     schedules: dict[str, Annotated[ScheduleEntry, shorthand("constant")]] = {}

@@ -13,6 +13,7 @@ from bayes_epi.study.draws import Draws, count_of, take
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.tables.scenarios import BASELINE
+from bayes_epi.study.unknowns import given_to
 
 
 def levels(solution: Solution, of: Expr, views: Sequence[str], count: int) -> np.ndarray:
@@ -29,16 +30,17 @@ def expected_observations(plan: Plan, solution: Solution) -> dict[str, Array]:
 def log_likelihood(plan: Plan, solution: Solution) -> dict[str, np.ndarray]:
     """Each observation's term in the log-likelihood, as [draw, observation] for each series and survey."""
     expected, own = expected_observations(plan, solution), solution.course.own
-    terms = {
-        each.name: each.noise.log_density(expected[each.name], each.counts.value, each.counts.end, own)
-        for each in plan.observations
-    }
+    terms = {each.name: each.noise.log_density(expected[each.name], each.counts, own) for each in plan.observations}
     return terms | {survey.name: survey.log_density(expected[survey.name]) for survey in plan.surveys}
 
 
 def log_prior(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
-    """The log-prior of each draw of each unknown, on the unknown's own scale."""
-    return {name: prior.log_density(draws[name]) for name, prior in plan.priors.items()}
+    """The log-prior of each draw of each unknown, on the unknown's own scale. One that was set in PyMC is left out."""
+    return {
+        name: prior.log_density(draws[name], given_to(prior, draws, plan.priors, plan.strata))
+        for name, prior in plan.priors.items()
+        if not prior.replaced_within
+    }
 
 
 def from_solutions[T](

@@ -2,11 +2,9 @@
 
 import datetime as dt
 import json
-import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -16,19 +14,18 @@ from bayes_epi.data.anomalies import check_kind
 from bayes_epi.data.date_columns import find_dates
 from bayes_epi.data.selection import holds
 from bayes_epi.data.series import check_independent
-from bayes_epi.data.sources import SOURCES, fetch
 from bayes_epi.data.table import Table
 from bayes_epi.runtime.documents import Document, validate
 from bayes_epi.runtime.errors import InputError
-from bayes_epi.study.columns import Columns, read_strata
+from bayes_epi.study.columns import MAIN, Columns, read_strata
+from bayes_epi.study.files import Data, Opened, open_files, without_frames
 from bayes_epi.study.layers import apply_settings
 from bayes_epi.study.plan import Plan, make_plan
-from bayes_epi.study.schema import DataEntry, StudyFile
+from bayes_epi.study.schema import StudyFile
 from bayes_epi.study.synthetic import simulate_outbreak
+from bayes_epi.study.tables.matrix_files import with_matrices
 from bayes_epi.study.tables.survey_rounds import with_rounds
 from bayes_epi.study.tables.window import SETTLED, dated_by, first_date, reported_before
-
-type Data = pd.DataFrame | str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +61,14 @@ class Source:
     used: Mapping[str, str | None]
     """What a fit records of its data: which file it read, but not where that lay."""
     truth: xr.Dataset | None = None
+    others: Mapping[str, Opened] = field(default_factory=dict)
+    """Those of [tables]."""
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        """All that the study reads, with MAIN for [data]."""
+        main = {MAIN: self.data} if isinstance(self.data, Table) else {}
+        return main | {name: each.table for name, each in self.others.items()}
 
     @property
     def file(self) -> StudyFile:
@@ -77,7 +82,9 @@ class Source:
         file = self.file
         columns = Columns(file, read_strata(file, self.origin))
         if isinstance(self.data, Table):
-            return columns.read(self.data, self.origin)
+            for name in sorted(file.tables.keys() - self.others.keys()):
+                raise InputError(f"{self.origin}: [tables.{name}] must be in the study when it is loaded.")
+            return columns.read(self.tables, self.origin)
         for label, _, _, place in columns.wanted("observe", self.origin):
             if label not in self.data or file.compare or file.data.at_start:
                 raise InputError(f"{place}: --set cannot add columns to synthetic data. Edit the study instead.")
@@ -85,10 +92,9 @@ class Source:
 
     def with_columns_present(self) -> "Source":
         """Without the optional series whose columns the data lack."""
-        file, table = self.file, self.data
-        if not isinstance(table, Table):
+        if not (tables := self.tables):
             return self
-        columns = Columns(file, read_strata(file, self.origin))
+        columns = Columns(file := self.file, read_strata(file, self.origin))
         optional = {
             f"{self.origin}, [observe.{n}]": f"observe.{n}" for n, each in file.observe.items() if each.optional
         }
@@ -96,7 +102,8 @@ class Source:
             {
                 optional[place]: False
                 for _, names, _, place in columns.wanted("observe", self.origin)
-                if place in optional and not all(holds(table, name, columns.selection(), place) for name in names)
+                for table, own in map(columns.home_of, names)
+                if place in optional and not holds(tables[table], own, columns.selection(table), place)
             }
         )
 
@@ -151,6 +158,8 @@ class Source:
             counted = whole[[label for each in labels.values() for label in each]].dropna(how="all").index
             settled = last and len(counted) and (counted[-1] - last).days >= SETTLED
             data["dated_by"] = None if settled else event
+        if file.tables:
+            document["tables"] = {name: keys | self.others[name].used for name, keys in document["tables"].items()}
         return Draft(document | {"data": data}, records, self.origin, tuple(said))
 
     def _whole(self, records: pd.DataFrame, *, later: bool) -> pd.DataFrame:
@@ -190,33 +199,19 @@ def open_source(document: Document, origin: str, data: Data | Table | None, sett
     if data is not None or {"data.file", "data.source"} & settings.keys():
         document = {key: value for key, value in document.items() if key != "synthetic"}
     elif "synthetic" in document:
-        read_file(document := with_rounds(document, origin), origin)
+        if document.get("tables"):
+            raise InputError(f"{origin}: [synthetic] simulates one table, so it cannot go with [tables].")
+        read_file(document := _written_out(document, origin), origin)
         document = (outbreak := simulate_outbreak(document, origin)).document
     document = apply_settings(document, {k: v for k, v in settings.items() if k not in outbreak_settings})
-    file = read_file(document := with_rounds(document, origin), origin)
+    document, frames = without_frames(document)
+    file = read_file(document := _written_out(document, origin), origin)
     if outbreak:
         return Source(document, origin, outbreak.records, {"source": None, "file": None}, outbreak.truth)
-    table, name, credit = _table(file, data, f"{origin}, [data]")
-    return Source(document, origin, table, {"source": None, "file": name, "credit": credit})
+    main = (opened := open_files(file, data, frames, origin)).pop(MAIN)
+    return Source(document, origin, main.table, main.used, others=opened)
 
 
-def _table(file: StudyFile, data: Data | Table | None, place: str) -> tuple[Table, str | None, str]:
-    """The table to read, the name of its file, and its credit."""
-    entry, credit = file.data, file.data.credit
-    if data is None and entry.source:
-        data = fetch(entry.source)
-    if (data := entry.file if data is None else data) is None:
-        raise InputError(f"{place}: this study needs data. Pass a file with --data FILE (in Python, data=...).")
-    table = data if isinstance(data, Table) else open_table(entry, data)
-    if entry.source in SOURCES and table.path:
-        credit = credit or SOURCES[entry.source].credit_for(table.path)
-    return table, table.name if table.path else None, credit
-
-
-def open_table(entry: DataEntry, data: Data) -> Table:
-    """A DataFrame or a file as a table, read as [data] says."""
-    if isinstance(data, pd.DataFrame):
-        return Table(data)
-    if not isinstance(data, str | os.PathLike):
-        raise InputError(f"data should be a pandas DataFrame or a path, not a {type(data).__name__}.")
-    return Table(Path(data).expanduser(), sheet=entry.sheet, encoding=entry.encoding, header=entry.header)
+def _written_out(document: Document, origin: str) -> Document:
+    """With the rounds of surveys and the rows of matrices in place of their files."""
+    return with_matrices(with_rounds(document, origin), origin)

@@ -60,7 +60,7 @@ class UnknownOperationError(InputError):
     def of(cls, op: Any) -> "UnknownOperationError":
         return cls(
             f'The log-density needs the operation "{op}", which the samplers of bayes_epi cannot differentiate. '
-            "Choose another prior or formula, or sample Study.pymc_model() with PyMC."
+            "Choose another prior or formula, or pass model=study.pymc_model() to fit(), which then leaves it to PyMC."
         )
 
 

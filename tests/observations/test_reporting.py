@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -112,8 +114,8 @@ def test_a_report_of_a_week_scatters_as_the_sum_of_its_days(error):
     means = np.tile(100.0 * (days - each.counts.begin), (40_000, 1))
     drawn = each.noise.draw(means, days, noise_of(0.1), rng)
     assert drawn[:, 0].var() == pytest.approx(drawn[:, 1:].sum(axis=1).var(), rel=0.05)
-    scores = each.noise.residuals(means, drawn, days, noise_of(0.1), rng)
-    assert scores.std(axis=0) == pytest.approx(1, rel=0.03)
+    scores = [each.noise.residuals(means[:1], replace(each.counts, value=x), noise_of(0.1), rng) for x in drawn[:3000]]
+    assert np.vstack(scores).std(axis=0) == pytest.approx(1, rel=0.05)
 
 
 def test_a_report_that_absorbs_a_fall_is_no_surer_for_being_long():

@@ -5,7 +5,7 @@ from scipy import special
 
 from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.model.schedules.base import innovations
-from bayes_epi.runtime.formatting import listed, short
+from bayes_epi.runtime.formatting import day, listed, short
 from bayes_epi.study.headlines import only_for_noise
 
 RARE = 0.005
@@ -35,7 +35,7 @@ def _invited(fit: FinishedFit, name: str, score: float) -> bool:
     """Whether it lies towards a natural limit, such as 0, at which the prior is about as dense as in its middle."""
     prior, side = fit.plan.priors[name], int(score > 0)
     end, middle = prior.support()[side], float(np.median(fit.prior[name]))
-    if np.isinf(end) or end != fit.plan.limits.get(name, prior.support())[side]:
+    if not prior.stands_alone or np.isinf(end) or end != fit.plan.limits.get(name, prior.support())[side]:
         return False
     at_end, at_middle = prior.log_density(np.array([end + 1e-12 * (middle - end), middle]))
     return bool(at_end > at_middle - 2)
@@ -44,7 +44,9 @@ def _invited(fit: FinishedFit, name: str, score: float) -> bool:
 def _finding(fit: FinishedFit, name: str, element: int) -> tuple[str, str]:
     plan = fit.plan
     for walked in (walked for walked in plan.rules.schedules if innovations(walked) == name):
-        return f"the drift of {walked}", f"a move in {fit.called(walked)} that its random walk hardly allows"
+        return f"the drift of {walked}", f"a move in {fit.called(walked)} that its schedule hardly allows"
     label, value = plan.priors[name].labels(name)[element], np.median(fit.draws[name], axis=0).ravel()[element]
-    low, high = (short(end) for end in fit.prior_interval(name))
-    return label, f"{fit.called(name, label)} at {short(value)}, against a prior of {low} to {high}"
+    found, low, high = (
+        day(plan.date(round(x))) if name in plan.dated else short(x) for x in (value, *fit.prior_interval(name))
+    )
+    return label, f"{fit.called(name, label)} at {found}, against a prior of {low} to {high}"

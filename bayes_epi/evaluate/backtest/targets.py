@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.runtime.errors import InputError, suggest
-from bayes_epi.study.columns import Columns, read_strata
+from bayes_epi.study.columns import Columns, least_of, read_strata
 from bayes_epi.study.schema import BacktestEntry, ObserveEntry, StudyFile
 from bayes_epi.study.source import Source
 
@@ -55,7 +55,11 @@ def read_targets(source: Source) -> list[ForecastTarget]:
         if entry := file.observe.get(series):
             for view, label in columns.labels(entry.column, entry.strata, place).items():
                 location = (file.backtest.location or _picked(file)) if view == TOTAL else view
-                found.append(ForecastTarget(name, location or TOTAL, series, view, entry, records[label].dropna()))
+                # What is censored cannot be scored.
+                known = records[label].where(records[label] == records.get(least_of(label), records[label])).dropna()
+                if limit := entry.detection_limit:
+                    known = known[known >= limit if entry.family().discrete else known > limit]
+                found.append(ForecastTarget(name, location or TOTAL, series, view, entry, known))
     return [target for target in found if len(target.column) or not target.entry.optional]
 
 

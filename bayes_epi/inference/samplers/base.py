@@ -28,6 +28,8 @@ class Task:
     """Heaviest first."""
     coordinates: Reparametrisation
     """Fitted at the first mode, if the sampler is `reparametrised`."""
+    prior_points: Callable[[int], np.ndarray]
+    """Gives so many draws from the prior, as points of the density."""
     usable: float
     """The share of the prior at which the likelihood is defined."""
     well_mixed: Callable[[np.ndarray], bool]

@@ -109,7 +109,8 @@ def _residuals(plan: Plan, draws: Draws, series: Sequence[str], steps: int) -> n
     """[draw, count]: the model less the data, with cumulative columns as running totals."""
     solution, count, parts = initialise(plan, draws).solve(Grid.daily(plan.last_day, steps)), count_of(draws), []
     for each in (each for each in plan.observations if each.name in series):
-        gaps = np.broadcast_to(each.fitted(solution) - each.counts.value, (count, len(each.rows)))
+        fitted = np.broadcast_to(each.fitted(solution), (count, len(each.rows)))
+        gaps = fitted - np.clip(fitted, *each.counts.limits.T)
         adds_up = plan.file.observe[each.name].kind == "cumulative"
         parts += [gaps[:, each.rows == row].cumsum(axis=1) for row in range(len(each.series))] if adds_up else [gaps]
     for other in (other for other in plan.comparisons if other.name in series):

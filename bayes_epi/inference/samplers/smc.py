@@ -20,7 +20,7 @@ from bayes_epi.inference.samplers.base import Chains, Diagnostics, Sampler, Task
 from bayes_epi.inference.samplers.smc_moves import Mover, Reference, root_of
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.threads import thread_pool
-from bayes_epi.study.draws import draw_prior, stream
+from bayes_epi.study.draws import stream
 
 MAX_EVIDENCE_SD = 1.0
 _KEPT = 0.5
@@ -108,7 +108,7 @@ SAMPLER = Smc()
 def _sample(task: Task) -> Chains:
     density, settings, cores, bars = task.density, task.plan.file.sampler, task.cores, task.bars
     wanted = int(settings.chains * settings.particles * min(1 / task.usable, 20))
-    prior = density.unconstrain(draw_prior(task.plan, wanted, task.seed))
+    prior = task.prior_points(wanted)
     rngs, particles, stop = stream(task.seed, "chains").spawn(settings.chains), settings.particles, threading.Event()
 
     def each_chain[T](label: str, work: Callable[[int, Callable[[float], None]], T]) -> list[T]:

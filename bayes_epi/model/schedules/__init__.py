@@ -6,7 +6,10 @@ from bayes_epi.runtime.registry import collect
 _KEYS = (
     "ramp",
     "steps",
+    "spline",
+    "pulses",
     "walk",
+    "gp",
     "column",
 )
 SCHEDULES: dict[str, type[KeyedSchedule]] = collect(__name__, "SCHEDULE", _KEYS)

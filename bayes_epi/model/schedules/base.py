@@ -4,7 +4,7 @@ import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
@@ -25,10 +25,13 @@ class StudyReader(Protocol):
     """What a schedule may ask of the study that it is read from. `place` is what a message calls the table."""
 
     strata: Strata
+    start: dt.date
     last_report: int
 
     def formula(self, text: Any, place: str, what: str, limits: Limits) -> Expr: ...
     def shared(self, text: float | str, place: str, what: str, limits: Limits) -> Expr: ...
+    def date_formula(self, text: str, place: str) -> Expr: ...
+
     def fixed(self, value: Expr) -> np.ndarray | None: ...
     def limits(self, name: str, otherwise: Limits = ANY) -> Limits: ...
     def bound(self, what: str, value: Expr, limits: Limits, place: str) -> None: ...
@@ -67,6 +70,11 @@ class Schedule(ABC):
     def at_start(self, name: str) -> Expr:
         """The value on day 0."""
 
+    @property
+    def cycles(self) -> set[int]:
+        """The days after which it repeats, if it does."""
+        return set()
+
     def breaks(self) -> tuple[float, ...]:
         """The days on which it jumps or bends, which no step of a simulation may cross."""
         return ()
@@ -84,11 +92,13 @@ class KeyedSchedule(Schedule):
     """A schedule that has a key of its own in [schedules]. A `table` is an entry there, not yet validated."""
 
     Keys: ClassVar[type[Schema]]
-    """The keys that it adds to an entry, all optional. The first has the name of the kind's file."""
+    """The keys that it adds to an entry, all optional. One has the name of the kind's file."""
+    by_date: ClassVar[bool] = False
+    """Whether that key holds a table of levels, whose own keys are dates or formulas for dates."""
 
     @classmethod
     @abstractmethod
-    def read(cls, name: str, entry: Any, study: StudyReader, place: str) -> Self:
+    def read(cls, name: str, entry: Any, study: StudyReader, place: str) -> Schedule:
         """The schedule of a validated entry."""
 
     @staticmethod
@@ -122,3 +132,15 @@ def joined_by_lines(levels: Array, knots: np.ndarray, name: str, clock: Clock, f
     index = feed(f"{name} level by {clock.name}", left)
     share = feed(f"{name} share by {clock.name}", position - left)
     return pick(levels, index) * (1 - share) + pick(levels[..., 1:], index) * share
+
+
+def joined_smoothly(coefficients: Array, position: np.ndarray, name: str, clock: Clock, feed: Feed) -> Array:
+    """A cubic B-spline with evenly spaced knots. From position k to k + 1 it is a mean of coefficients k to k + 3."""
+    left = np.maximum(np.ceil(position).astype(np.int64) - 1, 0)
+    u = position - left
+    shares = np.array([(1 - u) ** 3, 3 * u**3 - 6 * u**2 + 4, -3 * u**3 + 3 * u**2 + 3 * u + 1, u**3]) / 6
+    return sum(
+        pick(coefficients, feed(f"{name} level {j} by {clock.name}", left + j))
+        * feed(f"{name} share {j} by {clock.name}", share)
+        for j, share in enumerate(shares)
+    )

@@ -18,6 +18,10 @@ class Split(Schedule):
 
     parts: tuple[Schedule, ...]
 
+    @property
+    def cycles(self) -> set[int]:
+        return {length for part in self.parts for length in part.cycles}
+
     def breaks(self) -> tuple[float, ...]:
         return tuple(knot for part in self.parts for knot in part.breaks())
 

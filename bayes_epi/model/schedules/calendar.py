@@ -10,6 +10,7 @@ from sympy import Expr
 from bayes_epi.model.clock import Clock
 from bayes_epi.model.expression_values import Lookup
 from bayes_epi.model.schedules.base import Schedule
+from bayes_epi.model.schedules.cycle import YEAR
 from bayes_epi.runtime.arrays import Array, Feed
 
 CALENDAR = ("time", "day_of_year")
@@ -45,6 +46,10 @@ class DayOfYear(Time):
     """1 as 1 January begins, and rising steadily. Without a `start`, day 0 is 1 January and years have 365 days."""
 
     start: dt.date | None
+
+    @property
+    def cycles(self) -> set[int]:
+        return {YEAR}
 
     def _value(self, times: np.ndarray) -> np.ndarray:
         if self.start is None:

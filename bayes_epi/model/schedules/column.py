@@ -18,6 +18,7 @@ from bayes_epi.model.strata import TOTAL
 from bayes_epi.runtime.arrays import Array, Feed, over_time
 from bayes_epi.runtime.documents import Document, Layered, Schema, only_with
 from bayes_epi.runtime.errors import InputError
+from bayes_epi.runtime.formatting import some_dates
 
 _FILLED = {"hold": "the value before is held", "zero": "it is taken as 0", "line": "a straight line joins the values"}
 _MOST_NAMED = 10
@@ -56,20 +57,21 @@ class Covariate(KeyedSchedule):
         rows, remarks = [], []
         for view, values in views.items():
             what = f'"{entry.column}"' if view == TOTAL else f'"{entry.column}" of {view}'
-            _check(values, what, name, study, place)
+            _check(values, what, name, rule, study, place)
             period = entry.period or _usual_period(values, rule, f"{place}: {what}")
             if period > 1 and not entry.period:
                 remarks.append(f"{name}: each value of {what} lasts about {period} days, as is usual there (period).")
             daily, missing = _by_day(values, rule, period, study.last_report)
+            if values.index[0] > 0:
+                remarks.append(f"{name}: {what} begins on {study.date(values.index[0])}, and is 0 until then (gaps).")
             if len(daily) < study.last_report:
                 raise InputError(
                     f"{place}: {what} ends on {study.date(values.index[-1])}, before the last report, of "
                     f"{study.date(study.last_report)}. Add its later values, or fit less with until = ... in [data]."
                 )
             if missing:
-                dates = ", ".join(str(study.date(day)) for day in missing[:_MOST_NAMED])
-                more = f" and {len(missing) - _MOST_NAMED:,} later dates" if len(missing) > _MOST_NAMED else ""
-                remarks.append(f"{name}: {what} has no value on {dates}{more}; {_FILLED[rule]} (gaps).")
+                dates = some_dates(map(study.date, missing), _MOST_NAMED)
+                remarks.append(f"{name}: {what} has no value on {dates}; {_FILLED[rule]} (gaps).")
             rows.append(np.append(daily, values.iloc[-1]))
         after = None if entry.after is None else study.formula(entry.after, place, name, study.limits(name))
         ends = np.array([[len(row) - 1] for row in rows])
@@ -113,15 +115,15 @@ class Covariate(KeyedSchedule):
 SCHEDULE = Covariate
 
 
-def _check(values: pd.Series, what: str, name: str, study: StudyReader, place: str) -> None:
-    if values.empty or values.index[0] > 0:
+def _check(values: pd.Series, what: str, name: str, rule: str, study: StudyReader, place: str) -> None:
+    if values.empty or (values.index[0] > 0 and rule != "zero"):
         begins = "has no values" if values.empty else f"begins on {study.date(values.index[0])}"
         raise InputError(
             f"{place}: {what} {begins}, but the model needs it from its start, {study.date(0)}. Add a value on or "
-            "before that date, or start later."
+            'before that date, or start later, or set gaps = "zero" if it was 0 until then.'
         )
     low, high = study.limits(name)
-    used = values.loc[values.index[values.index <= 0][-1] :]
+    used = values.loc[values.index[values.index <= 0].max() if values.index[0] <= 0 else None :]
     for day, value in used[(used < low) | (used > high)].items():
         raise InputError(
             f"{place}: {what} is {value:g} on {study.date(day)}, outside the range of {name}, {low:g} to {high:g}."
@@ -155,4 +157,4 @@ def _by_day(values: pd.Series, rule: str, period: int, needed: int) -> tuple[np.
     waited, held = every - days[latest], values.to_numpy()[latest]
     in_gap = (waited >= period) & (np.append(spacings, last)[latest] > period + _slack(period))
     filled = {"hold": held, "zero": 0.0, "line": np.interp(every, days, values.to_numpy())}[rule]
-    return np.where(in_gap, filled, held), every[in_gap & (waited % period == 0)].tolist()
+    return np.where(in_gap, filled, held) * (latest >= 0), every[in_gap & (waited % period == 0)].tolist()

@@ -3,19 +3,21 @@
 import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from sympy import Expr
 
 from bayes_epi.model.clock import Clock
-from bayes_epi.model.schedules.base import InDays, Level, StudyReader, joined_by_lines
+from bayes_epi.model.schedules.base import InDays, Level, Schedule, StudyReader, joined_by_lines
+from bayes_epi.model.schedules.cycle import Cycle, Repeats
 from bayes_epi.model.schedules.piecewise import Dated, Piecewise, knots_in_days, known_on, read_knots
+from bayes_epi.model.schedules.unknown_dates import has_unknown_dates, ramp_through, read_events
 from bayes_epi.runtime.arrays import Array, Feed, pick
-from bayes_epi.runtime.documents import Document, Schema
+from bayes_epi.runtime.documents import Document
 
 
-class _Keys(Schema):
+class _Keys(Repeats):
     ramp: Dated | None = None
 
 
@@ -23,8 +25,15 @@ class RampSchedule(Piecewise):
     Keys = _Keys
 
     @classmethod
-    def read(cls, name: str, entry: Any, study: StudyReader, place: str) -> Self:
-        return cls(*read_knots(name, entry.ramp, study, place))
+    def read(cls, name: str, entry: Any, study: StudyReader, place: str) -> Schedule:
+        cycle = Cycle.of(entry, study.start)
+        if not cycle and has_unknown_dates(entry.ramp):
+            return ramp_through(read_events(name, entry.ramp, study, place, ordered=True))
+        knots, levels = read_knots(name, entry.ramp, cycle, study, place)
+        if cycle:
+            knots = (knots[-1] - cycle.length, *knots, knots[0] + cycle.length)
+            levels = (levels[-1], *levels, levels[0])
+        return cls(knots, levels, cycle)
 
     @staticmethod
     def needs_own_value(table: Document) -> bool:
@@ -33,7 +42,7 @@ class RampSchedule(Piecewise):
     @staticmethod
     def as_of(name: str, table: Document, origin: dt.date) -> Document:
         # Before its first knot a ramp has that knot's level.
-        known = known_on(origin, table["ramp"])
+        known = known_on(origin, table, "ramp")
         return table | {"ramp": known} if known else {"constant": table["ramp"][min(table["ramp"])]}
 
     def between(self, levels: Array, name: str, clock: Clock, feed: Feed) -> Array:

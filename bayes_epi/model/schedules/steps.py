@@ -10,19 +10,22 @@ from pydantic import model_validator
 from sympy import Expr
 
 from bayes_epi.model.clock import Clock
-from bayes_epi.model.schedules.base import InDays, Level, StudyReader
+from bayes_epi.model.schedules.base import InDays, Level, Schedule, StudyReader
+from bayes_epi.model.schedules.cycle import Cycle, Repeats
 from bayes_epi.model.schedules.piecewise import Dated, Piecewise, knots_in_days, known_on, read_knots
+from bayes_epi.model.schedules.unknown_dates import has_unknown_dates, read_events, steps_on
 from bayes_epi.runtime.arrays import Array, Feed, pick
-from bayes_epi.runtime.documents import Document, Layered, Schema, only_with
+from bayes_epi.runtime.documents import Document, Layered, only_with
 
 
-class _Keys(Schema):
+class _Keys(Repeats):
     steps: Dated | None = None
     before: Layered = None
 
     @model_validator(mode="after")
     def _before_has_steps(self) -> Self:
         only_with(self, self.steps is not None, "steps", "before")
+        only_with(self, self.repeat is None, "steps that do not repeat", "before")
         return self
 
 
@@ -32,18 +35,23 @@ class StepSchedule(Piecewise):
     Keys = _Keys
 
     @classmethod
-    def read(cls, name: str, entry: Any, study: StudyReader, place: str) -> Self:
-        knots, levels = read_knots(name, entry.steps, study, place)
+    def read(cls, name: str, entry: Any, study: StudyReader, place: str) -> Schedule:
+        if cycle := Cycle.of(entry, study.start):
+            knots, levels = read_knots(name, entry.steps, cycle, study, place)
+            return cls(knots, (levels[-1], *levels), cycle)
         before = study.formula(name if entry.before is None else entry.before, place, name, study.limits(name))
+        if has_unknown_dates(entry.steps):
+            return steps_on(before, read_events(name, entry.steps, study, place, ordered=True))
+        knots, levels = read_knots(name, entry.steps, None, study, place)
         return cls(knots, (before, *levels))
 
     @staticmethod
     def needs_own_value(table: Document) -> bool:
-        return "before" not in table
+        return not {"before", "repeat"} & table.keys()
 
     @staticmethod
     def as_of(name: str, table: Document, origin: dt.date) -> Document:
-        known = known_on(origin, table["steps"])
+        known = known_on(origin, table, "steps")
         return table | {"steps": known} if known else {"constant": table.get("before", name)}
 
     def between(self, levels: Array, name: str, clock: Clock, feed: Feed) -> Array:

@@ -13,7 +13,15 @@ from sympy import Expr
 from bayes_epi.model.clock import Clock
 from bayes_epi.model.expression_values import Lookup, evaluate
 from bayes_epi.model.scales import POSITIVE, SHARE, Scale, shifted
-from bayes_epi.model.schedules.base import Innovations, KeyedSchedule, Level, StudyReader, innovations, joined_by_lines
+from bayes_epi.model.schedules.base import (
+    Innovations,
+    KeyedSchedule,
+    Level,
+    StudyReader,
+    innovations,
+    joined_by_lines,
+    joined_smoothly,
+)
 from bayes_epi.runtime.arrays import Array, Feed, namespace, over_time, prepend_zero
 from bayes_epi.runtime.documents import Date, Document, Formula, Layered, Positive, Schema, only_with
 from bayes_epi.runtime.errors import InputError
@@ -31,6 +39,7 @@ class WalkEntry(Schema):
     memory: Formula = None
     towards: Layered = None
     strata: Literal["shared", "separate"] = "shared"
+    joined: Literal["lines", "spline"] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -64,6 +73,8 @@ class Walk(KeyedSchedule):
     """The share of its distance from `towards` that is left after each knot."""
     towards: Expr | None = None
     """By default the own value."""
+    smooth: bool = False
+    """Whether it is a penalised spline: the walk's values are then the coefficients of a cubic B-spline."""
 
     @classmethod
     def read(cls, name: str, entry: Any, study: StudyReader, place: str) -> Self:
@@ -80,7 +91,9 @@ class Walk(KeyedSchedule):
             pulls["towards"] = study.formula(walk.towards, place, "towards", limits)
             if (fixed := study.fixed(pulls["towards"])) is not None and set(fixed) & set(limits):
                 raise InputError(f"{place}: towards must lie inside the range of {name}, not at an end of it.")
-        return cls(first, walk.every, sd, walk.nu, limits, walk.strata == "separate", **pulls)
+        return cls(
+            first, walk.every, sd, walk.nu, limits, walk.strata == "separate", smooth=walk.joined == "spline", **pulls
+        )
 
     @staticmethod
     def needs_own_value(table: Document) -> bool:
@@ -108,7 +121,11 @@ class Walk(KeyedSchedule):
                 own, home = (scale.position(over_time(x)) for x in (value(name), evaluate(self.towards, value)))
                 moves = moves + (1 - over_time(memory)) * (home - own)
             drift = prepend_zero(_fading_sums(moves, memory, count))
-        shift = joined_by_lines(drift, self.start + self.every * np.arange(count + 1), name, clock, feed)
+        if self.smooth:
+            position = np.maximum(clock.times - self.start, 0) / self.every
+            shift = joined_smoothly(prepend_zero(drift, 2), position, name, clock, feed)
+        else:
+            shift = joined_by_lines(drift, self.start + self.every * np.arange(count + 1), name, clock, feed)
         return shifted(over_time(value(name)), shift, self.limits, namespace(shift))
 
     def formulas(self, name: str) -> tuple[Expr, ...]:
@@ -152,6 +169,8 @@ class RandomWalk:
         The share of each move that is repeated in the next, so that trends last.
     memory, towards
         The share of its distance from `towards` (by default the own value) that is left after each knot.
+    joined
+        "spline" joins the knots smoothly, instead of by straight lines.
 
     Examples
     --------
@@ -171,8 +190,9 @@ class RandomWalk:
     momentum: float | str | None = None
     memory: float | str | None = None
     towards: Level | None = None
+    joined: str | None = None
 
     def _document(self) -> dict[str, Any]:
         keys = {"sd": self.sd, "every": self.every, "from": self.start, "nu": self.nu, "strata": self.strata}
-        keys |= {"momentum": self.momentum, "memory": self.memory, "towards": self.towards}
+        keys |= {"momentum": self.momentum, "memory": self.memory, "towards": self.towards, "joined": self.joined}
         return {"walk": {key: value for key, value in keys.items() if value is not None}}

@@ -23,6 +23,8 @@ class Family(ABC):
     """Whether observations are whole numbers."""
     additive: ClassVar[bool] = False
     """Whether errors are in the observation's own unit, and not relative to it. Values may then be negative."""
+    censorable: ClassVar[bool] = True
+    """False for a continuous family whose CDF the tape cannot differentiate."""
     formulas: ClassVar[tuple[str, ...]] = ("noise",)
     """Which of the keys noise, shape and autocorrelation it takes. The last is for a `LogFamily`."""
 

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import sympy
 
 from bayes_epi.diagnostics.misfit import misfitted
 from bayes_epi.diagnostics.verdict import cautions_of
 from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.forecast.unseen import partly_reported
+from bayes_epi.model.expressions import names_in
+from bayes_epi.model.seasons import SEASONAL_R0
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.report.context import ReportContext
 from bayes_epi.report.sections import basis
@@ -17,12 +20,13 @@ from bayes_epi.report.sections.fit import far_comparisons
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.formatting import listed
 from bayes_epi.study.headlines import UNSEEN
+from bayes_epi.study.immunity import EVER
 from bayes_epi.study.tables.scenarios import BASELINE
 
 
 def sentences(ctx: ReportContext) -> list[str]:
     """The paragraphs that open the report. Whatever is against the fit comes before any of its numbers."""
-    findings = [" ".join(part(ctx)) for part in (_hidden, _reproduction, basis.determined)]
+    findings = [" ".join(part(ctx)) for part in (_hidden, _reproduction, _dates, basis.determined)]
     found = [*cautions_of(ctx.result.diagnostics), *findings]
     return list(filter(None, [*found, _trust(ctx)] if ctx.result.diagnostics["trusted"] else [_trust(ctx), *found]))
 
@@ -39,16 +43,19 @@ def _hidden(ctx: ReportContext) -> Iterator[str]:
         told[UNSEEN] = (
             f"{opening} {formatting.interval(_on(unseen.band, date), 'persons')} people were infected{how}: {who}."
         )
-    elif names := [name for name in ctx.plan.hidden if name != "ever_infected"] or ctx.plan.hidden:
+    elif names := _leading(ctx):
         label, unit = ctx.label(names[0])
         told[names[0]] = f"{opening} {label} stood at {formatting.interval(_on(ctx.band(names[0]), date), unit)}."
-    ever = {name: _on(ctx.band(name), date) for name in ("ever_infected", "ever_diagnosed") if name in ctx.plan.banded}
-    if "ever_infected" in ever and ctx.label("ever_infected")[1] == "persons":
+    so_far = ctx.plan.ever_infected
+    ever = {name: _on(ctx.band(name), date) for name in (so_far, "ever_diagnosed") if name in ctx.plan.banded}
+    if so_far in ever and ctx.label(so_far)[1] == "persons":
         infected, *diagnosed = (formatting.interval(ends, "persons") for ends in ever.values())
         also, start = "".join(f", and {n} diagnosed" for n in diagnosed), formatting.day(ctx.plan.file.start)
-        told["ever_infected"] = (
+        told[EVER] = (
             f"in the model, which starts on {start}, {infected} had been infected by {formatting.day(date)}{also}."
         )
+        if ctx.plan.immunity:
+            told[EVER] += " That leaves out those who were immune, or had recovered, at the start."
     said: list[str] = []
     for name, sentence in told.items():
         yield basis.conditional(clauses := basis.conditions(ctx, name), sentence, said=said)
@@ -56,6 +63,26 @@ def _hidden(ctx: ReportContext) -> Iterator[str]:
     yield from basis.further(ctx, list(told))
     if not ctx.result.is_best_fit and (unseen or ctx.plan.hidden):
         yield "Brackets hold 95% credible intervals."
+
+
+def _leading(ctx: ReportContext) -> list[str]:
+    """The hidden quantities that can open the answer. None of them counts the immune."""
+    plan = ctx.plan
+    immune = set(plan.immunity.compartments if plan.immunity else ())
+    others = [n for n in plan.hidden if n != EVER and not immune & names_in(sympy.numer(plan.quantities[n]))]
+    return others or ([plan.ever_infected] if EVER in plan.hidden else [])
+
+
+def _dates(ctx: ReportContext) -> Iterator[str]:
+    for name in sorted(ctx.plan.dated & ctx.plan.priors.keys()):
+        for label in ctx.plan.priors[name].labels(name):
+            if label in ctx.summary.index:
+                days = ctx.summary.loc[label, ENDS].dropna()
+                low, middle, high = (
+                    formatting.day(ctx.plan.date(round(days.iloc[i]))) for i in (0, len(days) // 2, -1)
+                )
+                subject = f"The {meaning} ({label})" if (meaning := ctx.plan.describe(name)[0]) else f"The date {label}"
+                yield f"{subject} is put at {middle}" + ("." if ctx.result.is_best_fit else f" ({low} to {high}).")
 
 
 def _reproduction(ctx: ReportContext) -> Iterator[str]:
@@ -72,6 +99,8 @@ def _reproduction(ctx: ReportContext) -> Iterator[str]:
         yield f"The growth rate was {formatting.interval(rate)} a day{_doubling(*rate)}."
     if not ctx.result.is_best_fit:
         yield f"The chance that R(t) was above 1, with the epidemic growing, is {formatting.probability(ctx.growing)}."
+    if ctx.plan.seasons and SEASONAL_R0 in ctx.summary.index:
+        yield f"Averaged over the seasons, R0 is {formatting.interval(ctx.summary.loc[SEASONAL_R0, ENDS])}."
 
 
 def _steady(ends: pd.Series) -> str:

@@ -40,6 +40,8 @@ def _clause(ctx: ReportContext, row: Mapping[str, Any]) -> str:
     meaning, unit = ctx.plan.describe(name := row["name"])
     is_share = unit == "share" or (meaning.startswith("share of ") and 0 <= row["low"] < row["high"] <= 1)
     span = " to ".join(formatting.short(row[end], "share" if is_share else "") for end in ("low", "high"))
+    if name in ctx.plan.dated:
+        span, unit = " to ".join(formatting.day(ctx.plan.date(round(row[end]))) for end in ("low", "high")), ""
     whole, that, part = meaning.removeprefix("share of ").partition(" that ")
     if is_share and that:
         return f"{span} of {whole} {part}"
@@ -89,7 +91,7 @@ def determined(ctx: ReportContext) -> Iterator[str]:
                 unlearnt.append(name)
             continue
         label, now = _called(ctx, name), formatting.interval(ends)
-        prior = " to ".join(formatting.short(end) for end in plan.file.priors[name].between or (low, high))
+        prior = " to ".join(formatting.short(end) for end in plan.stated_interval(name) or (low, high))
         if silent:
             yield f"The data do not determine {label} which at {now} hardly differs from its prior, {prior}."
         elif learnt < LEARNT:

@@ -14,10 +14,12 @@ from bayes_epi.report import figures
 from bayes_epi.report.context import ReportContext
 from bayes_epi.report.plot import SMALL, USUAL, Plot
 from bayes_epi.runtime import formatting
+from bayes_epi.study.immunity import EVER
 
 
 def headline(ctx: ReportContext) -> list[str]:
-    return [*ctx.plan.hidden, *(["R_t"] if "R_t" in ctx.plan.banded else [])]
+    hidden = [ctx.plan.ever_infected if name == EVER else name for name in ctx.plan.hidden]
+    return [*hidden, *(["R_t"] if "R_t" in ctx.plan.banded else [])]
 
 
 def rows(ctx: ReportContext) -> Iterator[list[str]]:
@@ -35,7 +37,7 @@ def against_diagnosed(ctx: ReportContext) -> Iterator[Plot]:
         if len(other := ctx.infected["other"].compartments if "other" in ctx.infected else []) == 1:
             bands[ctx.label(other[0])[0]] = bands.pop(list(bands)[-1])
         yield Plot("hidden/now", "Infected at the time", _pair, (ctx, bands))
-    if set(names := ("ever_infected", "ever_diagnosed")) <= set(ctx.plan.banded):
+    if set(names := (ctx.plan.ever_infected, "ever_diagnosed")) <= set(ctx.plan.banded):
         yield Plot(
             "hidden/ever", "Infected and diagnosed so far", _pair, (ctx, {ctx.label(n)[0]: ctx.band(n) for n in names})
         )

@@ -8,7 +8,7 @@ import tomli_w
 from bayes_epi.inference.fit_file import Result
 from bayes_epi.model.schema import ModelFile
 from bayes_epi.runtime import formatting
-from bayes_epi.study.columns import Columns
+from bayes_epi.study.columns import Columns, least_of
 from bayes_epi.study.plan import Plan
 
 FLOW_HEADS = ["Flow", "From", "To", "Persons a day"]
@@ -64,6 +64,7 @@ def checksum(plan: Plan) -> str:
     """Of the values that were fitted, in whatever form of file they came."""
     columns = Columns(plan.file, plan.strata)
     given = [label for table in ("tested", "schedules") for label, *_ in columns.wanted(table, plan.origin)]
+    given += [least_of(label) for label in plan.table if least_of(label) in plan.records]
     tables = [plan.table, plan.records[given]] if given else [plan.table]
     return hashlib.sha256("".join(table.to_csv(lineterminator="\n") for table in tables).encode()).hexdigest()[:16]
 

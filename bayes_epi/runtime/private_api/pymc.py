@@ -1,13 +1,14 @@
-"""PyMC: its tempering without a compiled model, seeded draws from one compiled function, and its classes of support."""
+"""PyMC: its tempering without a compiled model, seeded draws, and the insides of its distributions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pymc import pytensorf
 from pymc.distributions import continuous
+from pymc.distributions.truncated import TruncatedRV
 from pymc.smc.kernels import SMC_KERNEL
 
 CONTINUOUS: tuple[str, ...] = tuple(continuous.__all__)
@@ -65,3 +66,12 @@ class _Weighing(SMC_KERNEL):
 
     def sample_settings(self) -> dict[str, float]:
         return {}
+
+
+def parts_of_distribution(variable: Any) -> tuple[str, Sequence[Any], dict[str, Any]]:
+    """The name of a random variable's operation, its parameters, and any lower and upper at which it is cut off."""
+    op, inputs, cuts = variable.owner.op, variable.owner.inputs, {}
+    if isinstance(op, TruncatedRV):
+        op, inputs, cuts = op.base_rv_op, inputs[:-2], dict(zip(("lower", "upper"), inputs[-2:], strict=True))
+    # The inputs of a random variable begin with its generator and its size.
+    return str(getattr(op, "name", None) or op).partition("{")[0], inputs[2:], cuts

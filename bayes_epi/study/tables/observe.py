@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from sympy import Expr
 
-from bayes_epi.data.aggregation import some_dates
 from bayes_epi.data.series import Counts, Edits, read_counts
 from bayes_epi.model.expressions import names_in, substitute
 from bayes_epi.model.running_totals import can_fall, states_in
@@ -17,9 +16,11 @@ from bayes_epi.observations import default_priors
 from bayes_epi.observations.noise import Noise
 from bayes_epi.observations.reporting import ObservedSeries, in_usual_periods
 from bayes_epi.runtime.errors import InputError
-from bayes_epi.study.columns import Columns
+from bayes_epi.runtime.formatting import some_dates
+from bayes_epi.study.columns import Columns, least_of
 from bayes_epi.study.names import Names
 from bayes_epi.study.schema import ObserveEntry, PriorEntry
+from bayes_epi.study.tables.censoring import with_censoring
 from bayes_epi.study.tables.delays import read_delay
 from bayes_epi.study.tables.surveys import check_share
 
@@ -34,6 +35,7 @@ def read_observation(
     _check_kind(entry, of, names, place)
     labels = Columns(names.file, names.strata).labels(entry.column, entry.strata, place)
     series = {view: _series(entry, table[label], names, place) for view, label in labels.items()}
+    series = {v: with_censoring(series[v], entry, records.get(least_of(labels[v])), names, place) for v in series}
     if entry.tested:
         check_share(entry.of, of, 'kind = "share" needs', names, place)
         tested = Columns(names.file, names.strata).labels([entry.tested], entry.strata, place)
@@ -72,7 +74,8 @@ def _series(entry: ObserveEntry, column: pd.Series, names: Names, place: str) ->
             f"start = {start}. Start earlier, or leave early rows out with from = ... in [data]."
         )
     names.day(column.dropna().index[-1].date(), place)
-    of_people = entry.kind == "occupancy" and not names_in(names.quantity(entry.of, place)) & names.model.not_persons
+    # With a factor of its own, a level may be in any unit, such as copies of virus.
+    of_people = entry.kind == "occupancy" and names_in(names.quantity(entry.of, place)) <= names.model.persons
     if names.population is not None and of_people and column.max() > (most := names.population.sum()):
         raise InputError(
             f"{place}: {column.max():,.10g} on {column.idxmax().date()} exceeds the population, {most:,.10g}."
@@ -86,7 +89,7 @@ def _among(counts: Counts, tested: pd.Series | None, label: str, names: Names, p
         raise InputError(f"{place}: the numbers tested are not among the data that this study holds.")
     dates = [names.date(day) for day in counts.end]
     numbers = tested.reindex(pd.DatetimeIndex(dates)).to_numpy()
-    for date, positive, number in zip(dates, counts.value, numbers, strict=True):
+    for date, positive, number in zip(dates, counts.limits[:, 0], numbers, strict=True):
         if not number.is_integer():
             found = "blank" if np.isnan(number) else f"{number:g}"
             raise InputError(f'{place}: on {date}, "{tested.name}" is {found}. Give the whole number tested.')
@@ -97,6 +100,8 @@ def _among(counts: Counts, tested: pd.Series | None, label: str, names: Names, p
     notes = list(counts.notes)
     if idle := [date for date, number in zip(dates, numbers, strict=True) if not number]:
         notes.append(f"{label}: nobody was tested on {some_dates(idle)}, which are left out.")
+    if counts.bounds is not None:
+        counts = replace(counts, value=np.minimum(counts.value, numbers), bounds=np.minimum(counts.bounds.T, numbers).T)
     return replace(counts, tested=numbers.astype(np.int64), notes=tuple(notes)).only(numbers > 0)
 
 

@@ -33,7 +33,7 @@ def _in_stratum(name: str, entry: ScheduleEntry | None, names: Names, place: str
         return held_at(symbol(name))
     if entry.strata is not None or (schedule := _schedule(name, entry, names, place)).moves(0):
         raise InputError(
-            f"{place}: one stratum takes a constant, steps or a ramp. For a walk in some strata, give its sd by "
+            f"{place}: one stratum cannot have a walk or a Gaussian process of its own. Give the sd by "
             "stratum, with 0 in the others."
         )
     return schedule

@@ -1,0 +1,32 @@
+"""What is to be sampled: a study's own posterior, or one that extends it (see extended_model.py)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayes_epi.inference.density import Density, on_unbounded_scales
+from bayes_epi.inference.reparametrisation.pooling import Pooling
+from bayes_epi.study.draws import Draws, draw_prior
+from bayes_epi.study.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The posterior that a study defines by itself."""
+
+    plan: Plan
+
+    def prior(self, count: int, seed: int) -> tuple[Draws, np.ndarray]:
+        """Draws of the study's unknowns from the prior; and the same as points, before any pooling."""
+        draws = draw_prior(self.plan, count, seed)
+        return draws, on_unbounded_scales(draws, self.plan.priors)
+
+    def density(self, steps_per_day: int, pooling: tuple[Pooling, ...] = ()) -> Density:
+        from bayes_epi.inference.graph_to_tape import density_for  # which imports PyMC
+
+        return density_for(self.plan, steps_per_day, pooling)
+
+    def further(self, density: Density, points: np.ndarray) -> xr.Dataset:
+        """The variables that are not the study's own, at points[chain, draw, coordinate]."""
+        return xr.Dataset()
