@@ -75,7 +75,10 @@ def _series(entry: ObserveEntry, column: pd.Series, names: Names, place: str) ->
         )
     names.day(column.dropna().index[-1].date(), place)
     # With a factor of its own, a level may be in any unit, such as copies of virus.
-    of_people = entry.kind == "occupancy" and names_in(names.quantity(entry.of, place)) <= names.model.persons
+    of_people = (
+        entry.kind == "occupancy"
+        and names_in(names.quantity(entry.of, place)) <= names.model.persons - names.model.not_persons
+    )
     if names.population is not None and of_people and column.max() > (most := names.population.sum()):
         raise InputError(
             f"{place}: {column.max():,.10g} on {column.idxmax().date()} exceeds the population, {most:,.10g}."
