@@ -1,7 +1,7 @@
 BIN := .venv/bin
 DATA ?= ../shared/data
 
-.PHONY: install demo test test-slow lint notebooks results surveys benchmarks clean
+.PHONY: install demo test test-slow lint notebooks results surveys gallery benchmarks clean
 
 install: .venv/installed
 
@@ -37,6 +37,9 @@ surveys: install
 	$(BIN)/python benchmarks/hidden.py $(DATA) out/hidden
 	$(BIN)/python benchmarks/cautions.py out/hidden
 	$(BIN)/python scripts/surveys.py out/hidden
+
+gallery: install
+	$(BIN)/python benchmarks/gallery.py $(DATA) out/gallery
 
 benchmarks: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[peers]'

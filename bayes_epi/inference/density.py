@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from bayes_epi.inference.reparametrisation.pooling import Pooling
+from bayes_epi.inference.pooling import Pooling
 from bayes_epi.model.scales import Scale
 from bayes_epi.study.draws import Draws
 from bayes_epi.study.priors import Prior
@@ -69,7 +70,7 @@ def on_unbounded_scales(draws: Draws, priors: Mapping[str, Prior]) -> np.ndarray
     return side_by_side({name: Scale(*prior.support()).position(draws[name]) for name, prior in priors.items()})
 
 
-def side_by_side(arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+def side_by_side(arrays: Mapping[Any, np.ndarray]) -> np.ndarray:
     """Arrays with draws along their first axis, as one row for each draw."""
     return np.hstack([each.reshape(len(each), -1) for each in arrays.values()])
 

@@ -15,8 +15,8 @@ from bayes_epi.inference.density import Density, side_by_side, taken_apart
 from bayes_epi.inference.extension import Extension
 from bayes_epi.inference.graph import build_graph
 from bayes_epi.inference.graph_to_tape import LogDensity
+from bayes_epi.inference.pooling import Pooling
 from bayes_epi.inference.posterior import Posterior
-from bayes_epi.inference.reparametrisation.pooling import Pooling
 from bayes_epi.runtime.precision import double_precision
 from bayes_epi.study.draws import Draws
 from bayes_epi.study.priors import Prior, element_labels

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pymc as pm
 
+from bayes_epi.inference.density import side_by_side
 from bayes_epi.inference.graph import build_model
 from bayes_epi.model.scales import beyond
 from bayes_epi.runtime.errors import InputError
@@ -19,7 +20,7 @@ from bayes_epi.study.solutions import log_likelihood, log_prior
 
 STEP_LENGTHS = "step lengths"
 """The data of a study's PyMC model that tell the solver's step."""
-_TRIES, _COMPARED = 200, 3
+_TRIES, _COMPARED, _MOST_ROUNDS = 200, 3, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +64,19 @@ class Extension:
     @double_precision()
     def prior(self, count: int, seed: int) -> tuple[Draws, Draws]:
         """Draws of the study's unknowns, and of every free variable on its unbounded scale."""
-        try:
-            drawn = pm.draw(self._drawn, count, stream(seed, "prior of the model"), mode="FAST_COMPILE")
-        except (NotImplementedError, ValueError) as error:
-            raise InputError(f"model: its priors cannot be drawn from ({str(error).splitlines()[0]}).") from error
+        rng, parts = stream(seed, "prior of the model"), list[list[np.ndarray]]()
+        while (have := sum(len(part[0]) for part in parts)) < count:
+            try:
+                if len(parts) == _MOST_ROUNDS:
+                    raise ValueError(f"only {have} of {len(parts) * max(count, _TRIES)} draws are allowed")
+                with np.errstate(all="ignore"):
+                    batch = pm.draw(self._drawn, max(count, _TRIES), rng, mode="FAST_COMPILE")
+            except (NotImplementedError, ValueError) as error:
+                raise InputError(f"model: its priors cannot be drawn from ({str(error).splitlines()[0]}).") from error
+            # A transform can be a condition too, as PyMC's ordered is. Draws that break it have no place on its scale.
+            allowed = np.isfinite(side_by_side(dict(enumerate(batch)))).all(axis=1)
+            parts.append([values[allowed] for values in batch])
+        drawn = [np.concatenate(values)[:count] for values in zip(*parts, strict=True)]
         own, free = drawn[: len(self.plan.priors)], drawn[len(self.plan.priors) :]
         return (
             {name: values.astype(float) for name, values in zip(self.plan.priors, own, strict=True)},

@@ -16,7 +16,7 @@ from pytensor.graph import graph_replace, rewrite_graph
 from bayes_epi.inference.density import Density
 from bayes_epi.inference.graph import Graph, build_graph
 from bayes_epi.inference.graph_signature import signature_of
-from bayes_epi.inference.reparametrisation.pooling import Pooling
+from bayes_epi.inference.pooling import Pooling
 from bayes_epi.runtime.cache import Store, cache_folder, code_version
 from bayes_epi.runtime.precision import double_precision
 from bayes_epi.study.plan import Plan

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_epi.inference.density import Density, on_unbounded_scales
-from bayes_epi.inference.reparametrisation.pooling import Pooling
+from bayes_epi.inference.pooling import Pooling
 from bayes_epi.study.draws import Draws, draw_prior
 from bayes_epi.study.plan import Plan
 

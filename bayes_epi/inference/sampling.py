@@ -12,8 +12,8 @@ import numpy as np
 from bayes_epi.inference import solver_accuracy
 from bayes_epi.inference.density import Density
 from bayes_epi.inference.mode_search import polish_modes, search_modes
+from bayes_epi.inference.pooling import Pooling, fit_pooling
 from bayes_epi.inference.posterior import Posterior
-from bayes_epi.inference.reparametrisation.pooling import Pooling, fit_pooling
 from bayes_epi.inference.reparametrisation.ridge import Reparametrisation, reparametrise, scattered_starts
 from bayes_epi.inference.samplers.base import Chains, Sampler, Task
 from bayes_epi.runtime.errors import InputError

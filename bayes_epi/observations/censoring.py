@@ -34,19 +34,19 @@ def observe_censored(name: str, bounds: np.ndarray, family: Family, centre: Any,
     import pymc as pm
     import pytensor.tensor as pt
 
-    with pm.Model(model=None, coords={name: range(len(bounds))}) as aside:
-        family.observe(name, None, centre, scale, name)
     if family.discrete:
+        with pm.Model(model=None, coords={"censored values": range(len(bounds))}) as aside:
+            family.observe(name, None, centre, scale, "censored values")
         values, possible = _each_count(bounds)
         terms = pm.logp(aside[name], feed(f"{name} counts", values.astype(np.int64)), warn_rvs=False)
-        # Over so few counts, any term that lies far above both ends has a finite ratio to them.
+        # The tape has no maximum over an axis. Over so few counts, no term is so far above both ends as to overflow.
         top = pt.maximum(terms[0], terms[-1])
         chance = top + pt.log((pt.exp(terms - top) * feed(f"{name} possible", possible.astype(float))).sum(axis=0))
     else:
         low, high = bounds.T
-        chance = pm.logcdf(aside[name], feed(f"{name} most", high), warn_rvs=False)
+        chance = family.log_cdf(feed(f"{name} most", high), centre, scale)
         if low.any():
-            below = pm.logcdf(aside[name], feed(f"{name} least", np.where(low > 0, low, high)), warn_rvs=False)
+            below = family.log_cdf(feed(f"{name} least", np.where(low > 0, low, high)), centre, scale)
             chance += pt.log1p(-pt.exp(below - chance) * feed(f"{name} has a least", (low > 0).astype(float)))
     pm.Potential(name, chance)
 

@@ -14,7 +14,7 @@ from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import basic, extra_ops, subtensor
 from pytensor.tensor.blockwise import Blockwise
-from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.math import Dot, Sum
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from pytensor.tensor.signal.conv import Convolve1d
@@ -26,7 +26,7 @@ from bayes_epi.tape.machine import Do
 from bayes_epi.tape.program import Tape
 from bayes_epi.tape.recorder import Recorder, Slots
 
-_MOVES = (DimShuffle, subtensor.Subtensor, subtensor.AdvancedSubtensor, Reshape, SpecifyShape, basic.Alloc)
+_MOVES = (DimShuffle, subtensor.Subtensor, subtensor.AdvancedSubtensor, Reshape, SpecifyShape, basic.Alloc, basic.Split)
 """These only rearrange their first input, so they can be applied to its slots."""
 _DIRECT = {
     "Sub": Do.SUBTRACT,
@@ -111,7 +111,9 @@ def _apply(recorder: Recorder, node: Apply, values: list[Any]) -> list[Any]:
     if isinstance(op, _MOVES):
         if any(isinstance(value, _Moving) for value in values[1:]):
             raise UnknownOperationError.of(f"{op} by an unknown")
-        return [_Moving(np.asarray(_perform(node, [values[0].slots, *values[1:]])[0], dtype=np.int64))]
+        return [_Moving(np.asarray(part, dtype=np.int64)) for part in _perform(node, [values[0].slots, *values[1:]])]
+    if isinstance(op, subtensor.IncSubtensor) and not any(isinstance(value, _Moving) for value in values[2:]):
+        return [_Moving(_with_part(recorder, node, values))]
     return [_Moving(np.asarray(_compute(recorder, op, values)))]
 
 
@@ -129,6 +131,11 @@ def _compute(recorder: Recorder, op: Any, values: list[Any]) -> Slots:
             axes = range(terms.ndim) if op.axis is None else op.axis
             terms = np.moveaxis(terms, list(axes), range(len(axes)))
             return recorder.sum(terms.reshape(math.prod(terms.shape[: len(axes)]), *terms.shape[len(axes) :]))
+        case CAReduce() if type(op.scalar_op).__name__ in (*_FOLDED, "Minimum"):
+            axes = range(slots()[0].ndim) if op.axis is None else op.axis
+            terms = np.moveaxis(slots()[0], list(axes), range(len(axes)))
+            rows = terms.reshape(-1, *terms.shape[len(axes) :])
+            return reduce(lambda a, b: _elementwise(recorder, op.scalar_op, [np.asarray(a), np.asarray(b)]), rows)
         case extra_ops.CumOp(mode="add"):
             return np.moveaxis(recorder.cumsum(np.moveaxis(slots()[0], op.axis, -1)), -1, op.axis)
         case Dot() | Blockwise(core_op=Dot()):
@@ -163,6 +170,11 @@ def _elementwise(recorder: Recorder, op: ps.ScalarOp, operands: list[Slots]) -> 
         "Neg": lambda a: each(Do.SUBTRACT, zero, a),
         "Minimum": lambda a, b: each(Do.SWITCH, each(Do.LESS, b, a), b, a),
         "Erf": lambda a: each(Do.SUBTRACT, one, each(Do.ERFC, a)),
+        "Tanh": lambda a: each(
+            Do.SUBTRACT,
+            each(Do.SIGMOID, each(Do.ADD, a, a)),
+            each(Do.SIGMOID, each(Do.MULTIPLY, recorder.constant(-2.0), a)),
+        ),
         "Sqr": lambda a: each(Do.MULTIPLY, a, a),
         "Reciprocal": lambda a: each(Do.DIVIDE, one, a),
         "Log1mexp": lambda a: each(Do.LOG, each(Do.SUBTRACT, zero, each(Do.EXPM1, a))),
@@ -177,6 +189,15 @@ def _elementwise(recorder: Recorder, op: ps.ScalarOp, operands: list[Slots]) -> 
     if name not in rewritten:
         raise UnknownOperationError.of(op)
     return rewritten[name](*operands)
+
+
+def _with_part(recorder: Recorder, node: Apply, values: list[Any]) -> Slots:
+    """An array with a slice set or increased. The operation itself, on numbered places, tells where the slice lies."""
+    whole, part = (_slots(recorder, value) for value in values[:2])
+    numbers = 1.0 + np.arange(part.size).reshape(part.shape)
+    places = _perform(node, [np.zeros(whole.shape), numbers, *values[2:]])[0].astype(np.int64)
+    placed = np.append(recorder.zero, part)[places]
+    return np.where(places > 0, placed, whole) if node.op.set_instead_of_inc else recorder.each(Do.ADD, whole, placed)
 
 
 def _convolved(recorder: Recorder, values: Slots, weights: Slots) -> Slots:

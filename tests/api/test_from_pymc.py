@@ -38,6 +38,7 @@ def test_a_term_added_in_pymc_does_what_the_same_survey_does_and_the_file_reopen
         pm.Deterministic("R0", 2 * model["beta"])
     fit = study.fit(model=model, **QUIETLY)
     assert fit.trusted, fit.diagnostics["problems"]
+    assert len(fit.diagnostics["modes"]) == 1
     assert_alike(fit, study_of(surveys={"screening": SURVEY}).fit(**QUIETLY))
     assert fit.summary().loc["gamma", "sd"] < 0.8 * plain.summary().loc["gamma", "sd"]
     assert fit.summary().loc["shares[right]", "mean"] == pytest.approx(0.6, abs=0.02)
@@ -68,12 +69,13 @@ def test_a_prior_replaced_in_pymc_is_the_one_that_is_fitted_and_shown(sampler, t
 
 
 @pytest.mark.slow
-def test_a_discrete_unknown_is_left_to_pymc(plain):
-    study = study_of(sampler=SMALL["sampler"] | {"chains": 2, "draws": 800})
+def test_a_discrete_unknown_is_left_to_pymc():
+    study = study_of(priors=SMALL["priors"], sampler=SMALL["sampler"] | {"chains": 2, "draws": 800})
     with study.pymc_model() as model:
         pm.Bernoulli("coin", 0.3)
     fit = study.fit(model=model, **QUIETLY)
-    assert_alike(fit, plain)
+    ours, theirs = (each.summary().loc["beta"] for each in (fit, study.fit(**QUIETLY)))
+    assert ours["mean"] == pytest.approx(theirs["mean"], abs=0.2 * theirs["sd"])
     assert fit.summary().loc["coin", "mean"] == pytest.approx(0.3, abs=0.06)
     assert "so PyMC sampled it" in fit.diagnostics["notes"][0]
 

@@ -17,10 +17,12 @@ from bayes_epi.study.plan import make_plan
 REGIONAL = "italy/dpc-covid19-ita-regioni.csv"
 
 
-@pytest.mark.parametrize("name", [name for name in bundled("studies") if name.startswith(("italy", "small"))])
+@pytest.mark.parametrize(
+    "name", [name for name in bundled("studies") if name.startswith(("italy", "small", "nz", "vacc"))]
+)
 def test_each_study_reads_its_data_can_be_solved_and_can_be_stored(name):
     data = public_file(REGIONAL if "si2r2" in name or "regions" in name else NATIONAL) if "italy" in name else None
-    plan = plan_of(be.load_study(name, data))
+    plan = plan_of(be.load_study(name, public_file("diseases") if "nz" in name else data))
     stored, draws = make_plan(plan.document(), plan.records, name), draw_prior(plan, 20, 0)
     first, second = (total_log_likelihood(initialise(each, draws), 4) for each in (plan, stored))
     assert np.isfinite(first).mean() > 0.8

@@ -10,6 +10,12 @@ from support import QUIETLY, public_file
 import bayes_epi as be
 
 pytestmark = [pytest.mark.slow, pytest.mark.sampling]
+BRIEF = {"sampler": {"starts": 12, "chains": 2, "tune": 300, "draws": 400}}
+
+
+def summary_of(study):
+    """From a short run. benchmarks/gallery.py makes the whole ones."""
+    return be.load_study(study, public_file("diseases"), settings=BRIEF).fit(**QUIETLY).summary()
 
 
 @pytest.mark.parametrize("unit", [1, 1e-3])
@@ -31,6 +37,29 @@ def test_alpha_in_denmark_gains_as_fast_as_a_logistic_line_says():
     shares = fit.forecast(0).bands.query("quantity == 'alpha' and kind == 'latent'")["q50"].to_numpy()
     assert logistic_slope(data["alpha"] / data["sequenced"], data["sequenced"]) == pytest.approx(0.088, abs=0.001)
     assert logistic_slope(shares, data["sequenced"]) == pytest.approx(0.088, rel=0.1)
+
+
+def test_the_diamond_princess_has_the_published_share_without_symptoms():
+    share = summary_of("diamond-princess").loc["asymptomatic_share", ["q2.5", "q50", "q97.5"]]
+    assert share.tolist() == pytest.approx([0.70, 0.74, 0.78], abs=0.012)
+
+
+def test_vos_interval_holds_the_share_that_never_had_symptoms():
+    share = summary_of("vo").loc["asymptomatic_share"]
+    assert 0.25 < share["q2.5"] < 0.425 < share["q97.5"] < 0.6
+
+
+def test_ebolas_first_cases_are_dated():
+    found = summary_of("ebola")
+    assert found.loc["R_start[Guinea]", "q2.5"] < 1.51 < found.loc["R_start[Guinea]", "q97.5"]
+    published = (pd.Timestamp("2014-04-14") - pd.Timestamp("2013-12-02")).days
+    assert published - 70 < found.loc["began_liberia", "q2.5"] < published < found.loc["began_liberia", "q97.5"]
+
+
+def test_londons_r0_is_the_mean_over_the_seasons():
+    found = summary_of("measles-london")
+    assert found.loc["R0_seasonal_mean", "q50"] == pytest.approx(56.8, rel=0.05)
+    assert "R0" not in found.index
 
 
 def logistic_slope(shares, tested):

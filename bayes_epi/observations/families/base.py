@@ -23,8 +23,6 @@ class Family(ABC):
     """Whether observations are whole numbers."""
     additive: ClassVar[bool] = False
     """Whether errors are in the observation's own unit, and not relative to it. Values may then be negative."""
-    censorable: ClassVar[bool] = True
-    """False for a continuous family whose CDF the tape cannot differentiate."""
     formulas: ClassVar[tuple[str, ...]] = ("noise",)
     """Which of the keys noise, shape and autocorrelation it takes. The last is for a `LogFamily`."""
 
@@ -51,6 +49,14 @@ class Family(ABC):
     @abstractmethod
     def observe(self, name: str, observed: Any, centre: Any, scale: Any, dims: str) -> None:
         """Add the observed variable to the PyMC model in context. Import PyMC here, as it takes seconds."""
+
+    def log_cdf(self, value: Any, centre: Any, scale: Any) -> Any:
+        """The logarithm of `cdf` in a graph. A continuous family that defines it can take censored values."""
+        raise NotImplementedError
+
+    @property
+    def censorable(self) -> bool:
+        return self.discrete or type(self).log_cdf is not Family.log_cdf
 
     def observe_for_sampler(self, name: str, observed: Any, centre: Any, scale: Any, dims: str) -> None:
         """As `observe`, where only the log-density is needed. A family may have a cheaper form for that."""

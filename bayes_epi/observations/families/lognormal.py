@@ -22,6 +22,11 @@ class LogNormal(LogFamily):
     def shocks(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return rng.standard_normal(count)
 
+    def log_cdf(self, value: Any, centre: Any, scale: Any) -> Any:
+        import pymc as pm
+
+        return pm.logcdf(pm.Normal.dist(), (self.link(value) - centre) / scale, warn_rvs=False)
+
     def observe(self, name: str, observed: Any, centre: Any, scale: Any, dims: str) -> None:
         import pymc as pm
 

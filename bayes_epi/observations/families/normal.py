@@ -23,6 +23,11 @@ class Normal(Family):
     def draw(self, expected: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return rng.normal(expected, scale)
 
+    def log_cdf(self, value: Any, centre: Any, scale: Any) -> Any:
+        import pymc as pm
+
+        return pm.logcdf(pm.Normal.dist(), (value - centre) / scale, warn_rvs=False)
+
     def observe(self, name: str, observed: Any, centre: Any, scale: Any, dims: str) -> None:
         import pymc as pm
 

@@ -13,8 +13,6 @@ from bayes_epi.runtime.documents import Positive
 
 @dataclass(frozen=True)
 class StudentT(LogFamily):
-    censorable = False
-
     nu: Positive = 4.0
 
     def log_density(self, observed: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
