@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data.censoring import without_signs
 from bayes_epi.data.labels import is_blank
 from bayes_epi.runtime.documents import is_number
 from bayes_epi.runtime.errors import DataKeyError, InputError
@@ -89,6 +90,11 @@ def read_numbers(
     if not (sound := {mark: values for mark, values in readings.items() if None not in values}):
         wrong = min(readings.values(), key=lambda values: values.count(None)).index(None)
         if not marks_of([distinct[wrong]]):
+            if without_signs(pd.Series([distinct[wrong]], dtype=object))[1][0]:
+                raise DataKeyError(
+                    f"{place(wrong)} is not a plain number but a limit, which only a series in a study's [observe] can "
+                    f'take. To look at the other values, set missing = "{distinct[wrong]}" in [data].'
+                )
             raise DataKeyError(
                 f"{place(wrong)} is not a plain number. Leave the cell blank if it is unknown, or set "
                 f'missing = "{distinct[wrong]}" in [data].'

@@ -21,6 +21,8 @@ _FEWEST_CHAINS, _FEWEST_DRAWS, _COMPARED = 2, 10, 5
 
 @dataclass(frozen=True, eq=False)
 class OutsideDraws:
+    """What is taken from another sampler's results."""
+
     draws: Draws
     """Of the study's unknowns, chain after chain."""
     further: xr.Dataset

@@ -202,14 +202,14 @@ def read_prior(entry: PriorEntry, formulas: Mapping[str, Expr], limits: Limits, 
 
 def _between_dates(entry: PriorEntry, limits: Limits, start: dt.date, place: str) -> Prior:
     """Normal in days since the start, since a date has no natural zero to take logs from."""
+    dates = entry.between or []
     try:
-        low, high = (float((dt.date.fromisoformat(date) - start).days) for date in entry.between)
+        low, high = (float((dt.date.fromisoformat(date) - start).days) for date in dates)
     except ValueError:
-        raise InputError(f"{place}: between = [{', '.join(entry.between)}] has a date that does not exist.") from None
+        raise InputError(f"{place}: between = [{', '.join(dates)}] has a date that does not exist.") from None
     if not limits[0] < low < high:
         raise InputError(
-            f"{place}: between = [{', '.join(entry.between)}] should be two rising dates after the study's "
-            f"start, {start}."
+            f"{place}: between = [{', '.join(dates)}] should be two rising dates after the study's start, {start}."
         )
     return _between(low, high, limits, entry.reason, place, normal=True)
 

@@ -37,13 +37,10 @@ Label = Annotated[str, BeforeValidator(lambda entry: str(entry) if type(entry) i
 Labels = Annotated[list[Label], _listed, Field(min_length=1)]
 
 
-def _interval(value: Any) -> list[float] | list[str]:
-    if isinstance(value, list) and len(value) == 2:
-        if all(map(is_number, value)):
-            return [float(end) for end in value]
-        if all(map(is_date, value)):
-            return value
-    raise ValueError("should be two finite numbers, or two dates")
+def _end(value: Any) -> float | str:
+    if not (is_number(value) or is_date(value)):
+        raise ValueError("should be a finite number, or a date")
+    return value if is_date(value) else float(value)
 
 
 class PriorEntry(Schema):
@@ -51,7 +48,7 @@ class PriorEntry(Schema):
 
     model_config = ConfigDict(extra="allow")
     dist: str | None = None
-    between: Annotated[Any, PlainValidator(_interval)] = None
+    between: Annotated[list[Annotated[Any, PlainValidator(_end)]], Field(min_length=2, max_length=2)] | None = None
     strata: Literal["shared", "separate", "pooled"] = "shared"
     spread: Positive | None = None
     range: Pair | None = None
@@ -69,6 +66,8 @@ class PriorEntry(Schema):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         only_with(self, self.strata == "pooled", 'strata = "pooled"', "spread")
+        if self.between and is_date(self.between[0]) != is_date(self.between[1]):
+            raise TableError("between takes two numbers, or two dates")
         return self
 
 
