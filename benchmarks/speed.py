@@ -20,14 +20,15 @@ from arviz_stats.base import array_stats
 from peers.timing import seconds
 
 import bayes_epi as be
+from bayes_epi.inference.arviz_groups import _by_draw
 from bayes_epi.inference.graph_to_tape import density_for
 from bayes_epi.inference.solver_accuracy import TOLERANCE
 from bayes_epi.runtime.threads import available_cores
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.kernel import kernel_for
-from bayes_epi.solver.solve import _arguments, _by_draw
 from bayes_epi.study.draws import spread_sample, take
 from bayes_epi.study.initial_state import initialise
+from bayes_epi.study.priors import _arguments
 
 PEERS = Path(__file__).parent / "peers"
 FILES = {

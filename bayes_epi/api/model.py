@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
-from bayes_epi.api.arguments import Reference
+from bayes_epi.api.arguments import Reference, seed_of, whole
 from bayes_epi.api.figures import Illustrated
 from bayes_epi.forecast import theory
 from bayes_epi.model.arguments import read_arguments, read_times
 from bayes_epi.model.definition import define
 from bayes_epi.model.parameters import Course
 from bayes_epi.runtime.documents import Document, origin_of
-from bayes_epi.solver.simulate import simulate, solve_to
+from bayes_epi.runtime.errors import InputError
+from bayes_epi.solver.simulate import simulate, simulate_events, solve_to
+from bayes_epi.solver.stochastic import METHODS
 from bayes_epi.study import layers
 
 if TYPE_CHECKING:
@@ -69,6 +71,9 @@ class Model(Illustrated):
         start: float = 0,
         times: Iterable[float],
         strata: Iterable[str] | None = None,
+        stochastic: bool | str = False,
+        runs: int | None = None,
+        seed: int | None = None,
     ) -> xr.Dataset:
         """Run the model forward, to a relative error of 1e-6 if its rates are smooth.
 
@@ -83,12 +88,18 @@ class Model(Illustrated):
             In days: when the run begins, and when results are wanted.
         strata
             Their names; by default "0", "1" and so on, if any value is a list.
+        stochastic
+            "exact" moves whole persons one event at a time, and "tau-leap" many at once. True is exact while events
+            are few, and leaps where they are many.
+        runs, seed
+            How many stochastic runs to make, by default one; and their seed, by default chosen and recorded.
 
         Returns
         -------
         xarray.Dataset
             Each compartment, counter and output, and `R_t`, along "time". `R0` is an attribute. With
             strata each also runs along "stratum", and `NAME_total` is its value for all together.
+            Stochastic runs lie along "run", and have the attributes `seed` and `notes`.
 
         Examples
         --------
@@ -99,7 +110,16 @@ class Model(Illustrated):
         (3.0, 38)
         """
         course, state = read_arguments(self._definition, parameters or {}, initial, strata)
-        return simulate(self._definition, course, state, start, read_times(start, times))
+        if stochastic is False:
+            if runs is not None or seed is not None:
+                raise InputError("runs and seed go with stochastic=True. A deterministic run is always the same.")
+            return simulate(self._definition, course, state, start, read_times(start, times))
+        if not isinstance(stochastic, bool | str) or stochastic not in METHODS:
+            raise InputError(f'stochastic should be True, False, "exact" or "tau-leap", not {stochastic!r:.60}.')
+        runs, moments = whole("runs", 1 if runs is None else runs, 1, 10_000_000), read_times(start, times)
+        return simulate_events(
+            self._definition, course, state, start, moments, METHODS[stochastic], runs, seed_of(seed)
+        )
 
     def theory(
         self,

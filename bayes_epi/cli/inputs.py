@@ -14,6 +14,7 @@ from bayes_epi.cli.options import (
     DateColumn,
     Force,
     Out,
+    Seed,
     Sum,
     Until,
     Where,
@@ -34,6 +35,9 @@ def simulate(
     settings: Annotated[list[str] | None, pairs("--set", "A model's parameter, or a study's key.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file; by default standard output.")] = None,
     force: Force = False,
+    stochastic: Annotated[bool, typer.Option("--stochastic", help="Move whole persons, at random moments.")] = False,
+    runs: Annotated[int | None, typer.Option(metavar="N", help="How many stochastic runs; by default one.")] = None,
+    seed: Seed = None,
 ) -> None:
     """Run a model forward, or write the synthetic reports of a study that has a [synthetic] table."""
     from bayes_epi.report.folder import write_csv
@@ -47,6 +51,8 @@ def simulate(
             raise InputError(f"{name} has no [synthetic] table, so there are no true values to simulate from.")
         if days or initial:
             raise InputError("--days and --initial are for a model. For a study, use --set synthetic.until=DATE.")
+        if stochastic or runs is not None or seed is not None:
+            raise InputError("--stochastic, --runs and --seed are for a model. A study has synthetic.seed.")
         for key in settings_of(settings):
             if not key.startswith("synthetic."):
                 raise InputError(
@@ -57,8 +63,21 @@ def simulate(
         model = be.load_model(name)
         if not initial:
             raise InputError(f"Give the first state with --initial, such as --initial {model.compartments[0]}=1000.")
-        paths = model.simulate(settings_of(settings), initial=settings_of(initial), times=range((days or 100) + 1))
-        table = paths.to_dataframe(list(paths.dims)).reset_index()
+        paths = model.simulate(
+            settings_of(settings),
+            initial=settings_of(initial),
+            times=range((days or 100) + 1),
+            stochastic=stochastic,
+            runs=runs,
+            seed=seed,
+        )
+        print_notes(
+            [
+                *paths.attrs.get("notes", ()),
+                *([f"The seed is {paths.attrs['seed']}."] if stochastic and seed is None else []),
+            ]
+        )
+        table = paths.to_dataframe([dim for dim in ("run", "time", "stratum") if dim in paths.dims]).reset_index()
     write_csv(out, table)
 
 

@@ -13,6 +13,7 @@ import sympy
 from sympy import Expr
 
 from bayes_epi.model.definition import Definition
+from bayes_epi.model.events import Events
 from bayes_epi.model.expressions import substitute, symbol
 from bayes_epi.model.flow import PAST, Flow
 from bayes_epi.model.nodes import Larger, Mix, Step
@@ -44,28 +45,62 @@ _STEP = "the length of the step"
 
 
 @cache
-def _template() -> jinja2.Template:
+def _template(name: str) -> jinja2.Template:
     loader = jinja2.PackageLoader("bayes_epi.solver", "")
     environment = jinja2.Environment(loader=loader, keep_trailing_newline=True, trim_blocks=True)
-    return environment.get_template("kernel.py.jinja")
+    return environment.get_template(name)
+
+
+class _Identifiers:
+    """A model's names as those of the source. `mixes` gains each sum or mix that is met."""
+
+    def __init__(self, model: Definition) -> None:
+        self.x, self.p, self.lagged = (
+            [symbol(f"{letter}{i}") for i in range(len(names))]
+            for letter, names in (("x", model.states), ("p", model.parameters), ("l", model.lags))
+        )
+        names = (*model.states, *model.parameters, *model.lags)
+        self._renamed = dict(zip(names, (*self.x, *self.p, *self.lagged), strict=True))
+        self._renamed |= {_STEP: symbol("h"), PAST: symbol("when")}
+        self._matrices = [substitute(matrix, self._renamed) for matrix in model.matrices]
+        self.mixes: dict[tuple[Expr, Expr], Expr] = {}
+
+    def __call__(self, value: Expr) -> Expr:
+        value = substitute(value, self._renamed)
+        value = value.replace(lambda node: node.is_Pow and not node.exp.is_Integer, lambda node: _Power(*node.args))
+        # Inner calls are replaced first, so each mix needs only those before it.
+        return value.replace(Mix, lambda *parts: self.mixes.setdefault(parts, symbol(f"m{len(self.mixes)}")))
+
+    def matrix_numbers(self) -> list[int | None]:
+        """For each of the mixes, the place of its matrix among the model's; None for a sum."""
+        return [None if matrix == 1 else self._matrices.index(matrix) for matrix, _ in self.mixes]
+
+
+def events_source(model: Definition, events: Events) -> str:
+    """The source of the model's stochastic simulator; see events.py.jinja."""
+    own_names, place = _Identifiers(model), {None: -1} | {name: i for i, name in enumerate(model.states)}
+    values = [own_names(value) for value in (*(c.rate for c in events.channels), *(w for *_, w in events.tallies))]
+    inputs, terms = [*own_names.x, *own_names.p, *own_names.mixes.values()], [value for _, value in own_names.mixes]
+    return _template("events.py.jinja").render(
+        mixes=[
+            {"matrix": matrix, "inputs": _held(term, inputs), "term": _code(term)}
+            for matrix, term in zip(own_names.matrix_numbers(), terms, strict=True)
+        ],
+        inputs=_held(sympy.Tuple(*values), inputs),
+        values=_assignments({f"values[g, {k}]": value for k, value in enumerate(values)}),
+        sources=[place[each.source] for each in events.channels],
+        targets=[place[each.target] for each in events.channels],
+        random=[each.random for each in events.channels],
+        travel=[-1 if each.travel is None else model.matrices.index(each.travel) for each in events.channels],
+        tallies=[(channel, place[counter]) for channel, counter, _ in events.tallies],
+        compartments=len(model.compartments),
+    )
 
 
 def kernel_source(model: Definition) -> str:
-    x, p, lagged = (
-        [symbol(f"{letter}{i}") for i in range(len(names))]
-        for letter, names in (("x", model.states), ("p", model.parameters), ("l", model.lags))
-    )
-    renamed = dict(zip((*model.states, *model.parameters, *model.lags), (*x, *p, *lagged), strict=True))
-    renamed |= {_STEP: symbol("h"), PAST: symbol("when")}
-    matrices = [substitute(matrix, renamed) for matrix in model.matrices]
-    mixes: dict[tuple[Expr, Expr], Expr] = {}
-
-    def own_names(value: Expr) -> Expr:
-        value = substitute(value, renamed)
-        value = value.replace(lambda node: node.is_Pow and not node.exp.is_Integer, lambda node: _Power(*node.args))
-        # Inner calls are replaced first, so each mix needs only those before it.
-        return value.replace(Mix, lambda *parts: mixes.setdefault(parts, symbol(f"m{len(mixes)}")))
-
+    """The source of the model's solver and its adjoint; see kernel.py.jinja."""
+    own_names = _Identifiers(model)
+    x, p, lagged, mixes = own_names.x, own_names.p, own_names.lagged, own_names.mixes
     # A counter is a flow into it from outside.
     ends = [(flow.source, flow.target) for flow in model.flows] + [(None, name) for name in model.counters]
     rates = [
@@ -98,12 +133,12 @@ def kernel_source(model: Definition) -> str:
             "history_slopes": _derivatives(history, (*x, *p)),
         }
 
-    return _template().render(
+    return _template("kernel.py.jinja").render(
         states=len(x),
         compartments=len(model.compartments),
         parameters=len(p),
         lags=[lag(spec) for spec in model.lags.values()],
-        mixes=[None if matrix == 1 else matrices.index(matrix) for matrix, _ in mixes],
+        mixes=own_names.matrix_numbers(),
         levels=list(_levels([value for _, value in mixes], inputs)),
         inputs=_held(weighted, inputs),
         forward=forward,

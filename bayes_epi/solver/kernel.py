@@ -22,7 +22,7 @@ class Kernel:
 
     @property
     def module(self) -> types.ModuleType:
-        """Holds `solve`, `solve_many` and `adjoint`, and `routine` for a tape; see kernel.py.jinja."""
+        """Holds the functions of kernel.py.jinja, or of events.py.jinja."""
         return _load(self)
 
 

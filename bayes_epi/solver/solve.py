@@ -86,7 +86,7 @@ class Solution:
 
 def solve(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> Solution:
     """The model solved on `grid` from the state `initial`: as a PyTensor graph, or for every draw in `course`."""
-    y0, constants, matrices, varying, table = arguments = _arguments(model, course, initial, grid)
+    y0, constants, matrices, varying, table = arguments = kernel_arguments(model, course, initial, grid)
     course.forget(grid.stages)
     kernel = kernel_for(model)
     dt, keep = course.feed("step lengths", grid.dt), course.feed("kept steps", grid.keep)
@@ -95,7 +95,7 @@ def solve(model: Definition, course: Course, initial: Mapping[str, Array], grid:
 
         kept = Solve(kernel)(y0, constants, matrices.transpose(2, 0, 1), varying, table.swapaxes(0, 1), dt, keep)[0]
     else:
-        batch, parts = _by_draw(arguments)
+        batch, parts = by_draw(arguments)
         kept = np.empty((math.prod(batch), len(model.moving), len(y0), len(keep)))
         kernel.module.solve_many(*parts, dt, keep, kept)
         kept = np.moveaxis(kept, 0, 2).reshape(len(model.moving), len(y0), *batch, len(keep))
@@ -105,7 +105,7 @@ def solve(model: Definition, course: Course, initial: Mapping[str, Array], grid:
 
 def explain_failure(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> str:
     """Why the first failing draw fails, as a clause for a message."""
-    batch, (*fixed, varying, tables) = _by_draw(_arguments(model, course, initial, grid))
+    batch, (*fixed, varying, tables) = by_draw(kernel_arguments(model, course, initial, grid))
     for draw in range(math.prod(batch)):
         y0, p, matrices, table = (array[draw % len(array)] for array in (*fixed, tables))
         kept, points = kernel_for(model).module.solve(y0, p, matrices, varying, table, grid.dt, grid.keep)
@@ -141,7 +141,7 @@ def explain_failure(model: Definition, course: Course, initial: Mapping[str, Arr
 type _Arguments = tuple[Array, Array, Array, np.ndarray, Array]
 
 
-def _arguments(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> _Arguments:
+def kernel_arguments(model: Definition, course: Course, initial: Mapping[str, Array], grid: Grid) -> _Arguments:
     """The kernel's inputs, each with the strata in front."""
     ones = course.own(EVERY)
 
@@ -163,7 +163,7 @@ def _arguments(model: Definition, course: Course, initial: Mapping[str, Array], 
     )
 
 
-def _by_draw(arguments: _Arguments) -> tuple[tuple[int, ...], _Arguments]:
+def by_draw(arguments: _Arguments) -> tuple[tuple[int, ...], _Arguments]:
     """The shape of the draws, and the arguments as `solve_many` takes them, of one type so that it compiles once."""
     y0, constants, matrices, varying, table = arguments
     ordered = (
