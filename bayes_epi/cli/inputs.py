@@ -142,7 +142,7 @@ def init(
 ) -> None:
     """Write a commented study to edit: of FILE, or else of synthetic data. As it stands, it runs."""
     from bayes_epi.scaffold.from_data import InitOptions
-    from bayes_epi.scaffold.write import write_example, write_study_of
+    from bayes_epi.scaffold.write import needs_data, write_example, write_study_of
 
     options = InitOptions(column, kind, population, disease, generation_time, deaths, admissions, share_65_plus)
     keys = _data_keys(date, where, without, add, settings) | ({"until": until} if until else {})
@@ -156,7 +156,8 @@ def init(
         with _keys_as_flags():
             paths, notes = write_study_of(out, file, keys, options)
         print_notes(notes)
-    print(f"Wrote {', '.join(map(str, paths))}.\nNext: bayes-epi run {paths[0]} --out {out / 'results'}")
+    data = " --data FILE_OR_FOLDER" if study and needs_data(study) else ""
+    print(f"Wrote {', '.join(map(str, paths))}.\nNext: bayes-epi run {paths[0]}{data} --out {out / 'results'}")
 
 
 def _data_keys(

@@ -23,6 +23,8 @@ class Rows:
     values: np.ndarray
     labels: pd.DataFrame
     """The other columns."""
+    spans: np.ndarray | float = 0.0
+    """How far each value may be from the truth, if its cell is censored."""
 
 
 def by_date(
@@ -56,11 +58,12 @@ def by_date(
     for key in (key for key in keys if key not in listed):
         shown = dict(zip(labels[key], rows.labels[key], strict=True))
         totals = single.groupby(["date", labels[key][single.index]])["value"].sum(min_count=1).unstack()
-        whole = total_among(totals)
+        slack = frame.assign(span=rows.spans).groupby("date")["span"].sum().reindex(totals.index)
+        whole = total_among(totals, slack)
         if whole is None and "" in totals:
             # In a file of several levels, the rows without a town are those of the provinces and of the nation.
             blank = parts[frame["part"][labels[key] == ""].unique()]
-            whole = "" if is_sum(blank[blank.sum().idxmax()], totals.drop(columns="").sum(axis=1)) else None
+            whole = "" if is_sum(blank[blank.sum().idxmax()], totals.drop(columns="").sum(axis=1), slack) else None
             remarks.append(
                 f"{name}: rows with a blank {key} are added too. If they are totals of the others, set "
                 f'without = {{ "{key}" = "" }}.'

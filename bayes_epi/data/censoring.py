@@ -31,10 +31,8 @@ def without_signs(cells: pd.Series) -> tuple[pd.Series, np.ndarray]:
     return pd.Series(plain[codes], cells.index, object, cells.name), signs
 
 
-def bounded_values(values: np.ndarray, signs: np.ndarray, bound: Bound, *, shows_zeros: bool) -> np.ndarray:
-    """A publisher who `shows_zeros` suppresses only counts from 1 up."""
-    most = values
-    if bound.whole:
-        most = np.where(signs == "<", np.ceil(values) - 1, np.floor(values))
-    least = np.minimum(most, 1.0 if bound.whole and shows_zeros else 0.0)
-    return np.where(signs == "", values, most if bound.upper else least)
+def bounds_of(values: np.ndarray, signs: np.ndarray, *, whole: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most that each can be. A publisher who shows zeros suppresses only counts from 1 up."""
+    most = np.where(signs == "<", np.ceil(values) - 1, np.floor(values)) if whole else values
+    least = np.minimum(most, 1.0 if whole and (values == 0).any() else 0.0)
+    return np.where(signs == "", values, least), np.where(signs == "", values, most)

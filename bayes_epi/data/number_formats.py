@@ -97,7 +97,7 @@ def read_numbers(
                 )
             raise DataKeyError(
                 f"{place(wrong)} is not a plain number. Leave the cell blank if it is unknown, or set "
-                f'missing = "{distinct[wrong]}" in [data].'
+                f'missing = "{distinct[wrong]}" in [data]. If it stands for a low value, write the limit, as in "<5".'
             )
         others = f'decimal = "{decimal}"' if decimal else "the rest of the column"
         raise InputError(f"{place(wrong)} has another decimal mark than {others}. Write them all alike.")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.data.aggregation import Rows, by_date
-from bayes_epi.data.censoring import Bound, bounded_values, without_signs
+from bayes_epi.data.censoring import Bound, bounds_of, without_signs
 from bayes_epi.data.date_columns import DateColumns, dates_in, find_dates
 from bayes_epi.data.labels import fold, is_blank, spellings, text_of
 from bayes_epi.data.number_formats import marks_of
@@ -141,19 +141,24 @@ def _near_misses(table: Table, where: Where, chosen: pd.Series, place: str) -> I
             yield f'{table.at((cells == cell).idxmax())}: {cells.name} = "{cell}" is another label, and is left out.'
 
 
-def _numbers(table: Table, cells: pd.Series, asked: Selection, remarks: list[str]) -> np.ndarray:
+def _numbers(
+    table: Table, cells: pd.Series, asked: Selection, remarks: list[str]
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """The values, and the `Rows.spans`."""
     marks = set(map(fold, asked.missing))
     if marks and (unknown := cells.astype(object).map(fold).isin(marks)).any():
         first = table.at(cells.index[unknown][0])
         remarks.append(f"As asked, {unknown.sum():,} values of column {cells.name} are missing, from {first}.")
         cells = cells.astype(object).mask(unknown, "")
-    if asked.bound is None or not ((signs := (plain := without_signs(cells))[1]) != "").any():
-        return table.numbers(cells, asked.decimal, remarks)
+    plain, signs = without_signs(cells) if asked.bound else (cells, np.array([""]))
+    if asked.bound is None or not (signs != "").any():
+        return table.numbers(cells, asked.decimal, remarks), 0.0
     asked.bound.met.append(str(cells.name))
-    values = table.numbers(plain[0], asked.decimal, remarks)
+    values = table.numbers(plain, asked.decimal, remarks)
     if (none := (signs != "") & (values <= 0)).any():
         raise InputError(f"{table.at(cells.index[none][0])}: the limit in column {cells.name} should be above 0.")
-    return bounded_values(values, signs, asked.bound, shows_zeros=bool((values == 0).any()))
+    least, most = bounds_of(values, signs, whole=asked.bound.whole)
+    return most if asked.bound.upper else least, np.nan_to_num(most - least)
 
 
 def _rows(
@@ -177,12 +182,13 @@ def _rows(
     labels = table.cells.loc[:, ~table.cells.columns.isin(date_columns.columns)]
     if values is not None:
         labels = labels.loc[inside.index, labels.columns != values.name]
-        return Rows(table, inside, _numbers(table, values[inside.index], asked, remarks), labels)
+        numbers, spans = _numbers(table, values[inside.index], asked, remarks)
+        return Rows(table, inside, numbers, labels, spans)
     block = table.cells.loc[chosen, table.cells.columns.isin(inside.index)]
     lines, heads = np.repeat(block.index, block.shape[1]), np.tile(block.columns, len(block))
     cells = pd.Series(
         block.to_numpy(object).ravel(), [f"{n}, under {text_of(h)}" for n, h in zip(lines, heads, strict=True)]
     )
     by_head = inside[~inside.index.duplicated()]
-    numbers = _numbers(table, cells.rename("of that date"), asked, remarks)
-    return Rows(table, by_head[heads].set_axis(lines), numbers, labels.loc[lines])
+    numbers, spans = _numbers(table, cells.rename("of that date"), asked, remarks)
+    return Rows(table, by_head[heads].set_axis(lines), numbers, labels.loc[lines], spans)

@@ -12,20 +12,23 @@ _TOTAL = re.compile(
 _BAND = re.compile(r"\D{0,6}?([0-9]{1,3}) ?(?:(?:-|_|\u2013|to) ?\D?([0-9]{1,3})|\+)\D*")
 
 
-def total_among(parts: pd.DataFrame) -> str | None:
-    """The column, if any, that is called a total, is nearly always within 2% of the others' sum, or spans others."""
+def total_among(parts: pd.DataFrame, slack: pd.Series | float = 0.0) -> str | None:
+    """The column, if any, that is called a total, is nearly always within 2% of the others' sum, or spans others.
+
+    `slack` is how far censored cells leave the two apart on each date.
+    """
     if parts.shape[1] < 2:
         return None
     for label in (label for label in parts.columns if _TOTAL.fullmatch(label)):
         return str(label)
     own = parts[label := parts.sum().idxmax()]
-    if parts.shape[1] > 2 and is_sum(own, parts.drop(columns=label).sum(axis=1)):
+    if parts.shape[1] > 2 and is_sum(own, parts.drop(columns=label).sum(axis=1), slack):
         return str(label)
     return _wider_band(parts.columns)
 
 
-def is_sum(own: pd.Series, rest: pd.Series) -> bool:
-    close = ((own - rest).abs() <= 0.02 * own.abs())[own.abs() > 0]
+def is_sum(own: pd.Series, rest: pd.Series, slack: pd.Series | float = 0.0) -> bool:
+    close = ((own - rest).abs() <= 0.02 * own.abs() + slack)[own.abs() > 0]
     return len(close) > 1 and close.mean() >= 0.9
 
 

@@ -29,10 +29,11 @@ from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.formatting import listed
 from bayes_epi.runtime.progress import Tracker
 from bayes_epi.runtime.threads import using
-from bayes_epi.study.draws import Draws, draw_prior
+from bayes_epi.study.draws import Draws, draw_prior, take
 from bayes_epi.study.plan import Plan
 from bayes_epi.tape.translate import UnknownOperationError
 
+_COMPARED = 50
 _SAME_DENSITY = 0.05
 """The sd, over draws, of the gap between two log-densities that are taken to be one."""
 
@@ -84,6 +85,7 @@ def _adopt(
     plan, tracker = extension.plan if extension else plan, Tracker(progress)
     outside = OutsideDraws.read(plan, given, extension.steps_per_day if extension else None)
     draws, steps = outside.draws, outside.steps_per_day
+    shown = extension is not None and _is_of_model(outside, extension)
     with tracker.bars, using(cores):
         with tracker.phase("prior"):
             prior = extension.prior(PRIOR_DRAWS, seed)[0] if extension else draw_prior(plan, PRIOR_DRAWS, seed)
@@ -97,20 +99,45 @@ def _adopt(
                 "rejected_while_sampling": None,
             }
         with tracker.phase("modes"):
-            modes = _modes(plan, outside, on_unbounded_scales(prior, plan.priors)[usable], cores, tracker)
+            starts = on_unbounded_scales(prior, plan.priors)[usable]
+            modes = (
+                [] if extension and any(extension.account().values()) else _modes(plan, outside, starts, cores, tracker)
+            )
         with tracker.phase("summarise", "summarising"):
             groups, means = make_groups(plan, draws, prior, outside.stats, steps, seed)
             groups["posterior"] = with_further(groups["posterior"], outside.further)
             account = {"modes": modes, "solver": solver, "has_divergences": "diverging" in outside.stats}
+            account["densities_agree"] = shown or bool(modes)
             diagnostics = judge(Elsewhere(), summarise(groups["posterior"], set(plan.priors)), outside.stats, account)
             add_checks(diagnostics, FinishedFit(plan, draws, prior, steps), groups, means, seed, _shape(plan, draws))
     return make_result(plan, groups, truth, diagnostics | {"seconds": tracker.rounded()}, seed, ELSEWHERE)
 
 
+def _is_of_model(outside: OutsideDraws, extension: Extension) -> bool:
+    """Whether the sampler's log-densities show that the draws are of this model. If they show otherwise, refuse."""
+    theirs, free = outside.stats["lp"].values.ravel(), [each.name for each in extension.model.free_RVs]
+    further = {str(name): each.values.reshape(len(theirs), *each.shape[2:]) for name, each in outside.further.items()}
+    draws = {**further, **outside.draws}
+    for name in (name for name in free if name not in draws):
+        raise InputError(f'posterior has no draws of "{name}", which is an unknown of model.')
+    # With a discrete unknown, several step methods take turns, and the density is recorded in between.
+    if not np.isfinite(theirs).all() or extension.model.discrete_value_vars:
+        return False
+    some = np.linspace(0, len(theirs) - 1, _COMPARED).astype(int)
+    ours = extension.log_densities(take(draws, some))
+    # Some samplers record the energy, which is its negative.
+    if not min(np.std(ours - theirs[some]), np.std(ours + theirs[some])) < _SAME_DENSITY:
+        raise InputError(
+            "posterior is not of this model: the log-densities in its sample_stats are not the model's. Pass the model "
+            "that was sampled."
+        )
+    return True
+
+
 def _modes(plan: Plan, outside: OutsideDraws, starts: np.ndarray, cores: int, tracker: Tracker) -> list[dict[str, Any]]:
     """The study's modes, if the sampler's log-densities show the draws to be of the study's own posterior."""
     theirs = outside.stats["lp"].values
-    if not np.isfinite(theirs).all() or any(prior.replaced_within for prior in plan.priors.values()):
+    if not np.isfinite(theirs).all():
         return []
     try:
         density = Posterior(plan).density(outside.steps_per_day)
@@ -136,23 +163,28 @@ def _with_account(result: Result, extension: Extension | None, *remarks: str) ->
     """With what was done in PyMC recorded, since the file holds no code."""
     account = extension.account() if extension else {"unknowns": [], "terms": [], "replaced": []}
     diagnostics = result.diagnostics | {"pymc": account}
-    diagnostics["notes"] = [*remarks, *_notes(result, account, extension is not None), *diagnostics["notes"]]
+    diagnostics["notes"] = [*remarks, *_notes(result, account), *diagnostics["notes"]]
     result.idata.attrs["diagnostics"] = json.dumps(diagnostics)
     return Result(result.plan, result.idata)
 
 
-def _notes(result: Result, account: Mapping[str, list[str]], has_model: bool) -> Iterator[str]:
+def _notes(result: Result, account: Mapping[str, list[str]]) -> Iterator[str]:
     kinds = {"unknowns": "the unknowns", "terms": "the terms", "replaced": "other priors for"}
     if parts := [f"{words} {listed(account[key])}" for key, words in kinds.items() if account[key]]:
         yield f"The model was extended in PyMC, with {'; '.join(parts)}. The study's text does not show that."
     if account["terms"]:
         yield f"The predictive checks cover the study's own series, and not {listed(account['terms'])}."
-    if result.sampler == ELSEWHERE and not result.diagnostics["modes"]:
-        yield "The draws were made elsewhere, and no search was made for modes that they may have missed."
-        if not has_model:
-            yield (
-                "Nothing shows that they are of this study's own posterior. The priors given here are the study's: "
-                "if the sampler had others, pass model= too."
-            )
-    elif result.sampler == ELSEWHERE:
-        yield "The draws were made elsewhere. Their log-densities agree with the study's."
+    if result.sampler != ELSEWHERE:
+        return
+    found = result.diagnostics
+    if found["densities_agree"]:
+        yield "The draws were made elsewhere. Their log-densities agree with the model's."
+    else:
+        yield (
+            "The draws were made elsewhere. Nothing shows that they are of this study's own posterior, with the priors "
+            "that are given here."
+        )
+    if not found["modes"]:
+        yield "No search was made for modes that the draws may have missed."
+    if found["problems"]:
+        yield "Where a problem names a key of [sampler], change the like setting of the sampler that made the draws."

@@ -141,6 +141,13 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
 
     notes += _without_effect(plan)
 
+    notes += [
+        f'In the scenario "{scenario}", the change to {name} on {plan.date(change.start)} is after the forecast ends.'
+        for scenario, changes in plan.scenarios.items()
+        for name, listed in changes.items()
+        for change in listed
+        if change.start >= last_day and days
+    ]
     fitted = steps = result.diagnostics["solver"]["steps_per_day"]
     changes = [c.start for scenario in plan.scenarios.values() for listed in scenario.values() for c in listed]
     # The days that were fitted keep the step that they were certified at.

@@ -68,7 +68,9 @@ def is_latent(plan: Plan, name: str) -> bool:
 def choose(plan: Plan, prior: Draws, steps: int, asked: Sequence[str]) -> Choice:
     """Every stated unknown, each number derived from them, the hidden totals, and whatever else is `asked` for."""
     unknowns = [
-        Target(label, name, "unknown", i, words=label)
+        Target(
+            label, name, "unknown", i, words=f"{label} (in {plan.describe(name)[1]})" if name in plan.dated else label
+        )
         for name, each in plan.priors.items()
         for i, label in enumerate(each.labels(name))
         if not is_latent(plan, name)

@@ -6,10 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 import pymc as pm
+import pytensor
 
 from bayes_epi.inference.density import side_by_side
 from bayes_epi.inference.graph import build_model
 from bayes_epi.model.scales import beyond
+from bayes_epi.model.schedules.base import innovations
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.precision import double_precision
 from bayes_epi.solver.grid import Grid
@@ -64,13 +66,14 @@ class Extension:
     @double_precision()
     def prior(self, count: int, seed: int) -> tuple[Draws, Draws]:
         """Draws of the study's unknowns, and of every free variable on its unbounded scale."""
+        variables = [*(self.model[name] for name in self.plan.priors), *self._unbounded]
         rng, parts = stream(seed, "prior of the model"), list[list[np.ndarray]]()
         while (have := sum(len(part[0]) for part in parts)) < count:
             try:
                 if len(parts) == _MOST_ROUNDS:
                     raise ValueError(f"only {have} of {len(parts) * max(count, _TRIES)} draws are allowed")
                 with np.errstate(all="ignore"):
-                    batch = pm.draw(self._drawn, max(count, _TRIES), rng, mode="FAST_COMPILE")
+                    batch = pm.draw(variables, max(count, _TRIES), rng, mode="FAST_COMPILE")
             except (NotImplementedError, ValueError) as error:
                 raise InputError(f"model: its priors cannot be drawn from ({str(error).splitlines()[0]}).") from error
             # A transform can be a condition too, as PyMC's ordered is. Draws that break it have no place on its scale.
@@ -83,11 +86,23 @@ class Extension:
             {each.name: values for each, values in zip(self.model.free_RVs, free, strict=True)},
         )
 
+    @double_precision()
+    def log_densities(self, draws: Draws) -> np.ndarray:
+        """The model's, as a sampler of PyMC's records them, at these draws of all its free variables."""
+        model = self.model
+        unbounded = pytensor.function(model.free_RVs, self._unbounded, on_unused_input="ignore", mode="FAST_COMPILE")
+        function, names = (
+            model.compile_logp(mode="FAST_COMPILE"),
+            [model.rvs_to_values[rv].name for rv in model.free_RVs],
+        )
+        rows = zip(*(draws[rv.name] for rv in model.free_RVs), strict=True)
+        with np.errstate(all="ignore"):
+            return np.array([function(dict(zip(names, unbounded(*row), strict=True))) for row in rows])
+
     @cached_property
-    def _drawn(self) -> list[Any]:
+    def _unbounded(self) -> list[Any]:
         transforms = self.model.rvs_to_transforms
-        free = [how.forward(rv, *rv.owner.inputs) if (how := transforms[rv]) else rv for rv in self.model.free_RVs]
-        return [*(self.model[name] for name in self.plan.priors), *free]
+        return [how.forward(rv, *rv.owner.inputs) if (how := transforms[rv]) else rv + 0 for rv in self.model.free_RVs]
 
     def _compare(self) -> list[str]:
         """Refuse a model whose likelihood of the study's counts is not the study's. Gives the priors that differ."""
@@ -116,6 +131,11 @@ class Extension:
             name: each.reshape(len(best), -1).sum(axis=1) for name, each in log_prior(plan, take(draws, best)).items()
         }
         same = [name for name, values in zip(kept, priors, strict=True) if np.allclose(values, stated[name])]
+        for name in (name for name in plan.rules.schedules if innovations(name) in plan.priors.keys() - set(same)):
+            raise InputError(
+                f"model replaces the prior of {innovations(name)}, but a forecast would go on with standard ones. "
+                "Change the schedule in the study, or make its sd an unknown and replace that prior."
+            )
         return [name for name in plan.priors if name not in same]
 
 

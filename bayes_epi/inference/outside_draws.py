@@ -80,7 +80,10 @@ def _unknown(plan: Plan, posterior: xr.Dataset, name: str) -> np.ndarray:
     if name not in posterior or not {"chain", "draw"} <= set(posterior[name].dims):
         raise InputError(f'posterior has no draws of "{name}". It needs all of the unknowns: {", ".join(plan.priors)}.')
     variable = posterior[name]
-    for dim, labels in plan.priors[name].dims:
+    axes = plan.priors[name].dims
+    if {dim for dim, _ in axes} == set(variable.dims[2:]):
+        variable = variable.transpose("chain", "draw", *(dim for dim, _ in axes))
+    for dim, (_, labels) in zip(variable.dims[2:], axes, strict=False):
         if dim in variable.indexes and set(variable.indexes[dim]) == set(labels):
             variable = variable.sel({dim: list(labels)})
         elif dim in variable.indexes and list(variable.indexes[dim]) != list(range(len(variable[dim]))):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_epi.runtime.arrays import Array
+
 
 @dataclass(frozen=True, eq=False)
 class Clock:
@@ -17,6 +19,8 @@ class Clock:
     name: str
     times: np.ndarray
     probes: np.ndarray
+    running: np.ndarray | None = None
+    """If it has been stopped: 1 at the moments before that, and 0 after."""
 
     @classmethod
     def at(cls, times: np.ndarray) -> "Clock":
@@ -26,4 +30,10 @@ class Clock:
 
     def until(self, day: float) -> "Clock":
         """The clock stopped on `day`."""
-        return self if math.isinf(day) else Clock(self.name, np.minimum(self.times, day), np.minimum(self.probes, day))
+        if math.isinf(day):
+            return self
+        return Clock(self.name, np.minimum(self.times, day), np.minimum(self.probes, day), 1.0 * (self.probes < day))
+
+    def while_running(self, path: Array) -> Array:
+        """For what passes, such as a pulse or noise: a stopped clock ends it, where it would hold a level."""
+        return path if self.running is None else path * self.running

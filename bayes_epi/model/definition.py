@@ -1,7 +1,7 @@
 """A model file, checked and turned into flows between compartments."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -40,6 +40,15 @@ class Definition:
     """Every name that stands for an expression: `let` entries, flows and outputs."""
     calendar: tuple[str, ...]
     """Those of `time` and `day_of_year` that it uses. They stand among its parameters."""
+    noisy: Mapping[int | str, Expr] = field(default_factory=dict)
+    """The rates that the solver takes in place of those of flows, by number, and of counters; see process_noise.py."""
+    shocks: tuple[str, ...] = ()
+    """The further inputs of those rates. Nothing else uses them, so R0 and R(t) leave the noise out."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """What the solver is given: the parameters, then the shocks."""
+        return (*self.parameters, *self.shocks)
 
     @cached_property
     def compartments(self) -> tuple[str, ...]:

@@ -45,7 +45,7 @@ def events_of(model: Definition) -> Events:
     ]
     tallies = []
     for counter in model.counters:
-        weights, rest = _in_flows(counter, model)
+        weights, rest = counted_flows(counter, model)
         tallies += [(k, counter, weights[f.name]) for k, f in enumerate(model.flows) if f.name in weights]
         if not rest.is_zero:
             _check_no_lag(rest, f'the counter "{counter}"', model)
@@ -76,7 +76,7 @@ def _check_no_lag(rate: Expr, what: str, model: Definition) -> None:
         raise InputError(f"A rate with a lag cannot be read as events, and {what} has one. Use stages for the delay.")
 
 
-def _in_flows(counter: str, model: Definition) -> tuple[dict[str, Expr], Expr]:
+def counted_flows(counter: str, model: Definition) -> tuple[dict[str, Expr], Expr]:
     """A counter's rate as a weight for each flow that it names, or whose very rate it repeats; and what is left."""
     file, moving = model.file, {*model.moving, *model.stages}
     known = [*file.compartments, *file.parameters, *file.counters, *file.let, *file.flows]

@@ -29,6 +29,13 @@ class Larger(sympy.Function):
         return first if argindex == 1 else 1 - first
 
 
+class InverseRoot(sympy.Function):
+    """1 / sqrt(x) of a positive x, for the solver alone. It and its derivative cost less than a general power."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return -(self**3) / 2
+
+
 class AtStart(sympy.Function):
     """The value of the argument on the first day."""
 

@@ -1,50 +1,79 @@
 """R0 for rates that go round with the seasons."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import sympy
+from sympy import Expr
 
 from bayes_epi.model.clock import Clock
 from bayes_epi.model.definition import Definition
 from bayes_epi.model.expression_values import EVERY
-from bayes_epi.model.expressions import expand_definitions, names_in, substitute
+from bayes_epi.model.expressions import expand_definitions, names_in, substitute, symbol
 from bayes_epi.model.jacobian import dense
-from bayes_epi.model.next_generation import RATE, infection
+from bayes_epi.model.next_generation import RATE, Table, infection
 from bayes_epi.model.parameters import Course, Rules
 from bayes_epi.model.reproduction import all_susceptible
+from bayes_epi.model.schedules.base import Schedule
 from bayes_epi.model.schedules.calendar import Time
 from bayes_epi.model.schedules.cycle import YEAR
 from bayes_epi.model.schedules.steps import held_at
 from bayes_epi.runtime.arrays import over_time
 
 SEASONAL_R0 = "R0_seasonal_mean"
+_TURNING = "the time within a wave"
+_LONGEST = 10 * YEAR
+"""Days over which rates are averaged at most."""
 _CELLS = 4_000_000
 """Of the matrices of the days that are worked out at once."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Seasons:
-    """The schedules that make a model's R0 go round, and the days of their longest cycle."""
+    """The tables F and V, in the schedules that go round and the own values of all else; and the days of a cycle."""
 
-    names: frozenset[str]
+    tables: tuple[Table, Table]
+    schedules: Mapping[str, Schedule]
     days: int
 
 
 def seasons_of(model: Definition, rules: Rules) -> Seasons | None:
-    """A schedule counts if it repeats, and `time` if a sine or a cosine is taken of it."""
-    if not (parts := infection(model)):
+    """A schedule counts if it repeats, and `time` where a sine or a cosine is taken of it."""
+    if not (parts := infection(model)) or not (clocks := _clocks(rules)):
         return None
-    deciding = {name for row in (*parts.new, *parts.moves) for entry in row for name in entry.names()}
-    used = {other for name in deciding for other in rules.depends_on(name)} & rules.schedules.keys()
-    cycles = {name: max(rules.schedules[name].cycles) for name in used if rules.schedules[name].cycles}
-    if clocks := {name for name in used if type(rules.schedules[name]) is Time}:
-        formulas = expand_definitions({n: f for n, f in rules.formulas.items() if n not in rules.schedules}, "")
-        waves = [wave for flow in model.flows for wave in substitute(flow.rate, formulas).atoms(sympy.sin, sympy.cos)]
-        cycles |= dict.fromkeys(clocks & names_in(*waves), YEAR)
-    return Seasons(frozenset(cycles), max(cycles.values())) if cycles else None
+    formulas = expand_definitions({n: each for n, each in rules.formulas.items() if n not in rules.schedules}, "")
+    cycles: set[int] = set()
+
+    def written_out(value: Expr) -> Expr:
+        return substitute(value, formulas).replace(lambda node: isinstance(node, sympy.sin | sympy.cos), turning)
+
+    def turning(wave: Expr) -> Expr:
+        for name in names_in(wave) & {name for name, each in clocks.items() if type(each) is Time}:
+            speed = wave.args[0].diff(symbol(name))
+            cycles.add(max(round(2 * math.pi / abs(float(speed))), 1) if speed.is_number and speed != 0 else YEAR)
+            wave = substitute(wave, {name: symbol(_TURNING)})
+        return wave
+
+    new, moves = (tuple(tuple(each.map(written_out) for each in row) for row in t) for t in (parts.new, parts.moves))
+    used = {name for row in (*new, *moves) for entry in row for name in entry.names()}
+    seasonal = {
+        name: each
+        for name, each in (clocks | {_TURNING: Time()}).items()
+        if name in used and (each.cycles or name == _TURNING)
+    }
+    if not seasonal:
+        return None
+    cycles |= {length for each in seasonal.values() for length in each.cycles}
+    held = {name: held_at(each.at_start(name)) for name, each in rules.schedules.items()}
+    common = math.lcm(*cycles)
+    return Seasons((new, moves), held | seasonal, common if common <= _LONGEST else min(max(cycles), _LONGEST))
+
+
+def _clocks(rules: Rules) -> dict[str, Schedule]:
+    return {name: each for name, each in rules.schedules.items() if each.cycles or isinstance(each, Time)}
 
 
 def mean_reproduction(
@@ -54,12 +83,9 @@ def mean_reproduction(
 
     With one infected compartment this is the exact threshold for an outbreak. With several it is close to it.
     """
-    parts, rules = infection(model), course.rules
-    assert parts is not None
-    schedules = {n: each if n in seasons.names else held_at(each.at_start(n)) for n, each in rules.schedules.items()}
-    seasonal = Course(Rules(rules.formulas, schedules, strata=rules.strata), course.unknowns)
+    seasonal = Course(Rules(course.rules.formulas, seasons.schedules, strata=course.rules.strata), course.unknowns)
     state = {name: over_time(value) for name, value in initial.items()}
-    size, sums = len(parts.new) * len(course.own(EVERY)), [np.zeros(()), np.zeros(())]
+    size, sums = len(seasons.tables[0]) * len(course.own(EVERY)), [np.zeros(()), np.zeros(())]
 
     def parameter(clock: Clock, name: str) -> np.ndarray:
         return np.zeros(()) if name == RATE else seasonal.path(name, clock)
@@ -69,7 +95,7 @@ def mean_reproduction(
     ):
         clock = Clock.at(days + 0.5)
         value = all_susceptible(model, state, partial(parameter, clock))
-        tables = (dense(table, value).mean(axis=-3) * len(days) for table in (parts.new, parts.moves))
+        tables = (dense(table, value).mean(axis=-3) * len(days) for table in seasons.tables)
         sums = [so_far + table for so_far, table in zip(sums, tables, strict=True)]
         seasonal.forget(clock)
     new, moves = np.broadcast_arrays(*sums)

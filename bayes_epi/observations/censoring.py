@@ -3,12 +3,18 @@
 `bounds` is [observation, 2], and includes both ends. For a continuous family, a lower bound of 0 stands for none.
 """
 
+import math
+from itertools import groupby
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayes_epi.observations.families.base import Family
-from bayes_epi.runtime.arrays import Feed
+from bayes_epi.runtime.arrays import Array, Feed, namespace, pick
+
+_CERTAIN = 8.0
+"""So many sd under a limit, an error learns nothing from it."""
 
 
 def chance_below(family: Family, bounds: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -55,3 +61,34 @@ def _each_count(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """[place, observation]: the counts between the bounds, with the last repeated; and which are not repeats."""
     values = bounds[:, 0] + np.arange(np.ptp(bounds, axis=1).max() + 1)[:, None]
     return np.minimum(values, bounds[:, 1]), values <= bounds[:, 1]
+
+
+def carried_through(
+    under: np.ndarray, limit: Array, earlier: Array, memory: Array, fresh: Array, name: str, feed: Feed
+) -> tuple[Array, Array]:
+    """The mean and sd of each autocorrelated normal error given the past, in which some are only `under` a `limit`.
+
+    An error is `memory` times the one before, which is `earlier` if that is known, plus a shock with the sd `fresh`.
+    A censored one is carried on as a normal with the mean and variance that it has under its limit (assumed density
+    filtering). So a run of them is not taken for as many independent pieces of evidence.
+    """
+    xp, places = namespace(limit), np.flatnonzero(under)
+    # For each count, the place among the censored of the one before it; or -1 if that is known.
+    number = np.append(-1, np.where(under, np.cumsum(under) - 1, -1)[:-1])
+
+    def given(mean: Array, variance: Array, some: np.ndarray, label: str) -> tuple[Array, Array]:
+        index, source = feed(f"{name} {label}", some), feed(f"{name} before {label}", np.maximum(number[some], 0))
+        hidden = feed(f"{name} hidden before {label}", (number[some] >= 0).astype(float))
+        kept = pick(memory, index)
+        before = hidden * pick(mean, source) + (1 - hidden) * pick(earlier, index)
+        return kept * before, xp.sqrt(hidden * kept**2 * pick(variance, source) + pick(fresh, index) ** 2)
+
+    limit = pick(limit, feed(f"{name} under", places))
+    mean = variance = 0 * limit
+    # Each pass settles one more of every run.
+    for _ in range(max(len(list(run)) for censored, run in groupby(under) if censored)):
+        centre, sd = given(mean, variance, places, "under")
+        z = xp.minimum((limit - centre) / sd, _CERTAIN)
+        pull = math.sqrt(2 / math.pi) / (special if xp is np else xp).erfcx(-z / math.sqrt(2))
+        mean, variance = centre - sd * pull, sd**2 * xp.maximum(1 - pull * (z + pull), 0.0)
+    return given(mean, variance, np.arange(len(under)), "all")

@@ -8,9 +8,9 @@ from sympy import Expr
 
 from bayes_epi.data.series import Counts
 from bayes_epi.model.expression_values import Lookup, evaluate, is_by_stratum
-from bayes_epi.observations.censoring import log_chance
+from bayes_epi.observations.censoring import carried_through, log_chance
 from bayes_epi.observations.families.base import Family, LogFamily, ShareFamily
-from bayes_epi.runtime.arrays import Array, Feed, as_is, namespace, over_time, pick
+from bayes_epi.runtime.arrays import Array, Feed, as_is, namespace, over_time, pick, prepend_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,20 +56,23 @@ class Noise:
     def given_the_past(
         self, name: str, expected: Array, counts: Counts, value: Lookup, feed: Feed = as_is
     ) -> tuple[Array, Array]:
-        """The centre and scale of each count's distribution, given the last before it that is not censored."""
+        """The centre and scale of each count's distribution, given the counts before it."""
         centre, scale = self.family.link(expected), self._scales(value, name, feed)
         if self.tested is not None:
             centre = centre / feed(f"{name} tested", self.tested)
         if self.autocorrelation is None:
             return centre, scale
         error = feed(f"{name} logged", self.family.link(counts.value)) - centre
-        known = np.maximum.accumulate(np.where(counts.censored, -1, np.arange(len(self.views))))
-        before = np.append(-1, known[:-1])
-        continues = (before >= 0) & (self.views[before] == self.views)
-        gaps = feed(f"{name} gaps", np.where(continues, counts.end - counts.end[before], 1.0))
+        continues = np.diff(self.views, prepend=-1) == 0
+        gaps = feed(f"{name} gaps", np.where(continues, np.diff(counts.end, prepend=0), 1.0))
         memory = self._by_count(self.autocorrelation, value) ** gaps * feed(f"{name} follows", continues.astype(float))
-        earlier = pick(error, feed(f"{name} before", np.maximum(before, 0)))
-        return centre + memory * earlier, scale * namespace(expected).sqrt(1 - memory**2)
+        fresh, earlier = scale * namespace(expected).sqrt(1 - memory**2), prepend_zero(error[..., :-1])
+        # Between two bounds above 0, as a sum is, a value is about as good as known.
+        if not (under := counts.censored & (counts.limits[:, 0] == 0)).any():
+            return centre + memory * earlier, fresh
+        limit = feed(f"{name} logged limit", self.family.link(counts.limits[:, 1])) - centre
+        shift, scale = carried_through(under, limit, earlier, memory, fresh, name, feed)
+        return centre + shift, scale
 
     def log_density(self, expected: np.ndarray, counts: Counts, value: Lookup) -> np.ndarray:
         """Each count's term in the log-likelihood."""

@@ -12,7 +12,7 @@ from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.forecast.unseen import Group, groups, last_reproduction
 from bayes_epi.inference.fit_file import Result
 from bayes_epi.model.expressions import names_in
-from bayes_epi.model.strata import TOTAL
+from bayes_epi.model.strata import TOTAL, total_terms
 from bayes_epi.runtime.formatting import named
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.tables.scenarios import BASELINE
@@ -54,12 +54,16 @@ class ReportContext:
                     return f"expected share ({name})", "share"
                 if each.occupancy and (others := names_in(each.of) & self.plan.model.not_persons):
                     return f"expected level ({name})", self.plan.model.describe(min(others))[1]
+                if each.occupancy and any(
+                    weight is not None for _, weight in total_terms(each.of, self.plan.model.persons)
+                ):
+                    return f"expected level ({name})", ""
                 span = "day" if each.counts.cadence == 1 else f"{each.counts.cadence} days"
                 return f"expected reports ({name})", "persons" if each.occupancy else f"persons per {span}"
         if name in self.plan.positivity:
             return f"share who would test positive ({name})", "share"
         meaning, unit = ("reproduction number", "") if name == "R_t" else self.plan.describe(name)
-        return named(name, meaning), unit
+        return named(name, meaning) + (f", in {unit}" if name in self.plan.dated else ""), unit
 
     def rows(self, table: str, name: str, scenario: str = BASELINE, view: str = TOTAL) -> pd.DataFrame:
         return self.tables[table].iloc[self._places[table].get((name, scenario, view), [])]

@@ -36,6 +36,12 @@ def write_example(folder: Path, study: str | None) -> list[Path]:
     return _write(folder, texts)
 
 
+def needs_data(study: str) -> bool:
+    """Whether a bundled study neither simulates its data nor downloads them."""
+    document = layers.read("studies", study)
+    return "synthetic" not in document and "source" not in document.get("data", {})
+
+
 def write_study_of(
     folder: Path, file: Path, keys: Mapping[str, Any], options: InitOptions
 ) -> tuple[list[Path], list[str]]:

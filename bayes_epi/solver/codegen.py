@@ -16,7 +16,7 @@ from bayes_epi.model.definition import Definition
 from bayes_epi.model.events import Events
 from bayes_epi.model.expressions import substitute, symbol
 from bayes_epi.model.flow import PAST, Flow
-from bayes_epi.model.nodes import Larger, Mix, Step
+from bayes_epi.model.nodes import InverseRoot, Larger, Mix, Step
 
 
 class _Power(sympy.Function):
@@ -36,6 +36,7 @@ _FORMS = {
     sympy.log: "np.log({0})",
     sympy.sin: "np.sin({0})",
     sympy.cos: "np.cos({0})",
+    InverseRoot: "(1.0 / np.sqrt({0}))",
     Step: "(1.0 if {0} > 0.0 else 0.0)",
     Larger: "({0} if {0} > {1} else {1})",
     _Power: "({0} ** {1})",
@@ -57,9 +58,9 @@ class _Identifiers:
     def __init__(self, model: Definition) -> None:
         self.x, self.p, self.lagged = (
             [symbol(f"{letter}{i}") for i in range(len(names))]
-            for letter, names in (("x", model.states), ("p", model.parameters), ("l", model.lags))
+            for letter, names in (("x", model.states), ("p", model.inputs), ("l", model.lags))
         )
-        names = (*model.states, *model.parameters, *model.lags)
+        names = (*model.states, *model.inputs, *model.lags)
         self._renamed = dict(zip(names, (*self.x, *self.p, *self.lagged), strict=True))
         self._renamed |= {_STEP: symbol("h"), PAST: symbol("when")}
         self._matrices = [substitute(matrix, self._renamed) for matrix in model.matrices]
@@ -103,8 +104,9 @@ def kernel_source(model: Definition) -> str:
     x, p, lagged, mixes = own_names.x, own_names.p, own_names.lagged, own_names.mixes
     # A counter is a flow into it from outside.
     ends = [(flow.source, flow.target) for flow in model.flows] + [(None, name) for name in model.counters]
+    plain: dict[int | str, Expr] = {k: flow.rate for k, flow in enumerate(model.flows)}
     rates = [
-        own_names(_eased(rate, model.flows)) for rate in (*(f.rate for f in model.flows), *model.counters.values())
+        own_names(_eased(rate, model.flows)) for rate in (plain | dict(model.counters) | dict(model.noisy)).values()
     ]
     signs = [[(name == target) - (name == source) for name in model.states] for source, target in ends]
     inputs = [*x, *p, *lagged, *mixes.values()]

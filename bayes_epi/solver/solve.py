@@ -119,8 +119,8 @@ def explain_failure(model: Definition, course: Course, initial: Mapping[str, Arr
         return f"{worst} starts {'negative' if np.isfinite(nodes).all() else 'undefined'}"
     # Rates are read at the sound nodes, before the instability has inflated them.
     steps = len(nodes) - 1
-    known = dict(zip(model.parameters, p[stratum], strict=True)) | dict(zip(model.states, nodes[:-1].T, strict=True))
-    known |= {model.parameters[j]: row[stratum, 1::3][:steps] for j, row in zip(varying, table, strict=True)}
+    known = dict(zip(model.inputs, p[stratum], strict=True)) | dict(zip(model.states, nodes[:-1].T, strict=True))
+    known |= {model.inputs[j]: row[stratum, 1::3][:steps] for j, row in zip(varying, table, strict=True)}
     known |= {name: known[lag.state] for name, lag in model.lags.items()}
     local = [flow for flow in model.flows if not flow.rate.has(Mix)]
     for flow in local:
@@ -148,18 +148,16 @@ def kernel_arguments(model: Definition, course: Course, initial: Mapping[str, Ar
     def by_stratum(values: list[Array], ones: np.ndarray, axis: int = -1) -> Array:
         return stack([value * ones for value in values], axis) if values else np.zeros((len(ones), *[0] * -axis))
 
-    kinds = [entry.kind for entry in model.file.parameters.values()]
-    varying = [j for j, name in enumerate(model.parameters) if course.rules.varies(name)]
-    constants = [
-        course.constant(n) if kind == "number" else 0.0 for n, kind in zip(model.parameters, kinds, strict=True)
-    ]
+    kinds = [*(entry.kind for entry in model.file.parameters.values()), *("number" for _ in model.shocks)]
+    varying = [j for j, name in enumerate(model.inputs) if course.rules.varies(name)]
+    constants = [course.constant(n) if kind == "number" else 0.0 for n, kind in zip(model.inputs, kinds, strict=True)]
     matrices = [evaluate(matrix, course.own) * (ones * ones[:, None]) for matrix in model.matrices]
     return (
         by_stratum([initial[name] for name in model.states], ones),
         by_stratum(constants, ones),
         stack(matrices) if matrices else np.zeros((1, 1, 0)),
         np.array(varying, dtype=np.int64),
-        by_stratum([course.path(model.parameters[j], grid.stages) for j in varying], over_time(ones), -2),
+        by_stratum([course.path(model.inputs[j], grid.stages) for j in varying], over_time(ones), -2),
     )
 
 

@@ -53,6 +53,12 @@ def least_of(label: str) -> str:
     return f"{label} (at least)"
 
 
+def at_middles(records: pd.DataFrame) -> pd.DataFrame:
+    """With each censored value halfway between its bounds."""
+    censored = [label for label in records if least_of(label) in records]
+    return records.assign(**{label: (records[label] + records[least_of(label)]) / 2 for label in censored})
+
+
 @contextmanager
 def keys_of(table: str) -> Iterator[None]:
     """The reader's messages name keys of [data]. Within this, they name those of that one of [tables]."""

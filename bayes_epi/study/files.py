@@ -1,6 +1,7 @@
 """Finding and opening the files that a study names: that of [data], and those of [tables]."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,11 +41,12 @@ def without_frames(document: Document) -> tuple[Document, dict[str, pd.DataFrame
 
 
 def open_files(
-    file: StudyFile, data: Data | Table | None, frames: dict[str, pd.DataFrame], origin: str
+    file: StudyFile, data: Data | Table | None, frames: Mapping[str, Data], origin: str
 ) -> dict[str, Opened]:
     """By the name of each table, with MAIN for [data].
 
-    `data` takes the place of the main file. If it is a folder, every file is looked for there by its name.
+    `data` takes the place of the main file. If it is a folder, every file is looked for there by its name,
+    but for the tables that `frames` gives outright.
     """
     given = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
     folder = given if given and given.is_dir() else None

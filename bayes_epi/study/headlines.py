@@ -8,6 +8,7 @@ import sympy
 from bayes_epi.model.expressions import names_in, symbol
 from bayes_epi.model.next_generation import infection
 from bayes_epi.model.nodes import unmixed
+from bayes_epi.model.schedules.base import innovations
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
@@ -72,7 +73,7 @@ def _reported(plan: Plan) -> set[str]:
 
 
 def only_for_noise(plan: Plan) -> set[str]:
-    """The unknowns that say how counts scatter, and nothing about the epidemic."""
+    """The unknowns that say how counts or flows scatter, and so are no assumption about the epidemic."""
     noise = plan.rules.needs(names_in(*(part for each in plan.observations for part in each.noise.formulas)))
-    noise |= {each.contrasts for each in plan.observations}
+    noise |= {each.contrasts for each in plan.observations} | set(map(innovations, plan.model.shocks))
     return noise - plan.rules.needs({*plan.model.parameters, *_reported(plan)})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr
 
-from bayes_epi.model.expressions import names_in, substitute
+from bayes_epi.model.expressions import names_in, substitute, symbol
 from bayes_epi.model.next_generation import infection
 from bayes_epi.model.nodes import AtStart
 from bayes_epi.model.parameters import Rules
@@ -18,8 +18,8 @@ EVER, IN_OUTBREAK = "ever_infected", "infected_in_outbreak"
 class Immunity:
     compartments: tuple[str, ...]
     """Those that `ever_infected` counts although they are filled at the start, by people who are not infected."""
-    infected: Expr
-    """`ever_infected` less these people."""
+    infected: Expr | None
+    """The infected so far, without these people; None if the model cannot tell."""
 
 
 def read_immunity(names: Names, rules: Rules, given: dict[str, Expr]) -> Immunity | None:
@@ -37,4 +37,11 @@ def read_immunity(names: Names, rules: Rules, given: dict[str, Expr]) -> Immunit
         and not rules.needs(names_in(value)) & counted
     )
     share = sympy.expand(ever - substitute(ever, dict.fromkeys(immune, sympy.S.Zero)))
-    return None if share.is_zero else Immunity(immune, ever - AtStart(share))
+    if share.is_zero:
+        return None
+    if not any(flow.source in immune for flow in model.flows):
+        return Immunity(immune, ever - AtStart(share))
+    # Immunity that wanes, or deaths, make `ever_infected` fall. Only a counter can then tell how many were infected.
+    infections = sympy.Add(*(flow.rate for flow in model.flows if flow.infection))
+    counters = [symbol(name) for name, rate in model.counters.items() if rate == infections]
+    return Immunity(immune, AtStart(ever - share - counters[0]) + counters[0] if counters else None)

@@ -21,7 +21,7 @@ _VALUE_TABLES = ("priors", "parameters", "schedules")
 _PROSE = ("title", "description", "reason", "source", "credit", "column", "model", "data", "tables", "synthetic")
 _ASIDE = ("least_squares", "sweeps", "readings", "identify", "backtest")
 """Tables that mention names without keeping them in use."""
-_SWITCHES = ("weekday", "infection", "optional", "check_kind")
+_SWITCHES = ("weekday", "infection", "optional", "check_kind", "stochastic", "demographic")
 
 
 def read(kind: Kind, reference: Any, folder: Path = Path(), within: tuple[Path, ...] = ()) -> Document:
@@ -105,6 +105,8 @@ def apply_settings(document: Document, settings: Mapping[str, Any], place: str =
             result = overlay(result, {"tables": {path[1]: {path[2]: value}}})
         table = result
         for part in path[:-1]:
+            if isinstance(table.get(part), bool):
+                del table[part]
             table = table.setdefault(part, {})
             if not isinstance(table, dict):
                 raise InputError(f'{place} {key}: "{part}" is not a table.')
@@ -216,4 +218,5 @@ def _implied(document: Document) -> set[str]:
             names.add(f"{name}_noise")
         if "autocorrelation" in takes and "autocorrelation" not in entry:
             names.add(f"{name}_autocorrelation")
+    names |= {f"{flow}_volatility" for flow in _mentions(_table(document, "stochastic").get("environmental"))}
     return names

@@ -73,8 +73,8 @@ def with_other_scenarios(plan: Plan, settings: Mapping[str, Any]) -> Plan:
 
 
 def least_squares_plan(plan: Plan) -> Plan:
-    """The plan with the settings in least_squares.set applied."""
-    return _changed(plan, plan.file.least_squares.settings)
+    """The plan with the settings in least_squares.set applied, and no noise in the flows, which would fit anything."""
+    return _changed(plan, ({"stochastic": False} if plan.file.stochastic else {}) | plan.file.least_squares.settings)
 
 
 def _changed(plan: Plan, settings: Mapping[str, Any]) -> Plan:
@@ -89,7 +89,7 @@ def sweep_plan(plan: Plan, name: str, value: Any) -> Plan:
     """The plan for one value of a sweep."""
     sweep, document = plan.file.sweeps[name], plan.document()
     document |= {"sweeps": {}, "readings": {reading: document["readings"][reading] for reading in sweep.readings}}
-    for settings in (plan.file.least_squares.settings, sweep.settings, {sweep.vary: value}):
+    for settings in ({"stochastic": False}, plan.file.least_squares.settings, sweep.settings, {sweep.vary: value}):
         document = apply_settings(document, settings)
     return make_plan(document, plan.records, f"{plan.origin}, sweep {name}")
 

@@ -21,7 +21,8 @@ from bayes_epi.observations.surveys import Survey
 from bayes_epi.runtime.documents import Document, plain, validate
 from bayes_epi.runtime.errors import InputError, ModelError, suggest
 from bayes_epi.runtime.formatting import listed
-from bayes_epi.study.columns import Columns, read_strata
+from bayes_epi.study.columns import Columns, at_middles, read_strata
+from bayes_epi.study.doubtful_inputs import doubts_on
 from bayes_epi.study.immunity import EVER, IN_OUTBREAK, Immunity, read_immunity
 from bayes_epi.study.names import Bounded, Names
 from bayes_epi.study.priors import Prior
@@ -32,6 +33,7 @@ from bayes_epi.study.tables.initial import InitialConditions, read_given
 from bayes_epi.study.tables.observe import read_observation
 from bayes_epi.study.tables.scenarios import BASELINE, Scenario, check_changes, read_scenario
 from bayes_epi.study.tables.schedules import read_schedules
+from bayes_epi.study.tables.stochastic import read_stochastic
 from bayes_epi.study.tables.surveys import read_survey
 from bayes_epi.study.tables.window import offered_values
 from bayes_epi.study.unknowns import read_unknowns
@@ -62,6 +64,8 @@ class Plan:
     last_report: int
     last_day: int
     """The last day that the likelihood needs: that of the last report, or of a later survey."""
+    on_inputs: tuple[str, ...]
+    """Notes on inputs that may be slips, and on what [stochastic] leaves without noise."""
     immunity: Immunity | None
     dated: frozenset[str]
     """The names whose values are dates, as days since the start."""
@@ -114,8 +118,8 @@ class Plan:
         varying = [n for n in dict.fromkeys([*numbers, *self.rules.schedules]) if self.rules.depends_on(n) & changed]
         moving = {*self.model.moving, *varying}
         outputs = {name: value for name, value in self.model.outputs.items() if names_in(value) & moving}
-        outputs |= {IN_OUTBREAK: self.immunity.infected} if self.immunity else {}
-        parameters = {name: symbol(name) for name in varying if name not in self.calendar}
+        outputs |= {IN_OUTBREAK: self.immunity.infected} if self.immunity and self.immunity.infected is not None else {}
+        parameters = {name: symbol(name) for name in varying if name not in (*self.calendar, *self.model.shocks)}
         return {name: symbol(name) for name in self.model.states} | outputs | parameters
 
     @cached_property
@@ -162,7 +166,7 @@ class Plan:
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader must know about how the data were used."""
-        notes = list(self.data_notes)
+        notes = [*self.data_notes, *self.on_inputs]
         if self.file.synthetic:
             notes.insert(0, "The data are synthetic: bayes_epi simulated them from known values.")
         if (guess := self.file.stand_in_population) and guess == self.file.population:
@@ -180,7 +184,7 @@ class Plan:
         if self.immunity:
             notes.append(
                 f"The model's {EVER} counts those who are in {listed(self.immunity.compartments)} at the start. They "
-                f"are taken to be immune, and {IN_OUTBREAK} and the answer leave them out."
+                "are taken to be immune, and the answer leaves them out."
             )
         if later := [survey for survey in self.surveys if survey.last > self.last_report]:
             which = ", ".join(f'"{survey.name}" ({self.date(survey.last)})' for survey in later)
@@ -216,7 +220,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
     if table.empty:
         raise InputError(f"{origin}, [data]: no reports lie between from and until.")
 
-    offered = {} if strata else offered_values(file, table, columns.observed(origin))
+    offered = {} if strata else offered_values(file, at_middles(records).loc[window], columns.observed(origin))
     names = Names(
         model, file, strata, columns.at_start(records, origin), offered, columns.covariates(records, origin), origin
     )
@@ -227,8 +231,9 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
     growth = read_growth(names, (table.dropna(how="all").index[0].date() - file.start).days)
     scenarios = {BASELINE: {}, **{name: read_scenario(name, names) for name in file.scenarios}}
     names.last_report = last_report = max(int(observation.counts.end.max()) for observation in observations)
-    schedules = read_schedules(names)
+    stochastic, schedules = read_stochastic(names), read_schedules(names)
     in_time, valued = names.finish(schedules)
+    schedules |= stochastic.schedules
 
     last_day = max([last_report, *(survey.last for survey in surveys), 1])
     priors, limits = read_unknowns(names, schedules, observations, last_day)
@@ -240,7 +245,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         file=file.model_copy(update={"priors": names.priors}),
         records=records,
         table=table,
-        model=model,
+        model=stochastic.model,
         rules=rules,
         priors=priors,
         limits=limits,
@@ -253,6 +258,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         scenarios=scenarios,
         last_report=last_report,
         last_day=last_day,
+        on_inputs=(*doubts_on(names, names.date(last_report)), *stochastic.notes),
         immunity=read_immunity(names, rules, given),
         dated=frozenset(names.dates),
     )

@@ -15,6 +15,10 @@ def check_population(initial_state: InitialState) -> None:
     everywhere = np.ones((plan.strata.count, 1))
     people = (everywhere * sum(initial_state.initial[name] for name in plan.model.people)).sum(axis=0)
     most = people.max() if np.allclose(people, people[0]) else np.inf
+    if plan.file.stochastic and plan.file.stochastic.demographic and people.max() < 2:
+        raise InputError(
+            f"{plan.origin}, [stochastic]: demographic noise needs numbers of persons, and this model has shares."
+        )
     for each in plan.observations:
         total = max(counts.value.sum() for counts in each.series.values())
         if not each.occupancy and _counts_once(plan.model, each.of) and total > most + 0.5:

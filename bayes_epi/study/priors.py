@@ -15,7 +15,7 @@ import sympy
 from sympy import Expr, Float
 
 from bayes_epi.model.scales import ANY, POSITIVE, SHARE, Limits
-from bayes_epi.runtime.documents import is_number
+from bayes_epi.runtime.documents import is_date, is_number
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.runtime.precision import double_precision
 from bayes_epi.study.schema import PriorEntry
@@ -186,6 +186,8 @@ def read_prior(entry: PriorEntry, formulas: Mapping[str, Expr], limits: Limits, 
         if (median := values.pop("median")).is_number and median <= 0:
             raise InputError(f"{place}: the median must be positive.")
         values = {"mu": Float(math.log(median)) if median.is_number else sympy.log(median), **values}
+    for key in (key for key, date in arguments.items() if is_date(date) and formulas[key] < limits[0]):
+        raise InputError(f"{place}: {key} = {arguments[key]} comes before the study's start, {start}.")
     moving = {key: value for key, value in values.items() if not value.is_number}
     for key in sorted(moving.keys() & {"lower", "upper", _SHIFTED.get(entry.dist or "")}):
         raise InputError(

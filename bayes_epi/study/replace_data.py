@@ -30,7 +30,7 @@ def _refilled(counts: Counts, values: np.ndarray) -> Counts:
     if counts.tested is not None:
         hidden &= high <= counts.tested
     bounds = np.where(hidden[:, None], [low, high], values[:, None])
-    return replace(counts, value=np.where(hidden, counts.value[lowest], values), bounds=bounds)
+    return replace(counts, value=np.where(hidden, counts.value[lowest], values), bounds=bounds, notes=())
 
 
 def up_to(plan: Plan, day: int) -> Plan:

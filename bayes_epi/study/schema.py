@@ -463,11 +463,24 @@ class BacktestEntry(Schema):
         return self
 
 
+class StochasticEntry(Schema):
+    """The table [stochastic]: chance in the flows."""
+
+    every: int = Field(3, ge=1, le=366)
+    demographic: bool | Labels = True
+    environmental: Annotated[list[str], _listed] = []
+
+
 class SyntheticEntry(Schema):
     seed: int = Field(ge=0)
     first: Date = Field(alias="from")
     until: Date
     truth: dict[str, Layered]
+
+
+def _switched(value: Any) -> Any:
+    """true stands for a table of defaults, and false for none."""
+    return {} if value is True else None if value is False else value
 
 
 class StudyFile(Schema):
@@ -489,6 +502,7 @@ class StudyFile(Schema):
     schedules: dict[str, Annotated[ScheduleEntry, shorthand("constant")]] = {}
     initial: dict[str, Layered] = {}
     growth: GrowthEntry | None = None
+    stochastic: Annotated[StochasticEntry | None, BeforeValidator(_switched)] = None
     observe: dict[str, ObserveEntry] = Field(min_length=1)
     surveys: dict[str, SurveyEntry] = {}
     scenarios: dict[str, dict[str, Annotated[list[ChangeEntry], _listed]]] = {}
@@ -500,3 +514,15 @@ class StudyFile(Schema):
     identify: IdentifyEntry = IdentifyEntry.model_validate({})
     backtest: BacktestEntry = BacktestEntry.model_validate({})
     sampler: SamplerEntry = SamplerEntry.model_validate({})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _diagonal_for_noise(cls, keys: Any) -> Any:
+        """With hundreds of shocks, adapting a low-rank mass matrix takes longer than all the gradients."""
+        if (
+            isinstance(keys, dict)
+            and _switched(keys.get("stochastic")) is not None
+            and isinstance(keys.get("sampler", {}), dict)
+        ):
+            return keys | {"sampler": {"adaptation": "diag"} | keys.get("sampler", {})}
+        return keys

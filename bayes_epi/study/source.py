@@ -17,7 +17,7 @@ from bayes_epi.data.series import check_independent
 from bayes_epi.data.table import Table
 from bayes_epi.runtime.documents import Document, validate
 from bayes_epi.runtime.errors import InputError
-from bayes_epi.study.columns import MAIN, Columns, read_strata
+from bayes_epi.study.columns import MAIN, Columns, at_middles, read_strata
 from bayes_epi.study.files import Data, Opened, open_files, without_frames
 from bayes_epi.study.layers import apply_settings
 from bayes_epi.study.plan import Plan, make_plan
@@ -114,7 +114,7 @@ class Source:
         labels = {n: list(columns.labels(e.column, e.strata, place).values()) for n, e in file.observe.items()}
         last, start = file.data.until and pd.Timestamp(file.data.until), file.start
         event, left_out = present._dated_by(), list[str]()
-        whole = present._whole(records, later=event is not None)
+        whole = at_middles(present._whole(records, later=event is not None))
         if window := file.window:
             needed = [label for name, entry in file.observe.items() if not entry.optional for label in labels[name]]
             if (dates := records.loc[:last, needed].dropna(how="all").index).empty:
@@ -166,6 +166,7 @@ class Source:
         """The records beyond `from` too, and if `later` beyond `until`; unless those cannot be read."""
         data = self.file.data
         limits = ["data.from"] if data.first else []
+        limits += [f"tables.{name}.from" for name, table in self.file.tables.items() if table.first]
         if data.until and later:
             limits.append("data.until")
         with suppress(InputError):
@@ -208,7 +209,10 @@ def open_source(document: Document, origin: str, data: Data | Table | None, sett
     file = read_file(document := _written_out(document, origin), origin)
     if outbreak:
         return Source(document, origin, outbreak.records, {"source": None, "file": None}, outbreak.truth)
-    main = (opened := open_files(file, data, frames, origin)).pop(MAIN)
+    chosen = {
+        name: entry.file for name, entry in file.tables.items() if entry.file and f"tables.{name}.file" in settings
+    }
+    main = (opened := open_files(file, data, {**chosen, **frames}, origin)).pop(MAIN)
     return Source(document, origin, main.table, main.used, others=opened)
 
 

@@ -116,6 +116,27 @@ def test_draws_of_something_else_are_refused(plain):
             study.fit(posterior=given, **QUIETLY)
 
 
+def test_draws_must_be_of_the_model_that_is_passed_with_them(plain):
+    study, posterior = study_of(), plain.idata.posterior.to_dataset()[["beta", "gamma", "cases_noise"]]
+    stats = plain.idata.sample_stats.to_dataset()
+    with study.pymc_model() as model:
+        pm.Potential("tilt", 20 * model["gamma"])
+    with pytest.raises(be.InputError, match="not of this model"):
+        study.fit(
+            model=model, posterior=xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats}), **QUIETLY
+        )
+    tilted = {"posterior": posterior, "sample_stats": stats.assign(lp=stats["lp"] + 20 * posterior["gamma"])}
+    assert study.fit(model=model, posterior=xr.DataTree.from_dict(tilted), **QUIETLY).diagnostics["densities_agree"]
+
+
+def test_the_moves_of_a_walk_cannot_be_given_another_prior():
+    study = study_of(schedules={"beta": be.RandomWalk(0.02)})
+    with study.pymc_model() as model:
+        wider = pm.Normal("wider", 0, 10, shape=3)
+    with pytest.raises(be.InputError, match="a forecast would go on with standard ones"):
+        study.fit(model=pm.do(model, {"beta_innovations": wider}), **QUIETLY)
+
+
 def test_a_model_that_is_not_the_studys_is_refused():
     for model, message in (
         (pm.Model(), r"pymc_model\(\) gave"),

@@ -138,6 +138,22 @@ def test_a_yearly_pulse_is_no_larger_in_a_leap_year():
     ] == pytest.approx(30)
 
 
+@pytest.mark.parametrize("key", ["2021-03-05", "when"])
+def test_a_pulse_ends_when_the_parameters_are_frozen_for_a_final_size(key):
+    study = sir_study(
+        model=IMPORTS,
+        schedules={"arrivals": {"pulses": {key: 3}}},
+        parameters={"when": "2021-03-05"} if key == "when" else {},
+    )
+    course = initialise(plan_of(study), {"beta": np.zeros(1)}, frozen=4).course
+    assert np.ravel(course.path("arrivals", Clock.at(np.array([4.5, 50])))).tolist() == [0, 0]
+
+
+def test_a_scenario_cannot_change_the_length_that_a_gaussian_process_was_laid_out_for():
+    with pytest.raises(be.InputError, match="days sets how the schedule of gamma is laid out"):
+        study_of({"gp": {"sd": 1, "length": "days"}}, parameters={"days": 30}, scenarios={"s": {"days": {"value": 10}}})
+
+
 def test_a_prior_in_dates_is_normal_in_days_and_a_date_can_be_fixed():
     study = study_of({"steps": {"when": 0.4}}, priors={"beta": {"between": [0.2, 0.8]}, "when": WHEN})
     mu, sigma, _ = plan_of(study).priors["when"].arguments.values()
@@ -148,10 +164,12 @@ def test_a_prior_in_dates_is_normal_in_days_and_a_date_can_be_fixed():
 
 def test_a_backtest_keeps_cycles_and_unknown_dates_and_drops_later_fixed_ones():
     schedules = {
-        "gamma": {"steps": {"when": 0.4, "2021-04-01": 0.2}},
+        "gamma": {"steps": {"when": 0.4, "2021-04-01": 0.2, "reopening + 1": 0.1}},
         "beta": {"steps": {"2021-03-10": "b", "2021-03-12": 0.3}, "repeat": 7},
     }
-    study = sir_study(schedules=schedules, priors={"when": WHEN, "b": {"between": [0.2, 0.8]}})
+    study = sir_study(
+        schedules=schedules, parameters={"reopening": "2021-05-01"}, priors={"when": WHEN, "b": {"between": [0.2, 0.8]}}
+    )
     known = as_of(study._loaded.source, dt.date(2021, 3, 8)).document["schedules"]
     assert known == schedules | {"gamma": {"steps": {"when": 0.4}}}
 
@@ -165,7 +183,9 @@ def test_a_date_that_only_a_replaced_schedule_used_goes_with_it():
     ("keys", "mean"),
     [
         ({"schedules": {"season": {"steps": {"1": 0.5, "74": 2}, "repeat": "year"}}}, (73 * 0.5 + 292 * 2) / 365),
-        ({"parameters": {"beta": "b * (1 + 0.5 * cos(2 * pi * time / 365))"}}, 1),
+        ({"parameters": {"beta": "b * (1 + 0.5 * cos(2 * pi * time / 365)) * exp(-time / 50)"}}, 1),
+        ({"parameters": {"beta": "b * (1 + 0.5 * cos(phase))", "phase": "2 * pi * time / 730"}}, 1),
+        ({"parameters": {"beta": "b * (1 + 0.5 * cos(2 * pi * time / 7) + 0.2 * sin(2 * pi * time / 10))"}}, 1),
         (
             {
                 "parameters": {"beta": "b * (1 + 0.5 * cos(2 * pi * day_of_year / 365))"},
@@ -203,6 +223,7 @@ def test_a_season_in_a_flow_itself_is_averaged_too_with_strata():
         ({"spline": {"2021-03-02": 0, "2021-03-09": 1}}, {}, "inside the range of gamma"),
         ({"spline": {"when": 1}}, {"when": WHEN}, "dates of a spline must be fixed"),
         ({"gp": {"sd": 1, "length": "d"}}, {"d": {"between": [5, 9]}}, r"range = \[shortest, longest\]"),
+        ({"gp": {"sd": 1, "length": 200}, "repeat": "year"}, {}, "a third of the cycle"),
         ({"steps": {"wehn": 1}}, {"when": WHEN}, 'Did you mean "when"'),
         (
             {"steps": {"when": 1}},
@@ -217,6 +238,19 @@ def test_a_season_in_a_flow_itself_is_averaged_too_with_strata():
 def test_bad_input_is_refused_with_its_cause(schedule, priors, message):
     with pytest.raises(be.InputError, match=message):
         study_of(schedule, priors={"beta": {"between": [0.2, 0.8]}} | priors)
+
+
+def test_dates_in_the_wrong_year_and_an_outbreak_that_never_starts_are_named():
+    priors = {"beta": {"between": [0.2, 0.8]}, "when": {"between": ["2022-03-04", "2022-03-10"]}}
+    assert any("after the last report" in note for note in study_of({"steps": {"when": 1}}, priors=priors).notes)
+    with pytest.raises(be.InputError, match="when = 2020-03-05 comes before the study's start"):
+        study_of({"steps": {"when": 1}}, priors=priors, scenarios={"sooner": {"when": {"value": "2020-03-05"}}})
+    with pytest.raises(be.InputError, match="lower = 2020-03-05 comes before the study's start"):
+        study_of(
+            {"steps": {"when": 1}}, priors=priors | {"when": {"dist": "Uniform", "lower": "2020-03-05", "upper": 9}}
+        )
+    with pytest.raises(be.InputError, match="nobody is infected"):
+        sir_study(model=IMPORTS, initial={}, parameters={"arrivals": 0})
 
 
 def test_a_date_in_a_model_is_not_taken_for_a_subtraction():

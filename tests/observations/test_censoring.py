@@ -51,10 +51,24 @@ def test_a_level_under_the_detection_limit_says_only_that(cells):
     assert found[0] == pytest.approx(stats.lognorm.logcdf(12, 0.3, scale=mean[0]))
 
 
-def test_an_autocorrelated_error_goes_on_from_the_last_value_that_is_known():
-    with_limit, _ = terms(["14", "<12", "25"], LEVEL | {"autocorrelation": 0.8})
-    with_gap, _ = terms([14, None, 25], LEVEL | {"autocorrelation": 0.8})
-    np.testing.assert_allclose(with_limit[[0, 2]], with_gap)
+@pytest.mark.parametrize(("limit", "run", "within"), [(12, 1, 1e-3), (14, 8, 0.1), (9, 12, 0.3)])
+def test_a_run_of_autocorrelated_censored_values_has_about_its_joint_chance(limit, run, within):
+    found, mean = terms(["13", *[f"<{limit}"] * run], LEVEL | {"of": "I + R", "autocorrelation": 0.9, "noise": 1})
+    days = np.arange(1, run + 1)
+    covariance = 0.9 ** np.abs(days[:, None] - days) - 0.9 ** (days[:, None] + days)
+    given_the_first = stats.multivariate_normal(np.log(mean[1:]) + 0.9**days * np.log(13 / mean[0]), covariance, seed=0)
+    assert found[1:].sum() == pytest.approx(given_the_first.logcdf(np.full(run, np.log(limit))), abs=within)
+
+
+def test_a_total_among_censored_rows_is_not_added_to_its_parts():
+    cells = {"north": ["30", "40", "45"], "south": ["<5"] * 3, "east": ["<5"] * 3, "England": ["36", "45", "50"]}
+    with pytest.raises(be.InputError, match='"England" looks like the total'):
+        bounds({"file": pd.concat([frame(cases=each, area=area) for area, each in cells.items()]), "sum": True})
+
+
+def test_what_came_before_the_start_counts_at_its_middle():
+    data = {"file": frame("2021-02-20", cases=["<9"] * 15), "from": "2021-03-02"}
+    assert plan_of(sir_study(data)).file.observe["cases"].before == 10 * 4
 
 
 def test_a_sum_of_rows_lies_between_the_sums_of_their_bounds():

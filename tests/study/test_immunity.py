@@ -9,8 +9,9 @@ from support import QUIETLY, SMALL, outbreak, plan_of, sir_study, solved
 import bayes_epi as be
 
 
-def test_the_infected_of_the_outbreak_are_those_who_left_the_susceptible_and_the_first_cases():
-    study = sir_study(initial={"I": 10, "R": 5000})
+@pytest.mark.parametrize("flows", [{}, {"waning": {"from": "R", "to": "S", "rate": "R / 100"}}])
+def test_the_infected_of_the_outbreak_are_those_who_left_the_susceptible_and_the_first_cases(flows):
+    study = sir_study(model={"extends": "sir", "flows": flows}, initial={"I": 10, "R": 5000})
     solution = solved(study, beta=0.6)
     found = solution.value(plan_of(study).quantities["infected_in_outbreak"])
     np.testing.assert_allclose(found, 10 + solution.states["cum_infected"])

@@ -98,6 +98,18 @@ def test_one_table_can_be_replaced_by_a_setting(folder):
     assert values(plan_of(be.load_study(folder / "study.toml", folder / "data", settings=settings)), "beds")[2] == 20
 
 
+def test_a_file_that_is_set_is_not_looked_for_in_the_folder(folder):
+    WARDS.assign(cases=20).to_csv(folder / "wards.csv", index=False)
+    settings = {"tables.wards.file": folder / "wards.csv"}
+    assert values(plan_of(be.load_study(folder / "study.toml", folder / "data", settings=settings)), "beds")[2] == 20
+
+
+def test_what_a_table_counted_before_its_from_is_carried_in():
+    tables = {"old": {"file": frame("2021-02-20", total=np.arange(20) * 10), "from": "2021-03-05"}}
+    study = sir_study(tables=tables, observe={"cases": CASES | {"column": "old.total", "kind": "cumulative"}})
+    assert plan_of(study).file.observe["cases"].before == 90
+
+
 def test_messages_name_the_table(folder):
     with pytest.raises(be.InputError, match=r"In \[tables.wards\], pick some with where"):
         sir_study(tables={"wards": {"file": WARDS, "date_format": "day-first"}}, observe={"beds": BEDS})
@@ -122,7 +134,6 @@ def matrix_of(text, tmp_path):
     [
         "1.5,2\n3,4\n",
         "young,old\n1.5,2\n3,4\n",
-        "old,young\n4,3\n2,1.5\n",
         ",Old,Young\nyoung,2,1.5\nold,4,3\n",
         '"young","old"\n"young",1.5,2\n"old",3,4\n',
         "age;young;old\nyoung;1,5;2\nold;3;4\n",
@@ -137,6 +148,8 @@ def test_a_matrix_is_read_by_its_labels(text, tmp_path):
     [
         ("1,2,3,4\n1,2,3,4\n", "needs 2 rows of 2 numbers"),
         (",young,elderly\nyoung,1,2\nelderly,3,4\n", 'no column is labelled "old"'),
+        ("old,young\n4,3\n2,1.5\n", "Label both sides"),
+        ('"12,500",980\n"1,250",4\n', "thousands or decimals"),
         ("1,2\nNA,4\n", 'line 2: "NA" is not a number'),
         ("1,2\n-3,4\n", "-3 is outside the range"),
     ],
@@ -144,3 +157,11 @@ def test_a_matrix_is_read_by_its_labels(text, tmp_path):
 def test_a_bad_matrix_is_refused(text, message, tmp_path):
     with pytest.raises(be.InputError, match=message):
         matrix_of(text, tmp_path)
+
+
+@pytest.mark.parametrize(("rows", "said"), [([[5, 1], [4, 2]], False), ([[5, 4], [1, 2]], True)])
+def test_a_contact_matrix_that_looks_transposed_is_named(rows, said):
+    flows = {"infection": {"rate": "beta * S * mix(C, I / N)"}}
+    model = {"extends": "sir", "parameters": {"C": {"kind": "matrix"}}, "flows": flows}
+    study = sir_study(model=model, strata={"names": ["young", "old"]}, population=[8e3, 2e3], parameters={"C": rows})
+    assert any("may be transposed" in note for note in study.notes) == said

@@ -27,7 +27,7 @@ SCHEDULES_OF_B = {
     "smooth walk": {"b": {"walk": {"sd": 0.2, "every": 4, "joined": "spline"}}},
     "spline": {"b": {"spline": {"2021-03-02": "b", "2021-03-05": 0.2, "2021-03-09": "2 * b"}}},
     "gp": {"b": {"gp": {"sd": 0.2, "length": "days"}}},
-    "seasonal gp": {"b": {"gp": {"sd": 0.2, "length": 3}, "repeat": 7}},
+    "seasonal gp": {"b": {"gp": {"sd": 0.2, "length": 2}, "repeat": 7}},
     "weekly steps": {"b": {"steps": {"2021-03-02": "b", "2021-03-06": "b / 2"}, "repeat": 7}},
     "yearly ramp": {"b": {"ramp": {"03-05": "b", "09-01": 0.2}, "repeat": "year"}},
     "yearly spline": {"b": {"spline": {"03-05": "b", "06-01": 0.3, "09-01": 0.2}, "repeat": "year"}},
@@ -42,7 +42,7 @@ def random_study(seed):
     """Its keys, and the words of its refusal, if any. Seeds take families and schedules in turn; the rest is drawn."""
     rng, error = np.random.default_rng(seed), list(FAMILIES)[seed % len(FAMILIES)]
     strata, stages, lag, water, covariate, season, censored, parents = rng.random(8) < 0.5
-    growth = rng.random() < 0.3
+    growth, chance = rng.random(2) < 0.3
     force = "beta * S * (I + 0.01 * W) / N" if water else "beta * S * I / N"
     model = {"extends": "seir", "stages": {"E": 2 if stages else 1}, "flows": {"infection": {"rate": force}}}
     if lag:
@@ -79,7 +79,13 @@ def random_study(seed):
     )
     keys |= {"growth": {"of": "infection", "equals": 8}} if growth else {"initial": {"I": 20}}
     keys |= {"model": model, "start": "2021-03-01", "parameters": {"beta": " * ".join(factors)}, "priors": priors}
-    keys |= {"data": pd.concat(rows), "schedules": schedules, "observe": {"cases": series}, "sampler": BRIEF}
+    keys |= {
+        "data": pd.concat(rows),
+        "schedules": schedules,
+        "observe": {"cases": series},
+        "sampler": BRIEF,
+        "stochastic": {"environmental": "infection"} if chance else False,
+    }
     if censored and error == "student_t":
         return keys, "cannot take censored values"
     return keys, "the model has a lag" if lag and growth else None

@@ -75,6 +75,10 @@ class Schedule(ABC):
         """The days after which it repeats, if it does."""
         return set()
 
+    def laid_out_for(self) -> tuple[Expr, ...]:
+        """Those of its formulas whose range decided its form, so that no scenario may change them."""
+        return ()
+
     def breaks(self) -> tuple[float, ...]:
         """The days on which it jumps or bends, which no step of a simulation may cross."""
         return ()

@@ -78,6 +78,11 @@ class Covariate(KeyedSchedule):
         later = "its last value is held" if after is None else f"it is taken as {str(entry.after).removesuffix('.0')}"
         remarks.append(f"{name}: the data end before {study.date(ends.max())}. From then on {later} (after).")
         daily = np.array([np.pad(row, (0, ends.max() + 1 - len(row)), "edge") for row in rows])
+        if TOTAL in views and study.strata:
+            remarks.append(
+                f'{name}: "{entry.column}" is not given by stratum, so each takes its whole value. If it counts '
+                "people, such as doses, give each stratum its own rows or column, or share it out in the formula."
+            )
         if TOTAL in views:
             daily, ends = daily[0], ends[0]
         return cls(daily, ends, after, tuple(remarks))

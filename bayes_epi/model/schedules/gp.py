@@ -70,6 +70,8 @@ class GaussianProcess(KeyedSchedule):
         length = study.shared(process.length, place, "length", POSITIVE)
         shortest, longest = _range_of(length, study, place)
         every = shortest / _KNOTS_A_LENGTH
+        if cycle and longest > cycle.length / 3:
+            raise InputError(f"{place}: the length can be at most a third of the cycle, or next to no season is left.")
         if cycle:
             every = cycle.length / math.ceil(cycle.length / every)
         sd, reach = study.formula(process.sd, place, "sd", POSITIVE), math.ceil(_REACH * longest / every)
@@ -86,6 +88,9 @@ class GaussianProcess(KeyedSchedule):
     @property
     def cycles(self) -> set[int]:
         return {self.cycle.length} if self.cycle else set()
+
+    def laid_out_for(self) -> tuple[Expr, ...]:
+        return (self.length,)
 
     def moves(self, last_day: float) -> Innovations:
         return Innovations(self._pieces(last_day) + (0 if self.cycle else 3 + 2 * self.reach), None, self.separate)

@@ -44,7 +44,7 @@ class Pulses(Piecewise):
         return table | {"pulses": known} if known else {"constant": 0}
 
     def path(self, name: str, clock: Clock, value: Lookup, feed: Feed) -> Array:
-        path, days = super().path(name, clock, value, feed), np.floor(clock.probes)
+        path, days = clock.while_running(super().path(name, clock, value, feed)), np.floor(clock.probes)
         if not self.cycle:
             return path
         # A place in the cycle that lasts two days, as in a leap year, delivers half on each.

@@ -29,7 +29,7 @@ _MOST = 20
 _INSTANT = 1e-6
 """Days that a ramp takes at least, so that it is defined where its dates meet."""
 
-type Events = list[tuple[Expr, Expr]]
+type Dates = list[tuple[Expr, Expr]]
 """The day and the level of each."""
 
 
@@ -39,6 +39,8 @@ class OnUnknownDates(Schedule):
 
     course: Expr
     parts: tuple[Expr, ...]
+    passing: bool = False
+    """Whether it is made of pulses, and not of levels that can be held."""
 
     def path(self, name: str, clock: Clock, value: Lookup, feed: Feed) -> Array:
         times = {_MOMENT.name: clock.times, _DAY.name: np.floor(clock.probes)}
@@ -46,7 +48,8 @@ class OnUnknownDates(Schedule):
         def lookup(other: str) -> Array:
             return feed(f"{other} by {clock.name}", times[other]) if other in times else over_time(value(other))
 
-        return evaluate(self.course, lookup) + 0 * lookup(_DAY.name)
+        path = evaluate(self.course, lookup) + 0 * lookup(_DAY.name)
+        return clock.while_running(path) if self.passing else path
 
     def formulas(self, name: str) -> tuple[Expr, ...]:
         return self.parts
@@ -60,7 +63,7 @@ def has_unknown_dates(dated: Mapping[str, Any]) -> bool:
     return any(not date_in(key) and re.search(r"(?<![\w-])[^\W\d]", key) for key in dated)
 
 
-def read_events(name: str, dated: Mapping[str, Any], study: StudyReader, place: str, *, ordered: bool) -> Events:
+def read_events(name: str, dated: Mapping[str, Any], study: StudyReader, place: str, *, ordered: bool) -> Dates:
     """In the order in which they are written. If `ordered`, the priors must keep the dates in that order."""
     if len(dated) > _MOST:
         raise InputError(f"{place}: a schedule with an unknown date can have at most {_MOST} dates.")
@@ -73,13 +76,13 @@ def read_events(name: str, dated: Mapping[str, Any], study: StudyReader, place: 
     return [(days[key], study.formula(level, place, name, study.limits(name))) for key, level in dated.items()]
 
 
-def steps_on(before: Expr, events: Events) -> OnUnknownDates:
+def steps_on(before: Expr, events: Dates) -> OnUnknownDates:
     """Each level from its date on."""
     shares = [Step(_DAY + 0.5 - day) if day.is_Integer else _passed(_DAY + 0.5 - day) for day, _ in events]
     return _one_after_another(before, shares, [level for _, level in events], events)
 
 
-def ramp_through(events: Events) -> OnUnknownDates:
+def ramp_through(events: Dates) -> OnUnknownDates:
     """Straight lines from each level to the next."""
     shares = [
         _clipped((_MOMENT - first) / Larger(last - first, _INSTANT), 0) for (first, _), (last, _) in pairwise(events)
@@ -87,7 +90,7 @@ def ramp_through(events: Events) -> OnUnknownDates:
     return _one_after_another(events[0][1], shares, [level for _, level in events[1:]], events)
 
 
-def pulses_on(events: Events) -> OnUnknownDates:
+def pulses_on(events: Dates) -> OnUnknownDates:
     """A rate that delivers each amount over the day that follows its date. None is lost to the days before day 0."""
 
     def share(day: Expr) -> Expr:
@@ -96,10 +99,10 @@ def pulses_on(events: Events) -> OnUnknownDates:
         return _passed(_DAY - day + 0.5) - Step(_DAY) * _passed(_DAY - day - 0.5)
 
     course = sympy.Add(*(amount * share(day) for day, amount in events))
-    return OnUnknownDates(course, tuple(part for event in events for part in event))
+    return OnUnknownDates(course, tuple(part for event in events for part in event), passing=True)
 
 
-def _one_after_another(first: Expr, shares: list[Expr], levels: list[Expr], events: Events) -> OnUnknownDates:
+def _one_after_another(first: Expr, shares: list[Expr], levels: list[Expr], events: Dates) -> OnUnknownDates:
     """Each level takes over its share from those before it, so the value always lies between the levels."""
     course = first
     for share, level in zip(shares, levels, strict=True):

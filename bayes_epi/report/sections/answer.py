@@ -70,7 +70,7 @@ def _leading(ctx: ReportContext) -> list[str]:
     plan = ctx.plan
     immune = set(plan.immunity.compartments if plan.immunity else ())
     others = [n for n in plan.hidden if n != EVER and not immune & names_in(sympy.numer(plan.quantities[n]))]
-    return others or ([plan.ever_infected] if EVER in plan.hidden else [])
+    return others or ([plan.ever_infected] if EVER in plan.hidden and plan.ever_infected in plan.banded else [])
 
 
 def _dates(ctx: ReportContext) -> Iterator[str]:

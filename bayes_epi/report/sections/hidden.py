@@ -19,7 +19,7 @@ from bayes_epi.study.immunity import EVER
 
 def headline(ctx: ReportContext) -> list[str]:
     hidden = [ctx.plan.ever_infected if name == EVER else name for name in ctx.plan.hidden]
-    return [*hidden, *(["R_t"] if "R_t" in ctx.plan.banded else [])]
+    return [name for name in (*hidden, "R_t") if name in ctx.plan.banded]
 
 
 def rows(ctx: ReportContext) -> Iterator[list[str]]:

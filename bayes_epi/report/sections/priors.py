@@ -18,6 +18,7 @@ def plots(ctx: ReportContext, *, many: bool) -> Iterator[Plot]:
         prior, posterior = (idata[group][name] for group in ("prior", "posterior"))
         known = None if truth is None else truth.get(f"true_{name}")
         title = name if name in ctx.plan.priors or name in ctx.plan.file.priors else f"{name} (implied)"
+        title += f", days since {ctx.plan.file.start}" if name in ctx.plan.dated else ""
         if many:
             labels, values = posterior[posterior.dims[2]].values.tolist(), None
             if known is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr
 
-from bayes_epi.model.expressions import names_in
+from bayes_epi.model.expressions import names_in, substitute
 from bayes_epi.model.next_generation import infection
 from bayes_epi.model.scales import POSITIVE
 from bayes_epi.runtime.errors import InputError, suggest
@@ -37,7 +37,12 @@ def read_given(names: Names) -> tuple[dict[str, Expr], str | None]:
         raise InputError(f"{place}: {name} is no part of the population, so give its first value here.")
     open_pools = [name for name in susceptible if name not in given]
     spreading = set(spread.spreading if spread else ())
-    imported = any(flow.target in spreading and not names_in(flow.rate) & spreading for flow in model.flows)
+    changed = {*file.schedules, *(name for changes in file.scenarios.values() for name in changes)}
+    steady = {name: value for name, value in names.formulas.items() if value.is_number and name not in changed}
+    imported = any(
+        flow.target in spreading and not (names_in(flow.rate) & spreading or substitute(flow.rate, steady).is_zero)
+        for flow in model.flows
+    )
     if spread and not (file.growth or imported or spreading & set(given)):
         raise InputError(
             f"{place}: nobody is infected at the start. Set {' or '.join(spread.spreading)}, or add [growth]."

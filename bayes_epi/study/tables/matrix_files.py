@@ -6,7 +6,7 @@ from typing import Any
 
 from bayes_epi.data.file_formats import RawRows, read_file
 from bayes_epi.data.labels import fold, is_blank, text_of
-from bayes_epi.data.number_formats import marks_of, value_of
+from bayes_epi.data.number_formats import is_missing, marks_of, value_of
 from bayes_epi.runtime.documents import Document, validate
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.study.schema import StrataEntry
@@ -50,17 +50,27 @@ def _matrix(path: Path, strata: list[str]) -> list[list[float]]:
             f"This has {len(found.rows)} rows, of {' or '.join(map(str, sorted(widths))) or 0} cells."
         )
     across = _order(heads[-size:], strata, "column", path) if heads else list(range(size))
-    down = _order([row[0] for row in rows.values()], strata, "row", path) if widths == {size + 1} else across
+    down = _order([row[0] for row in rows.values()], strata, "row", path) if widths == {size + 1} else list(range(size))
     cells = {number: row[-size:] for number, row in rows.items()}
-    marks = marks_of(cell for row in cells.values() for cell in row)
-    # Where a cell such as 1,250 reads both ways, its mark is taken for decimals: rates are seldom in the thousands.
-    mark = "," if "," in marks and any("," in text_of(cell) for row in cells.values() for cell in row) else "."
+    if across != down and not (heads and widths == {size + 1}):
+        raise InputError(f"{path.name}: only one side has labels, in another order than the strata. Label both sides.")
+    mark = _decimal_mark([cell for row in cells.values() for cell in row], found.delimiter, path)
     numbers = []
     for number, row in cells.items():
         numbers.append(values := [value_of(cell, mark) for cell in row])
         for cell in (cell for cell, value in zip(row, values, strict=True) if value is None or math.isnan(value)):
             raise InputError(f'{path.name}, {found.unit} {number}: "{text_of(cell)}" is not a number.')
     return [[numbers[i][j] or 0.0 for j in across] for i in down]
+
+
+def _decimal_mark(cells: list[Any], delimiter: str | None, path: Path) -> str:
+    if len(marks := marks_of(cells)) == 2:
+        for cell in (cell for cell in cells if value_of(cell, ".") != value_of(cell, ",") and not is_missing(cell)):
+            if "," in cell or delimiter == ";":
+                raise InputError(
+                    f'{path.name}: "{cell}" may have a mark for thousands or decimals. Write plain numbers.'
+                )
+    return "," if marks == {","} else "."
 
 
 def _trimmed(row: list[Any]) -> list[Any]:

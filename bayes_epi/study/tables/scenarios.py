@@ -5,6 +5,7 @@ import math
 
 import sympy
 
+from bayes_epi.model.expressions import names_in
 from bayes_epi.model.nodes import ByStratum
 from bayes_epi.model.parameters import Rules
 from bayes_epi.model.scales import POSITIVE
@@ -62,6 +63,17 @@ def check_changes(
                 raise InputError(
                     f'{place}: changing "{name}" would change nothing in the model. {suggest(name, sorted(in_time))}'
                 )
+            for other in (
+                n for n, each in rules.schedules.items() if name in rules.needs(names_in(*each.laid_out_for()))
+            ):
+                raise InputError(
+                    f"{place}: {name} sets how the schedule of {other} is laid out. Changing it takes a new fit."
+                )
+            for day in (names.fixed(change.amount) for change in listed if name in names.dates and not change.multiply):
+                if day is not None and day.min() < names.limits(name)[0]:
+                    raise InputError(
+                        f"{place}: {name} = {names.date(day.min())} comes before the study's start, {names.start}."
+                    )
             if True in dated and name not in in_time:
                 raise InputError(f"{place}: {name} is not followed in time, so a dated change does nothing. Drop from.")
             if False in dated and rules.varies(name):
