@@ -10,6 +10,8 @@ from bayes_epi.study.headlines import total_of
 
 FEW = 30
 """With this many infected, chance alone moves the next generation by about a quarter."""
+FEW_FOR_NOISE = 5
+"""With fewer, smooth noise no longer stands in for whole persons."""
 
 
 def caution(fit: FinishedFit) -> str | None:
@@ -23,12 +25,19 @@ def caution(fit: FinishedFit) -> str | None:
     spreading = [name for name in parts.spreading if name in plan.model.people]
     infected = np.median(total_of(plan, fit.solution, spreading, count), axis=0)[: plan.last_report + 1]
     lowest = first + int(infected[first:].argmin())
-    if not infected[lowest] < FEW:
+    has_noise = bool(plan.file.stochastic and plan.file.stochastic.demographic is True)
+    if not infected[lowest] < (FEW_FOR_NOISE if has_noise else FEW):
         return None
     how_many = f"about {number(infected[lowest], 'persons', 2)}" if infected[lowest] >= 1.5 else "one or none"
+    opening = f"The fit passes through very few infected: {how_many} on {day(plan.date(lowest))}."
+    if has_noise:
+        return (
+            f"{opening} Its noise is not in whole persons, so the outbreak can fade and come back where a real one "
+            "would have ended. It cannot say whether the outbreak dies out."
+        )
     return (
-        f"The fit passes through very few infected: {how_many} on {day(plan.date(lowest))}. Chance steers an outbreak "
+        f"{opening} Chance steers an outbreak "
         "so small, and the model has none. It takes luck for signal, so its intervals are too narrow, and it cannot "
-        "say whether the outbreak dies out. Fit only the dates with more cases (from and until in [data]), or read "
-        "the intervals as too narrow."
+        "say whether the outbreak dies out. Set stochastic = true, or fit only the dates with more cases (from and "
+        "until in [data])."
     )
