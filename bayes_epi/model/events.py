@@ -29,6 +29,8 @@ class Channel:
 
 @dataclass(frozen=True)
 class Events:
+    """A model as its stochastic simulator sees it, with notes on what is not random."""
+
     channels: tuple[Channel, ...]
     tallies: tuple[tuple[int, str, Expr], ...]
     """The number of a channel, a counter, and what one event of that channel adds to it."""
