@@ -8,13 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 import xarray as xr
 
 from bayes_epi.inference.density import Density, side_by_side, taken_apart
 from bayes_epi.inference.extension import Extension
 from bayes_epi.inference.graph import build_graph
-from bayes_epi.inference.graph_to_tape import LogDensity
+from bayes_epi.inference.graph_to_tape import LogDensity, summed_likelihood
 from bayes_epi.inference.pooling import Pooling
 from bayes_epi.inference.posterior import Posterior
 from bayes_epi.runtime.precision import double_precision
@@ -113,7 +112,7 @@ class ExtendedPosterior(Posterior):
             term.sum() * np.full(shape, 1 / math.prod(shape))
             for term, shape in zip(model.logp(model.free_RVs, sum=False), shapes.values(), strict=True)
         ]
-        likelihood = pt.add(*(term.sum() for term in model.logp([*model.observed_RVs, *model.potentials], sum=False)))
+        likelihood = summed_likelihood(model)
         read = list(self._read.values())
         return LogDensity.of(inputs, [*priors, likelihood], []), LogDensity(inputs, [read, read], [])
 

@@ -10,15 +10,15 @@ import pytensor
 
 from bayes_epi.inference.density import side_by_side
 from bayes_epi.inference.graph import build_model
+from bayes_epi.inference.solver_accuracy import total_log_likelihood
 from bayes_epi.model.scales import beyond
 from bayes_epi.model.schedules.base import innovations
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.precision import double_precision
-from bayes_epi.solver.grid import Grid
 from bayes_epi.study.draws import Draws, stream, take
 from bayes_epi.study.initial_state import check_ranges, initialise
 from bayes_epi.study.plan import Plan, with_priors_replaced
-from bayes_epi.study.solutions import log_likelihood, log_prior
+from bayes_epi.study.solutions import log_prior
 
 STEP_LENGTHS = "step lengths"
 """The data of a study's PyMC model that tell the solver's step."""
@@ -109,9 +109,8 @@ class Extension:
         plan, model = self.plan, self.model
         draws, free = self.prior(_TRIES, 0)
         check_draws(plan, draws, "model")
-        grid = Grid.daily(plan.last_day, self.steps_per_day)
         with np.errstate(all="ignore"):
-            ours = sum(each.sum(axis=-1) for each in log_likelihood(plan, initialise(plan, draws).solve(grid)).values())
+            ours = total_log_likelihood(initialise(plan, draws), self.steps_per_day)
         if not len(best := np.argsort(-np.nan_to_num(ours, nan=-np.inf))[: min(_COMPARED, np.isfinite(ours).sum())]):
             raise InputError(f"model: the study cannot be solved at any of {_TRIES} draws from its priors.")
         kept = [name for name in plan.priors if model[name] in model.free_RVs]
@@ -121,7 +120,7 @@ class Extension:
         points = [{model.rvs_to_values[model[name]].name: values[i] for name, values in free.items()} for i in best]
         with np.errstate(all="ignore"):
             theirs, *priors = np.transpose([function(point) for point in points])
-        if not np.allclose(theirs, np.asarray(ours)[best], rtol=1e-5, atol=1e-3):
+        if not np.allclose(theirs, ours[best], rtol=1e-5, atol=1e-3):
             raise InputError(
                 "model gives the study's counts another likelihood than the study does, so its forecasts would not be "
                 "those of the fit. It may add terms and replace priors. Change the dynamics, the fixed values and the "

@@ -100,9 +100,14 @@ def _from_disk(key: Hashable, plan: Plan, graph: Graph, data: list[Any]) -> LogD
     return log_density
 
 
+def summed_likelihood(model: Any) -> Any:
+    """The graph of all that a PyMC model observes, with its potentials, as one log-density."""
+    return pt.add(*(term.sum() for term in model.logp([*model.observed_RVs, *model.potentials], sum=False)))
+
+
 def _log_density(plan: Plan, graph: Graph, extras: Sequence[Any], data: list[Any]) -> LogDensity:
     model, unknowns = graph.model, [graph.model[name] for name in plan.priors]
-    likelihood = pt.add(*(term.sum() for term in model.logp([*model.observed_RVs, *model.potentials], sum=False)))
+    likelihood = summed_likelihood(model)
     further = model.replace_rvs_by_values([pt.as_tensor(extra) for extra in extras])
     outputs = [*model.logp(unknowns, sum=False), likelihood, *further]
     inputs = {model.rvs_to_values[model[name]]: prior.shape for name, prior in plan.priors.items()}

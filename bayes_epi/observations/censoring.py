@@ -45,7 +45,7 @@ def observe_censored(name: str, bounds: np.ndarray, family: Family, centre: Any,
             family.observe(name, None, centre, scale, "censored values")
         values, possible = _each_count(bounds)
         terms = pm.logp(aside[name], feed(f"{name} counts", values.astype(np.int64)), warn_rvs=False)
-        # The tape has no maximum over an axis. Over so few counts, no term is so far above both ends as to overflow.
+        # The greater end serves as the maximum: over so few counts, no term is so far above both as to overflow.
         top = pt.maximum(terms[0], terms[-1])
         chance = top + pt.log((pt.exp(terms - top) * feed(f"{name} possible", possible.astype(float))).sum(axis=0))
     else:

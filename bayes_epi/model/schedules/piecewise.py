@@ -104,3 +104,9 @@ def known_on(origin: dt.date, table: Document, key: str) -> Document:
     return {
         date: level for date, level in table[key].items() if "repeat" in table or (date_in(date) or origin) <= origin
     }
+
+
+def known_or_first(origin: dt.date, table: Document, key: str) -> Document:
+    """A curve through the knots known on `origin`. Before its first knot it has that knot's level."""
+    known = known_on(origin, table, key)
+    return table | {key: known} if known else {"constant": table[key][min(table[key])]}

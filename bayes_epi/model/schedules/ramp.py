@@ -11,7 +11,7 @@ from sympy import Expr
 from bayes_epi.model.clock import Clock
 from bayes_epi.model.schedules.base import InDays, Level, Schedule, StudyReader, joined_by_lines
 from bayes_epi.model.schedules.cycle import Cycle, Repeats
-from bayes_epi.model.schedules.piecewise import Dated, Piecewise, knots_in_days, known_on, read_knots
+from bayes_epi.model.schedules.piecewise import Dated, Piecewise, knots_in_days, known_or_first, read_knots
 from bayes_epi.model.schedules.unknown_dates import has_unknown_dates, ramp_through, read_events
 from bayes_epi.runtime.arrays import Array, Feed, pick
 from bayes_epi.runtime.documents import Document
@@ -41,9 +41,7 @@ class RampSchedule(Piecewise):
 
     @staticmethod
     def as_of(name: str, table: Document, origin: dt.date) -> Document:
-        # Before its first knot a ramp has that knot's level.
-        known = known_on(origin, table, "ramp")
-        return table | {"ramp": known} if known else {"constant": table["ramp"][min(table["ramp"])]}
+        return known_or_first(origin, table, "ramp")
 
     def between(self, levels: Array, name: str, clock: Clock, feed: Feed) -> Array:
         if len(self.knots) > 1:

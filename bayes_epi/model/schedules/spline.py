@@ -14,7 +14,7 @@ from bayes_epi.model.clock import Clock
 from bayes_epi.model.scales import ANY, Limits, bounded, unbounded
 from bayes_epi.model.schedules.base import Schedule, StudyReader
 from bayes_epi.model.schedules.cycle import Cycle, Repeats
-from bayes_epi.model.schedules.piecewise import Dated, Piecewise, known_on, read_knots
+from bayes_epi.model.schedules.piecewise import Dated, Piecewise, known_or_first, read_knots
 from bayes_epi.model.schedules.steps import held_at
 from bayes_epi.model.schedules.unknown_dates import has_unknown_dates
 from bayes_epi.runtime.arrays import Array, Feed, as_is, namespace, pick
@@ -56,8 +56,7 @@ class Spline(Piecewise):
 
     @staticmethod
     def as_of(name: str, table: Document, origin: dt.date) -> Document:
-        known = known_on(origin, table, "spline")
-        return table | {"spline": known} if known else {"constant": table["spline"][min(table["spline"])]}
+        return known_or_first(origin, table, "spline")
 
     def between(self, levels: Array, name: str, clock: Clock, feed: Feed) -> Array:
         curve = self._through(unbounded(levels, self.limits, namespace(levels)), name, clock, feed)
