@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_epi.inference.samplers import SAMPLERS
-from bayes_epi.inference.samplers.base import Sampler
+from bayes_epi.inference.samplers.base import PosteriorMethod
 from bayes_epi.runtime.documents import plain
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.runtime.jobs import seed_for
@@ -31,7 +31,7 @@ def names_of(focus: str | Iterable[str] | None) -> list[str] | None:
 
 def need_posterior(sampler: str) -> None:
     check_sampler(sampler)
-    if not isinstance(SAMPLERS[sampler], Sampler):
+    if not isinstance(SAMPLERS[sampler], PosteriorMethod):
         raise InputError("Least squares gives no posterior, which this needs. Use the sampler nuts or smc.")
 
 

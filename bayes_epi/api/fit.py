@@ -18,6 +18,7 @@ from bayes_epi.diagnostics.verdict import describe
 from bayes_epi.evaluate import sweeps
 from bayes_epi.forecast import readings, theory
 from bayes_epi.forecast.bands import Tables, scenario_draws, tabulate
+from bayes_epi.forecast.extinction import extinction_table
 from bayes_epi.forecast.projection import Projection, project
 from bayes_epi.inference import fit_file
 from bayes_epi.report.context import ReportContext
@@ -92,7 +93,7 @@ class Fit:
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        return summarise(self.idata["posterior"].to_dataset(), set(self._result.plan.priors))
+        return summarise(self.idata["posterior"].to_dataset(), self._result.plan.priors)
 
     def forecast(
         self, days: int | None = None, *, settings: Mapping[str, Any] | None = None, cores: int | None = None
@@ -215,6 +216,12 @@ class Forecast(Illustrated):
         return theory.theory_table(self._projection)
 
     @cached_property
+    def extinction(self) -> pd.DataFrame:
+        """With [stochastic], the chances that the outbreak is over and that a new case takes off: extinction.csv."""
+        with using(self._cores):
+            return extinction_table(self._projection)
+
+    @cached_property
     def readings(self) -> pd.DataFrame:
         """The study's [readings], beside the figures they are held against: readings.csv."""
         return readings.readings(self._projection.plan, self._tables)
@@ -242,6 +249,7 @@ class Forecast(Illustrated):
         from bayes_epi.report.context import ReportContext
 
         further = {"theory": self.theory, "readings": self.readings, "comparisons": self.comparisons}
+        further |= {"extinction": self.extinction}
         tables = vars(self._tables) | further | {"sweeps": (fit := self._fit).sweeps, "checks": fit.checks}
         return ReportContext(fit._result, fit.summary(), self._projection, tables, fit._checked)
 

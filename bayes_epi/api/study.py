@@ -27,6 +27,7 @@ from bayes_epi.diagnostics import checked_fit
 from bayes_epi.diagnostics.verdict import describe
 from bayes_epi.evaluate import sweeps
 from bayes_epi.inference.arviz_groups import prior_groups
+from bayes_epi.inference.particle_filter import log_likelihood_at
 from bayes_epi.inference.solver_accuracy import search_steps
 from bayes_epi.runtime.documents import plain
 from bayes_epi.runtime.errors import InputError
@@ -35,9 +36,10 @@ from bayes_epi.runtime.threads import using
 from bayes_epi.runtime.workers import executor
 from bayes_epi.study import layers
 from bayes_epi.study.columns import Columns
-from bayes_epi.study.draws import draw_prior
+from bayes_epi.study.draws import draw_prior, stream
 from bayes_epi.study.files import Data
-from bayes_epi.study.load import Loaded, load, load_file
+from bayes_epi.study.load import Loaded, exact_plan, load, load_file
+from bayes_epi.study.schema import MAX_PARTICLES
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -115,6 +117,7 @@ class Study:
         ----------
         sampler
             "nuts", or "smc", which also gives the evidence; their settings are the study's [sampler] table.
+            Or "pmmh", which fits a small outbreak in whole persons, through a particle filter.
             Or "least-squares", for one best fit without uncertainty, whose settings are [least_squares].
         seed
             Fixes every random number, forecasts included. By default one is chosen and recorded.
@@ -183,7 +186,7 @@ class Study:
         need_posterior(sampler)
         folder, cores, plan = None if out is None else Path(out), cores_of(cores), self._loaded.plan
         seed = self._check(sampler, seed, folder)
-        inquiry = inquire(plan, names_of(focus), seed)
+        inquiry = inquire(exact_plan(plan) if sampler == "pmmh" else plan, names_of(focus), seed)
         keep_seed(folder, seed)
         with staged(folder) if folder else nullcontext() as into:
             with executor(cores, scheduler) as pool, using(cores):
@@ -240,6 +243,7 @@ class Study:
         replicates: int = 100,
         *,
         fit_settings: Mapping[str, Any] | None = None,
+        exact: bool = False,
         sampler: str = "nuts",
         seed: int | None = None,
         cores: int | None = None,
@@ -256,6 +260,8 @@ class Study:
             How many outbreaks to simulate.
         fit_settings
             Dotted keys to change in the fits but not in the simulations, to see what a wrong model does.
+        exact
+            Whether to simulate the outbreaks in whole persons, each event at a random moment, however they are fitted.
         sampler, seed, cores, scheduler, progress, out, force
             As for `backtest`.
         """
@@ -267,9 +273,11 @@ class Study:
             Workers(cores, scheduler, progress, out, force),
         )
         self._check(sampler, seed)
-        asked, seed = calibration.prepare(self._loaded.plan, plain(fit_settings or {})), workers.seed(sampler, seed)
+        asked = calibration.prepare(self._loaded.plan, plain(fit_settings or {}), sampler, exact=exact)
+        seed = workers.seed(sampler, seed)
         tables = asked.tables(workers.run(asked.parts(replicates, sampler, seed), "replicates"))
         title, text = self._heading(sampler, seed)
+        title += ", on outbreaks in whole persons" if asked.plan.is_exact else ""
         changes = ", ".join(f"{key} = {value}" for key, value in asked.settings.items())
         return workers.finish(report.page(title + (f", fitted with {changes}" if changes else ""), text, tables))
 
@@ -287,6 +295,49 @@ class Study:
         prior = draw_prior(plan, 2000, seed)
         steps = plan.file.sampler.steps_per_day or 2 * search_steps(plan, prior)
         return xr.DataTree.from_dict(prior_groups(plan, prior, steps, seed))
+
+    def particle_filter(
+        self,
+        values: Mapping[str, Any],
+        *,
+        particles: int = 1000,
+        repeats: int = 10,
+        seed: int | None = None,
+        cores: int | None = None,
+    ) -> tuple[float, float]:
+        """The log-likelihood of the study as an outbreak in whole persons, and the standard error of that estimate.
+
+        Parameters
+        ----------
+        values
+            A value for each unknown. The moves of random walks and of noise need none, as they are integrated out.
+        particles, repeats
+            The size of one bootstrap filter, and how many such are averaged.
+        seed, cores
+            As for `fit`.
+
+        Examples
+        --------
+        >>> import bayes_epi as be
+        >>> import pandas as pd
+        >>> data = pd.DataFrame({"date": pd.date_range("2021-03-02", periods=6), "cases": [0, 1, 0, 2, 1, 3]})
+        >>> study = be.Study(
+        ...     model="sir",
+        ...     data=data,
+        ...     population=100,
+        ...     start="2021-03-01",
+        ...     initial={"I": 2},
+        ...     priors={"beta": {"between": [0.1, 1]}},
+        ...     observe={"cases": {"column": "cases", "kind": "period", "of": "cum_infected", "error": "poisson"}},
+        ... )
+        >>> log_likelihood, error = study.particle_filter({"beta": 0.3}, seed=1)
+        >>> round(log_likelihood), error < 0.1
+        (-8, True)
+        """
+        plan = exact_plan(self._loaded.plan)
+        particles, repeats = whole("particles", particles, 2, MAX_PARTICLES), whole("repeats", repeats, 2, 1000)
+        with using(cores_of(cores)):
+            return log_likelihood_at(plan, values, particles, repeats, stream(seed_of(seed), "particles"))
 
     def _heading(self, sampler: str, seed: int) -> tuple[str, str]:
         plan = self._loaded.plan

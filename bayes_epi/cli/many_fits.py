@@ -49,6 +49,9 @@ def calibrate(
     fit_settings: Annotated[
         list[str] | None, pairs("--fit-set", "Change a key in the fits but not in the simulations.")
     ] = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Simulate the outbreaks in whole persons, however they are fitted.")
+    ] = False,
     sampler: SamplerName = "nuts",
     seed: Seed = None,
     settings: Settings = None,
@@ -60,7 +63,8 @@ def calibrate(
     """Fit outbreaks simulated from the study's priors, and check that the bands hold the truth as they claim."""
     loaded = be.load_study(study, data, until=until, settings=settings_of(settings))
     job = _job(cores, scheduler, quiet, out, force)
-    _tell(loaded.calibrate(replicates, fit_settings=settings_of(fit_settings), sampler=sampler, seed=seed, **job), out)
+    changes = settings_of(fit_settings)
+    _tell(loaded.calibrate(replicates, fit_settings=changes, exact=exact, sampler=sampler, seed=seed, **job), out)
 
 
 def backtest(

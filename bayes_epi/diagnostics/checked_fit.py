@@ -1,5 +1,6 @@
 """A fit with its three answers: did the computation work, does the model fit the data, is there reason for doubt."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_epi.diagnostics.cautions import CAUTIONS
-from bayes_epi.diagnostics.convergence import judge, wants_more_draws, wants_smaller_steps, well_mixed
+from bayes_epi.diagnostics.convergence import judge, mixing_of_shocks, wants_more_draws, wants_smaller_steps, well_mixed
 from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.diagnostics.misfit import misfits, misfitted
 from bayes_epi.diagnostics.predictive_checks import check_series, missed_surveys
@@ -22,11 +23,14 @@ from bayes_epi.inference.posterior import Posterior
 from bayes_epi.inference.samplers import SAMPLERS
 from bayes_epi.inference.samplers.base import Sampler
 from bayes_epi.inference.samplers.least_squares import optimise
-from bayes_epi.inference.sampling import Sampling
+from bayes_epi.inference.samplers.pmmh import Pmmh
+from bayes_epi.inference.sampling import PRIOR_DRAWS, Sampling
 from bayes_epi.runtime.progress import Tracker
 from bayes_epi.runtime.threads import using
-from bayes_epi.study.draws import Draws
-from bayes_epi.study.load import least_squares_plan
+from bayes_epi.solver.grid import Grid
+from bayes_epi.study.draws import Draws, draw_prior, take, with_seeds
+from bayes_epi.study.initial_state import initialise
+from bayes_epi.study.load import exact_plan, least_squares_plan
 from bayes_epi.study.plan import Plan
 
 
@@ -37,7 +41,9 @@ def fit(
 
     `truth` is that of synthetic data. Without `explain`, what the answer rests on is not worked out.
     """
-    if not isinstance(SAMPLERS[sampler], Sampler):
+    if isinstance(method := SAMPLERS[sampler], Pmmh):
+        return _in_whole_persons(method, exact_plan(plan), truth, seed, cores, progress)
+    if not isinstance(method, Sampler):
         return best_fit(least_squares_plan(plan), truth, seed, progress)
     return sample(Posterior(plan), truth, sampler, seed, cores, progress, explain=explain)
 
@@ -65,7 +71,8 @@ def sample(
                     groups["posterior"], posterior.further(sampling.density, chains.points)
                 )
                 account = {"modes": describe_modes(chains.modes, sampling.density, chains.points), "solver": solver}
-                summary = summarise(groups["posterior"], set(plan.priors))
+                account |= mixing_of_shocks(groups["posterior"], plan.priors)
+                summary = summarise(groups["posterior"], plan.priors)
                 diagnostics = judge(method, summary, chains.stats, {**account, **chains.account})
             if chains.can_go_on and wants_more_draws(diagnostics):
                 continue
@@ -85,6 +92,35 @@ def sample(
                 shape if explain else None,
             )
     return make_result(plan, groups, truth, diagnostics | {"seconds": tracker.rounded()}, seed, sampler)
+
+
+def _in_whole_persons(
+    method: Pmmh, plan: Plan, truth: xr.Dataset | None, seed: int, cores: int, progress: bool
+) -> Result:
+    """No equations are solved and no modes are searched for, so those entries of the diagnostics are blank."""
+    tracker, solver = Tracker(progress), {"steps_per_day": 1, "max_log_likelihood_change": 0.0, "failed_prior_draws": 0}
+    settings = plan.file.sampler
+    plan = plan.with_sampler(most_draws=settings.most_draws or 4 * settings.draws)
+    with tracker.bars, using(cores):
+        with tracker.phase("compile", "compiling the simulator"):
+            prior = draw_prior(plan, PRIOR_DRAWS, seed)
+            initialise(plan, take(prior, slice(1))).solve(Grid.daily(1, 1))
+        runs = method.runs(plan, prior, seed, tracker.bars)
+        for _ in plan.file.sampler.lengths:
+            with tracker.phase("sample"):
+                chains = next(runs)
+            with tracker.phase("summarise"):
+                draws = with_seeds(plan, chains.draws, seed)
+                groups, means = make_groups(plan, draws, prior, chains.stats, 1, seed)
+                account = {"modes": [], "solver": solver, "pmmh": chains.account}
+                account |= mixing_of_shocks(groups["posterior"], plan.priors)
+                diagnostics = judge(method, summarise(groups["posterior"], plan.priors), chains.stats, account)
+            if not wants_more_draws(diagnostics, hopeless=math.inf):
+                break
+        with tracker.phase("summarise", "checking the fit"):
+            add_checks(diagnostics, finished := FinishedFit(plan, draws, prior, 1), groups, means, seed, None)
+            diagnostics["rests_on"] = rests_on(finished, None)
+    return make_result(plan, groups, truth, diagnostics | {"seconds": tracker.rounded()}, seed, "pmmh")
 
 
 def add_checks(

@@ -13,15 +13,20 @@ import pandas as pd
 import xarray as xr
 
 from bayes_epi.inference.modes import RIVAL
-from bayes_epi.inference.samplers.base import Diagnostics, Sampler
+from bayes_epi.inference.samplers.base import Diagnostics, PosteriorMethod
 from bayes_epi.inference.solver_accuracy import TOLERANCE
+from bayes_epi.study.priors import Prior
 
 MAX_R_HAT = 1.01
+MAX_R_HAT_OF_SHOCKS = 1.05
+"""Among hundreds of them, one or another passes 1.01 by chance. What they add up to is held to that limit."""
 MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.001
 
 
-def judge(sampler: Sampler, summary: pd.DataFrame, stats: xr.Dataset, account: Mapping[str, Any]) -> dict[str, Any]:
+def judge(
+    sampler: PosteriorMethod, summary: pd.DataFrame, stats: xr.Dataset, account: Mapping[str, Any]
+) -> dict[str, Any]:
     """diagnostics.json as far as the computation goes. `account` has its "modes", "solver" and the sampler's own."""
     # A chain that never moved has no R-hat or ESS at all, which is the worst case.
     summary = summary[summary["checked"]].fillna({"r_hat": math.inf, "ess_bulk": 0, "ess_tail": 0})
@@ -44,6 +49,21 @@ def judge(sampler: Sampler, summary: pd.DataFrame, stats: xr.Dataset, account: M
     return {"trusted": not problems, "problems": problems, "notes": notes} | found
 
 
+def mixing_of_shocks(posterior: xr.Dataset, unknowns: Mapping[str, Prior]) -> dict[str, Any]:
+    """The entry "shocks" of diagnostics.json, if the fit has any: their number, and the highest split R-hat."""
+    from arviz_stats.base import array_stats
+
+    found = {}
+    for name in (name for name, prior in unknowns.items() if prior.shocks):
+        values = np.moveaxis(posterior[name].values.reshape(*posterior[name].shape[:2], -1), -1, 0)
+        with np.errstate(all="ignore"):
+            found[name] = np.nan_to_num(array_stats.rhat(values, method="split"), nan=math.inf)
+    if not found:
+        return {}
+    worst = max(found, key=lambda name: found[name].max())
+    return {"shocks": {"count": sum(map(len, found.values())), "max_r_hat": float(found[worst].max()), "worst": worst}}
+
+
 def _solver_error(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
     if not (solver := found["solver"])["max_log_likelihood_change"] <= TOLERANCE:
         yield (
@@ -59,6 +79,14 @@ def _r_hat(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
             f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()} (limit {MAX_R_HAT}). Raise "
             "sampler.tune and sampler.draws. If that does not help, unknowns are trading off against each other: "
             "start the outbreak with [growth], or fix one of them."
+        )
+
+
+def _shocks(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
+    if (shocks := found.get("shocks")) and shocks["max_r_hat"] > MAX_R_HAT_OF_SHOCKS:
+        yield (
+            f"The chains disagree on how the outbreak went: R-hat is {shocks['max_r_hat']:.3f} among {shocks['worst']} "
+            f"(limit {MAX_R_HAT_OF_SHOCKS}). Raise sampler.tune and sampler.draws, or stochastic.every."
         )
 
 
@@ -80,13 +108,14 @@ def _divergences(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
         )
 
 
-CHECKS = (_solver_error, _r_hat, _effective_sample_size, _divergences)
+CHECKS = (_solver_error, _r_hat, _shocks, _effective_sample_size, _divergences)
 
 
-def wants_more_draws(diagnostics: Mapping[str, Any]) -> bool:
-    """Whether the chains mix too little, but well enough that longer ones may do."""
+def wants_more_draws(diagnostics: Mapping[str, Any], hopeless: float = 1.1) -> bool:
+    """Whether the chains mix too little, but well enough that longer ones may do: R-hat is not yet `hopeless`."""
     r_hat, least = diagnostics["max_r_hat"], min(diagnostics["min_ess_bulk"], diagnostics["min_ess_tail"])
-    return bool(r_hat < 1.1 and (r_hat > MAX_R_HAT or least < MIN_ESS))
+    shocks = diagnostics.get("shocks", {}).get("max_r_hat", 1)
+    return bool(r_hat < hopeless and (r_hat > MAX_R_HAT or least < MIN_ESS or shocks > MAX_R_HAT_OF_SHOCKS))
 
 
 def wants_smaller_steps(diagnostics: Mapping[str, Any]) -> bool:

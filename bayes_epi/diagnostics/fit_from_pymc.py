@@ -10,7 +10,7 @@ import pymc as pm
 import xarray as xr
 
 from bayes_epi.diagnostics.checked_fit import add_checks, sample
-from bayes_epi.diagnostics.convergence import judge
+from bayes_epi.diagnostics.convergence import judge, mixing_of_shocks
 from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.diagnostics.rests_on import Shape
 from bayes_epi.diagnostics.summary import summarise
@@ -108,7 +108,8 @@ def _adopt(
             groups["posterior"] = with_further(groups["posterior"], outside.further)
             account = {"modes": modes, "solver": solver, "has_divergences": "diverging" in outside.stats}
             account["densities_agree"] = shown or bool(modes)
-            diagnostics = judge(Elsewhere(), summarise(groups["posterior"], set(plan.priors)), outside.stats, account)
+            account |= mixing_of_shocks(groups["posterior"], plan.priors)
+            diagnostics = judge(Elsewhere(), summarise(groups["posterior"], plan.priors), outside.stats, account)
             add_checks(diagnostics, FinishedFit(plan, draws, prior, steps), groups, means, seed, _shape(plan, draws))
     return make_result(plan, groups, truth, diagnostics | {"seconds": tracker.rounded()}, seed, ELSEWHERE)
 

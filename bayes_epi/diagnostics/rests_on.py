@@ -50,12 +50,12 @@ class Shape:
     """Columns of one sd each."""
 
 
-def rests_on(fit: FinishedFit, shape: Shape) -> dict[str, list[Row]]:
-    """As diagnostics.json has it: for each quantity its priors, by their share, and then its fixed values."""
+def rests_on(fit: FinishedFit, shape: Shape | None) -> dict[str, list[Row]]:
+    """As diagnostics.json has it: for each quantity its priors, by their share, and with a `shape` fixed values."""
     with np.errstate(all="ignore"):
         found = _logs(fit.plan, spread_sample(fit.draws, _DRAWS), fit)
         logs = {name: values for name, values in found.items() if np.isfinite(values).all()}
-        fixed = _fixed_values(fit, shape, list(logs))
+        fixed = _fixed_values(fit, shape, list(logs)) if shape else {}
     return {
         name: [*sorted(_priors(fit, values), key=lambda row: -row["share_of_variance"]), *fixed.get(name, ())]
         for name, values in logs.items()

@@ -1,20 +1,24 @@
 """summary.csv: the mean, quantiles, effective sample size and R-hat of each unknown and derived quantity."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_epi.study.priors import element_labels
+from bayes_epi.study.priors import Prior, element_labels
 
 SUMMARY_COLUMNS = ["mean", "sd", "q2.5", "q50", "q97.5", "ess_bulk", "ess_tail", "r_hat"]
 
 
-def summarise(posterior: xr.Dataset, unknowns: set[str]) -> pd.DataFrame:
-    """SUMMARY_COLUMNS for every scalar and array element; `checked` marks those that must have converged."""
-    rows = {}
-    for name, variable in posterior.data_vars.items():
+def summarise(posterior: xr.Dataset, unknowns: Mapping[str, Prior]) -> pd.DataFrame:
+    """SUMMARY_COLUMNS for every scalar and array element; `checked` marks those that must have converged.
+
+    The shocks to flows are left out.
+    """
+    rows, shocks = {}, [name for name, prior in unknowns.items() if prior.shocks]
+    for name, variable in posterior.drop_vars(shocks).data_vars.items():
         labels = element_labels(str(name), [variable[dim].values for dim in variable.dims[2:]])
         elements = np.moveaxis(variable.values.reshape(*variable.shape[:2], -1), -1, 0)
         for label, values in zip(labels, elements, strict=True):

@@ -49,11 +49,12 @@ def figures(result: Result) -> str:
     if result.is_best_fit:
         return own
     r_hat, change = diagnostics["max_r_hat"], diagnostics["solver"]["max_log_likelihood_change"]
+    mixing = (
+        f"R-hat up to {r_hat or math.inf:.3f}, ESS at least {diagnostics['min_ess_bulk']:,.0f} in the bulk and "
+        f"{diagnostics['min_ess_tail']:,.0f} in the tails, {own}"
+    )
+    if result.plan.is_exact:
+        return f"{mixing}."
     modes = sum(mode["weight"] >= RIVAL for mode in diagnostics["modes"])
     found = f"{modes} {'mode' if modes == 1 else 'modes'} of any weight" if modes else "no search for modes"
-    return (
-        f"R-hat up to {r_hat or math.inf:.3f}, ESS at least {diagnostics['min_ess_bulk']:,.0f} in the bulk and "
-        f"{diagnostics['min_ess_tail']:,.0f} in the tails, {own}, "
-        f"{found}, "
-        f"solver error in the log-likelihood up to {math.inf if change is None else change:.1g}."
-    )
+    return f"{mixing}, {found}, solver error in the log-likelihood up to {math.inf if change is None else change:.1g}."

@@ -21,9 +21,9 @@ from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.jobs import Outcome, Part, Values
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
-from bayes_epi.study.draws import Draws, count_of, draw_prior, spread_sample, stream, take
+from bayes_epi.study.draws import Draws, count_of, draw_prior, spread_sample, stream, take, with_seeds
 from bayes_epi.study.initial_state import initialise
-from bayes_epi.study.load import variant_plan
+from bayes_epi.study.load import exact_plan, variant_plan
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.replace_data import with_counts
 from bayes_epi.study.solutions import expected_observations, from_solutions
@@ -52,7 +52,7 @@ class Calibration:
     def names(self) -> list[str]:
         """The likelihood's rank shows faults that no single unknown's does (Modrak and others, 2023)."""
         return [each.label for each in self.targets] + (
-            [LIKELIHOOD] if self.fitted.priors.keys() <= self.plan.priors.keys() else []
+            [LIKELIHOOD] if self.fitted.priors.keys() <= self.plan.priors.keys() and not self.fitted.is_exact else []
         )
 
     def parts(self, replicates: int, sampler: str, seed: int) -> dict[int, Part | str]:
@@ -97,9 +97,17 @@ class Calibration:
         }
 
 
-def prepare(plan: Plan, settings: Mapping[str, Any]) -> Calibration:
-    """A calibration of `plan`, checked but not yet run. `settings` change the fits and not the simulations."""
+def prepare(plan: Plan, settings: Mapping[str, Any], sampler: str = "nuts", *, exact: bool = False) -> Calibration:
+    """A calibration of `plan`, checked but not yet run. `settings` change the fits and not the simulations.
+
+    If `exact`, the outbreaks are simulated in whole persons, however they are fitted.
+    """
     fitted = variant_plan(plan, settings, "as fitted") if settings else plan
+    if sampler == "pmmh":
+        fitted, exact = exact_plan(fitted), True
+    else:
+        fitted.check_smooth("only the sampler pmmh can do without a gradient")
+    plan = exact_plan(plan) if exact else plan
     if any(_layout(plan).get(name) != dates for name, dates in _layout(fitted).items()):
         raise InputError("--fit-set may change the model, priors and errors, but not the dates or the numbers tested.")
     simulated = {each.name: each.noise.family.discrete for each in plan.observations}
@@ -126,13 +134,15 @@ def run_replicate(asked: Calibration, sampler: str, seed: int, number: int) -> V
     fitted = with_counts(asked.fitted, reports)
     result = fit_unattended(fitted, sampler, int(rng.integers(2**62)))
 
-    steps, few = result.diagnostics["solver"]["steps_per_day"], spread_sample(result.draws, RANKS - 1)
+    # A truth in whole persons is held against draws in whole persons, as a forecast gives them.
+    drawn_runs = with_seeds(fitted, result.draws, result.seed) if plan.is_exact else result.draws
+    steps, few = result.diagnostics["solver"]["steps_per_day"], spread_sample(drawn_runs, RANKS - 1)
     true, drawn = values_of(plan, truth, _FINE, asked.targets), values_of(fitted, few, steps, asked.targets)
     if LIKELIHOOD in asked.names:
         own = {name: truth[name] for name in fitted.priors}
         true = np.column_stack([true, total_log_likelihood(initialise(fitted, own), _FINE)])
         drawn = np.column_stack([drawn, total_log_likelihood(initialise(fitted, few), steps)])
-    many = spread_sample(result.draws, 1000)
+    many = spread_sample(drawn_runs, 1000)
     true_curves, curves = _curves(plan, truth, _FINE, asked.hidden), _curves(fitted, many, steps, asked.hidden)
     places = (_rank(true_curves, curves, rng) + 0.5) / (count_of(many) + 1)
     # A band of no width that is right, as on a day whose state is given, tests nothing. An undefined one misses.

@@ -101,6 +101,8 @@ def prepare(results: Mapping[str, Result], origins: int) -> Comparison:
         raise InputError("A comparison needs at least two fits.")
     for name in (name for name, result in results.items() if result.is_best_fit):
         raise InputError(f"{name} is a least-squares fit, which has no predictive distribution to score.")
+    for result in results.values():
+        result.plan.check_smooth("compare needs a likelihood for each count that does not hang on one run")
     for name, result in results.items() if origins else ():
         result.check_can_refit(f"With origins above 0, comparing {name}")
     (lead, first), series = next(iter(results.items())), {}

@@ -17,7 +17,17 @@ from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
 from bayes_epi.solver.simulate import relative_change
 from bayes_epi.solver.solve import Solution
-from bayes_epi.study.draws import Draws, count_of, extend_walks, is_best_fit, spread_sample, stream, take
+from bayes_epi.study.draws import (
+    SEEDS,
+    Draws,
+    count_of,
+    extend_walks,
+    is_best_fit,
+    spread_sample,
+    stream,
+    take,
+    unknowns_in,
+)
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.solutions import failures, from_solutions
@@ -148,12 +158,26 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
         for change in listed
         if change.start >= last_day and days
     ]
-    fitted = steps = result.diagnostics["solver"]["steps_per_day"]
-    changes = [c.start for scenario in plan.scenarios.values() for listed in scenario.values() for c in listed]
-    # The days that were fitted keep the step that they were certified at.
-    ahead = np.arange(last_day) >= min([plan.last_report, *changes])
     for scenario in plan.scenarios:
         _check_scenario(plan, draws, scenario, last_day)
+    grid = Grid.daily(last_day, 1)
+    if not plan.is_exact:
+        # The simulator takes steps of its own, so in whole persons only the days that were fitted are solved.
+        solved = min(last_day, plan.last_day) if SEEDS in draws else last_day
+        steps = _steps(plan, unknowns_in(draws), solved, result.diagnostics["solver"]["steps_per_day"], notes)
+        grid = Grid.daily(last_day, np.pad(steps, (0, last_day - solved), constant_values=1))
+    for scenario in plan.scenarios if SEEDS in draws else ():
+        _check_runs(plan, draws, scenario, grid)
+    notes += _without_paired_luck(plan)
+    return Projection(plan, draws, chains, grid, result.seed, tuple(notes))
+
+
+def _steps(plan: Plan, draws: Draws, last_day: int, fitted: int, notes: list[str]) -> np.ndarray:
+    """The solver's steps on each day, enough for every scenario. Where no number is enough, a note is added."""
+    changes = [c.start for scenario in plan.scenarios.values() for listed in scenario.values() for c in listed]
+    # The days that were fitted keep the step that they were certified at.
+    ahead, steps = np.arange(last_day) >= min([plan.last_report, *changes]), fitted
+    for scenario in plan.scenarios:
         sample = initialise(plan, spread_sample(draws, max(20, 100 // plan.strata.count)), scenario)
         while True:
             grid = Grid.daily(last_day, np.where(ahead, steps, fitted))
@@ -174,7 +198,27 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
             )
         if change > TOLERANCE:
             notes.append(f'In the scenario "{scenario}", halving the step still changes results by {change:.1%}.')
-    return Projection(plan, draws, chains, grid, result.seed, tuple(notes))
+    return np.where(ahead, steps, fitted)
+
+
+def _check_runs(plan: Plan, draws: Draws, scenario: str, grid: Grid) -> None:
+    place = f'{plan.origin}: the scenario "{scenario}" cannot be run in whole persons'
+    advice = "" if plan.is_exact else " With a list of flows as stochastic.demographic, forecasts go on smoothly."
+    try:
+        failed = failures(plan, draws, grid, scenario)
+    except InputError as error:
+        raise InputError(f"{place}. {error}{advice}") from error
+    if failed.any():
+        raise InputError(f"{place}: in some draws a rate is undefined or too fast. Forecast fewer days.{advice}")
+
+
+def _without_paired_luck(plan: Plan) -> Iterator[str]:
+    for scenario, changes in plan.scenarios.items() if plan.is_exact else ():
+        if any(change.start < plan.last_day for listed in changes.values() for change in listed):
+            yield (
+                f'The scenario "{scenario}" changes the past. From that change on it has luck of its own, and not the '
+                "luck that the data show, so its differences from the baseline hold both."
+            )
 
 
 def _without_effect(plan: Plan) -> Iterator[str]:

@@ -18,7 +18,7 @@ from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.solver.final_size import Setting, final_state
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import solve
-from bayes_epi.study.draws import Draws, count_of, spread_sample, take
+from bayes_epi.study.draws import SEEDS, Draws, count_of, spread_sample, take
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.tables.scenarios import BASELINE
 
@@ -99,11 +99,16 @@ def on_day(projection: Projection, draws: Draws, scenario: str, day: int, *, fin
     """`assess` for these draws of a fit, with the parameters held as they are on `day` of the scenario."""
     plan, grid = projection.plan, projection.grid
 
-    def setting(index: np.ndarray) -> tuple[Course, Mapping[str, Array]]:
-        initial_state = initialise(plan, take(draws, index), scenario, frozen=day)
-        return initial_state.course, initial_state.initial
+    so_far, reached = Grid(grid.nodes[: grid.keep[day] + 1], grid.keep[: day + 1]), None
+    if SEEDS in draws:
+        # The equations take over from the state that each run has reached.
+        reached = initialise(plan, draws, scenario).solve(Grid(so_far.nodes, so_far.keep[-1:])).states
+        so_far = Grid.through(np.array([day]), 1)
 
-    so_far = Grid(grid.nodes[: grid.keep[day] + 1], grid.keep[: day + 1])
+    def setting(index: np.ndarray) -> tuple[Course, Mapping[str, Array]]:
+        first = initialise(plan, take(draws, index), scenario, frozen=day)
+        return first.course, {name: x[:, index, 0] for name, x in reached.items()} if reached else first.initial
+
     return assess(plan.model, setting, count_of(draws), so_far, plan.file.forecast.critical, 1e-4 if final else None)
 
 

@@ -59,6 +59,7 @@ class Findings:
 
 def inquire(plan: Plan, focus: Sequence[str] | None, seed: int) -> Inquiry:
     """What is to be analysed. It needs no fit, so that bad input is refused before one is made."""
+    plan.check_smooth("identify needs a gradient")
     prior, steps, choice, wanted = _ask(plan, focus, plan.file.identify.surveys, seed)
     listed, notes = refits.read_variants(plan)
     return Inquiry(prior, steps, choice, listed, wanted, choice.notes + notes)

@@ -1,6 +1,7 @@
 """Draws laid out in the groups that ArviZ expects."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from bayes_epi.inference.derived_quantities import derive
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
-from bayes_epi.study.draws import Draws, count_of, joined, stream, take
+from bayes_epi.study.draws import PATHS, Draws, count_of, joined, stream, take, unknowns_in, with_seeds
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.solutions import expected_observations, from_solutions, log_likelihood, log_prior
@@ -24,7 +25,10 @@ def make_groups(
 ) -> tuple[dict[str, xr.Dataset], Draws]:
     """Every group of a posterior's fit.nc; and what each draw expects of each observation, to spare a solve."""
     chains, (means, terms, hidden) = stats.sizes["chain"], _solved(plan, draws, steps_per_day)
-    posterior = _dataset(plan, {**draws, **derive(plan, draws), **hidden}, chains)
+    if plan.whole_persons and not plan.is_exact:
+        grid, runs = Grid.daily(plan.last_day, steps_per_day), with_seeds(plan, draws, seed)
+        hidden = joined(from_solutions(plan, runs, grid, partial(_hidden, plan)))
+    posterior = _dataset(plan, {**unknowns_in(draws), **derive(plan, draws), **hidden}, chains)
     groups = {
         "posterior": posterior,
         "sample_stats": stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"]),
@@ -32,7 +36,20 @@ def make_groups(
         "log_prior": log_prior_group(plan, draws, chains),
         "posterior_predictive": _dataset(plan, replicate(plan, draws, means, seed), chains),
     }
+    if PATHS in draws:
+        groups["paths"] = paths_group(plan, draws[PATHS], chains)
     return groups | prior_groups(plan, prior, steps_per_day, seed), means
+
+
+def paths_group(plan: Plan, paths: np.ndarray, chains: int) -> xr.Dataset:
+    """Each state of each draw's outbreak in whole persons, by date and any strata."""
+    coords = {"chain": np.arange(chains), "draw": np.arange(len(paths) // chains)}
+    coords |= {STRATUM: np.array(plan.strata.names)} if plan.strata else {}
+    coords |= {"date": plan.dates(np.arange(paths.shape[-1])).to_numpy()}
+    shape = [len(labels) for labels in coords.values()]
+    return xr.Dataset(
+        {name: (list(coords), paths[:, i].reshape(shape)) for i, name in enumerate(plan.model.states)}, coords
+    )
 
 
 def prior_groups(plan: Plan, prior: Draws, steps_per_day: int, seed: int) -> dict[str, xr.Dataset]:
@@ -41,7 +58,10 @@ def prior_groups(plan: Plan, prior: Draws, steps_per_day: int, seed: int) -> dic
     with np.errstate(all="ignore"):
         means = by_observation(plan, some, steps_per_day, expected_observations)
     sound = np.flatnonzero(can_be_reported(plan, means))
-    groups = {"prior": _dataset(plan, {**prior, **derive(plan, prior)}, 1), "observed_data": observed_group(plan)}
+    groups = {
+        "prior": _dataset(plan, {**unknowns_in(prior), **derive(plan, prior)}, 1),
+        "observed_data": observed_group(plan),
+    }
     if len(sound):
         drawn = replicate(plan, take(some, sound), take(means, sound), seed)
         groups["prior_predictive"] = _dataset(plan, drawn, 1).assign_coords(draw=sound)

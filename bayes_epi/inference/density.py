@@ -34,6 +34,11 @@ class Density:
     def labels(self) -> list[str]:
         return [label for name, prior in self.priors.items() for label in prior.labels(name)]
 
+    @property
+    def shocks(self) -> np.ndarray:
+        """For each coordinate, whether it is chance in a flow."""
+        return np.concatenate([np.full(math.prod(prior.shape), prior.shocks) for prior in self.priors.values()])
+
     def function(self, shear: Shear | None = None) -> Runner:
         """point -> (log-posterior, gradient), or (-inf, 0) where either is undefined. For one thread."""
         return Runner(self.tape, np.where(np.arange(len(self.tape.outputs)) <= self.size, 1.0, 0.0), shear)

@@ -11,12 +11,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.files import replacing
-from bayes_epi.study.draws import Draws, is_best_fit
+from bayes_epi.study.draws import PATHS, Draws, is_best_fit, with_seeds
 from bayes_epi.study.plan import Plan, make_plan, with_priors_replaced
 from bayes_epi.version import __version__
 
@@ -74,9 +75,14 @@ class Result:
 
     @cached_property
     def draws(self) -> Draws:
-        """The unknowns, chain after chain."""
+        """The unknowns, chain after chain, with any paths in whole persons."""
         values = {name: self.idata["posterior"][name].values for name in self.plan.priors}
-        return {name: array.reshape(-1, *array.shape[2:]) for name, array in values.items()}
+        draws = {name: array.reshape(-1, *array.shape[2:]) for name, array in values.items()}
+        if not self.plan.is_exact:
+            return draws
+        paths = np.stack([self.idata["paths"][name].values for name in self.plan.model.states], axis=2)
+        shape = (-1, len(self.plan.model.states), self.plan.strata.count, paths.shape[-1])
+        return with_seeds(self.plan, draws | {PATHS: paths.reshape(shape)}, self.seed)
 
 
 def make_result(

@@ -12,6 +12,7 @@ from bayes_epi.model.expressions import names_in
 from bayes_epi.observations.censoring import observe_censored
 from bayes_epi.observations.families.base import Family
 from bayes_epi.observations.families.binomial import Binomial
+from bayes_epi.observations.thinning import ThinnedNoise
 from bayes_epi.runtime.precision import double_precision
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
@@ -40,6 +41,7 @@ def build_graph(plan: Plan, steps_per_day: int, *, for_tape: bool = True) -> Gra
 
     `for_tape` gives up what only a PyMC user needs, for priors that can be swapped too and a cheaper likelihood.
     """
+    plan.check_smooth("a PyMC model needs a gradient")
     with pm.Model(model=None) as model:
 
         def feed(name: str, array: np.ndarray) -> Any:
@@ -69,6 +71,9 @@ def build_graph(plan: Plan, steps_per_day: int, *, for_tape: bool = True) -> Gra
             model.add_coord(each.dim, labels[~censored])
             observed = observed_as(f"{each.name} reports", counts.value[~censored], family)
             (family.observe_for_sampler if for_tape else family.observe)(each.name, observed, centre, scale, each.dim)
+            if isinstance(each.noise, ThinnedNoise):
+                narrowing = each.noise.narrowing(each.name, mean, counts, solution.course.own, feed)
+                pm.Potential(f"{each.name} thinning", narrowing)
         for survey in plan.surveys:
             model.add_coord(dim := f"{survey.name}_date", plan.dates([survey.last]))
             result = observed_as(f"{survey.name} result", np.array([survey.result]), survey.family)

@@ -3,6 +3,7 @@
 Whether the draws are good enough is for diagnostics/checked_fit.py, which asks for more until they are.
 """
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from typing import Any
@@ -26,6 +27,8 @@ from bayes_epi.study.plan import Plan
 from bayes_epi.study.solutions import from_solutions
 
 PRIOR_DRAWS = 2000
+_MOST_SHOCKS = 3000
+"""The matrix of curvatures among more takes minutes to find, and the sampler cannot do without it."""
 
 
 class Sampling:
@@ -46,6 +49,7 @@ class Sampling:
         self._runs: Generator[Chains] | None = None
         self._refits = 0
         self._pooling: tuple[Pooling, ...] = ()
+        _check_can_sample(plan)
         with tracker.phase("prior"):
             self.prior, points = posterior.prior(max(PRIOR_DRAWS, 3 * settings.starts), seed)
         with tracker.phase("compile", "compiling the solver"):
@@ -64,7 +68,9 @@ class Sampling:
             self._first_mode, self._coordinates = self.modes[0], self._reparametrise()
             if not settings.steps_per_day:
                 near = scattered_starts(self.density, self.modes, self._coordinates, 50, stream(seed, "near"))
-                needed = solver_accuracy.sufficient_steps(plan, self.density.constrain(np.array(near)), 1)
+                # Among many shocks these points lie further off the ridge than draws will, which is room enough.
+                room = 1 if self.density.shocks.any() else 3
+                needed = solver_accuracy.sufficient_steps(plan, self.density.constrain(np.array(near)), 1, room)
                 if needed != self.steps_per_day:
                     self._change_steps(needed)
 
@@ -146,6 +152,16 @@ class Sampling:
 
     def _density(self) -> Density:
         return self._posterior.density(self.steps_per_day, self._pooling)
+
+
+def _check_can_sample(plan: Plan) -> None:
+    plan.check_smooth("only the sampler pmmh can do without a gradient")
+    if (count := sum(math.prod(prior.shape) for prior in plan.priors.values() if prior.shocks)) > _MOST_SHOCKS:
+        raise InputError(
+            f"{plan.origin}, [stochastic]: the noise takes {count:,} unknowns, one for each flow, stratum and "
+            f"interval, and at most {_MOST_SHOCKS:,} can be sampled. Raise every, or list under demographic only the "
+            "flows that matter, such as infection."
+        )
 
 
 def try_prior(plan: Plan, prior: Draws, steps: int) -> tuple[np.ndarray, dict[str, Any]]:

@@ -27,15 +27,17 @@ def half_step_change(plan: Plan, draws: Draws, steps_per_day: int) -> float:
     return math.inf if math.isnan(change) else change
 
 
-def sufficient_steps(plan: Plan, draws: Draws, least: int) -> int:
-    """The first of least, 2 least, 4 least... that passes with room to spare, or else the most allowed."""
-    while least < MAX_STEPS_PER_DAY and half_step_change(plan, draws, least) > TOLERANCE / 3:
+def sufficient_steps(plan: Plan, draws: Draws, least: int, room: float = 3) -> int:
+    """The first of least, 2 least, 4 least... that passes with `room` to spare, or else the most allowed."""
+    while least < MAX_STEPS_PER_DAY and half_step_change(plan, draws, least) > TOLERANCE / room:
         least *= 2
     return least
 
 
 def search_steps(plan: Plan, prior: Draws) -> int:
     """Steps per day at which the solver reaches nearly all of the prior that it can reach at all."""
+    if plan.is_exact:
+        return 1
     initial_state, steps = initialise(plan, spread_sample(prior, max(50, 400 // plan.strata.count))), 1
 
     def failures(steps: int) -> float:

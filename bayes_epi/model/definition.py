@@ -42,6 +42,8 @@ class Definition:
     """Those of `time` and `day_of_year` that it uses. They stand among its parameters."""
     noisy: Mapping[int | str, Expr] = field(default_factory=dict)
     """The rates that the solver takes in place of those of flows, by number, and of counters; see process_noise.py."""
+    environment: Mapping[int, Expr] = field(default_factory=dict)
+    """The factor of environmental noise on a flow, by its number. It is part of `noisy`, and acts on events too."""
     shocks: tuple[str, ...] = ()
     """The further inputs of those rates. Nothing else uses them, so R0 and R(t) leave the noise out."""
 

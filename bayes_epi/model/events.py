@@ -1,6 +1,6 @@
 """A model read as events: what one person's move does to each compartment and counter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import sympy
@@ -41,6 +41,7 @@ class Events:
 def events_of(model: Definition) -> Events:
     """Flows of what is not persons stay deterministic, and so does any part of a counter that is no flow."""
     channels = [_channel(flow, model) for flow in model.flows]
+    channels = [replace(each, rate=each.rate * model.environment.get(k, 1)) for k, each in enumerate(channels)]
     notes = [
         f'The flow "{name}" is not of persons, so it has no noise of its own.'
         for name in dict.fromkeys(each.name for each in channels if not each.random)
@@ -98,3 +99,19 @@ def counted_flows(counter: str, model: Definition) -> tuple[dict[str, Expr], Exp
         else:
             rest += term
     return weights, rest
+
+
+def flows_counted_once(total: Expr, model: Definition) -> set[int] | None:
+    """The numbers of the flows whose events add 1 each to a sum of states, if nothing else moves that."""
+    if not all(part.is_Symbol and part.name in model.states for part in sympy.Add.make_args(total)):
+        return None
+    parts = names_in(total)
+    weights = [sympy.Integer((flow.target in parts) - (flow.source in parts)) for flow in model.flows]
+    for counter in parts & model.counters.keys():
+        counted, rest = counted_flows(counter, model)
+        if not rest.is_zero:
+            return None
+        weights = [weight + counted.get(flow.name, 0) for weight, flow in zip(weights, model.flows, strict=True)]
+    if not all(weight.is_zero or (weight - 1).is_zero for weight in weights):
+        return None
+    return {number for number, weight in enumerate(weights) if not weight.is_zero}

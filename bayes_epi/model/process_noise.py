@@ -26,11 +26,10 @@ from bayes_epi.model.expressions import hold, names_in, release, symbol
 from bayes_epi.model.flow import Flow
 from bayes_epi.model.nodes import Conserved, InverseRoot, Larger, Mix, Step
 from bayes_epi.model.schedules.base import Innovations, Schedule, innovations
-from bayes_epi.runtime.arrays import Array, Feed, over_time, pick
+from bayes_epi.runtime.arrays import Array, Feed, namespace, over_time, pick
 
-PACE = "the intervals a day"
-"""The input 1 / K. At 0 there is no noise."""
 _ROOT_PACE = "the root of the intervals a day"
+"""The input 1 / sqrt(K). At 0 there is no noise."""
 _FEW = 0.9
 """Added to the K F events, so that the variance of the logarithm stays near 1 as a flow dries up."""
 _TINY = 1e-30
@@ -38,7 +37,7 @@ _TINY = 1e-30
 
 @dataclass(frozen=True)
 class Shocks(Schedule):
-    """A standard normal value for each interval and stratum. With an `sd`, the logarithm of a factor of mean 1."""
+    """A standard normal value for each interval and stratum. With an `sd`, a log-normal factor of mean 1, less 1."""
 
     every: int
     separate: bool
@@ -46,16 +45,16 @@ class Shocks(Schedule):
     """Of the noise averaged over one day."""
 
     def moves(self, last_day: float) -> Innovations:
-        return Innovations(max(1, math.ceil(last_day / self.every)), None, self.separate)
+        return Innovations(max(1, math.ceil(last_day / self.every)), None, self.separate, shocks=True)
 
     def path(self, name: str, clock: Clock, value: Lookup, feed: Feed) -> Array:
         last = self.moves(clock.times.max(initial=0)).count - 1
         index = np.minimum(clock.probes // self.every, last).astype(np.int64)
-        shocks = pick(value(innovations(name)), feed(f"interval of noise by {clock.name}", index))
-        if self.sd is None:
-            return clock.while_running(shocks)
-        sd = over_time(evaluate(self.sd, value)) / math.sqrt(self.every)
-        return clock.while_running(sd * (shocks - sd / 2))
+        shocks = value(innovations(name))
+        if self.sd is not None:
+            sd = over_time(evaluate(self.sd, value)) / math.sqrt(self.every)
+            shocks = namespace(sd, shocks).expm1(sd * (shocks - sd / 2))
+        return clock.while_running(pick(shocks, feed(f"interval of noise by {clock.name}", index)))
 
     def formulas(self, name: str) -> tuple[Expr, ...]:
         return () if self.sd is None else (self.sd,)
@@ -97,23 +96,23 @@ def with_noise(
     model: Definition, demographic: Collection[int], environmental: Mapping[str, Expr], every: int, *, separate: bool
 ) -> tuple[Definition, dict[str, Schedule]]:
     """The model with noise on the flows of these numbers, and on those of these names; and its inputs' schedules."""
-    schedules: dict[str, Schedule] = {PACE: Pace(1 / every), _ROOT_PACE: Pace(every**-0.5)} if demographic else {}
-    noisy: dict[int | str, Expr] = {}
+    schedules: dict[str, Schedule] = {_ROOT_PACE: Pace(every**-0.5)} if demographic else {}
+    noisy, environment = dict[int | str, Expr](), dict[int, Expr]()
     for number, flow in enumerate(model.flows):
-        logs = []
+        factors = []
         if number in demographic:
             schedules[name := f"{_label(flow, model)}_chance"] = Shocks(every, separate)
-            logs.append(_log_factor(flow, symbol(name)))
+            factors.append(_nearly_exp(_log_factor(flow, symbol(name))))
         if flow.name in environmental:
             schedules[name := f"{flow.name}_environment"] = Shocks(every, separate, environmental[flow.name])
-            logs.append(symbol(name))
-        if logs:
-            noisy[number] = flow.rate * sympy.exp(sympy.Add(*logs))
+            factors.append(environment.setdefault(number, 1 + symbol(name)))
+        if factors:
+            noisy[number] = sympy.Mul(flow.rate, *factors)
     for counter in model.counters:
         weights, rest = counted_flows(counter, model)
         counted = [weights[f.name] * noisy.get(k, f.rate) for k, f in enumerate(model.flows) if f.name in weights]
         noisy[counter] = rest + sympy.Add(*counted)
-    return replace(model, noisy=noisy, shocks=tuple(schedules)), schedules
+    return replace(model, noisy=noisy, environment=environment, shocks=tuple(schedules)), schedules
 
 
 def _label(flow: Flow, model: Definition) -> str:
@@ -122,8 +121,14 @@ def _label(flow: Flow, model: Definition) -> str:
     return re.sub(r"\W+", "_", f"{flow.name} {flow.source or flow.target}" if shared else flow.name).strip("_")
 
 
+def _nearly_exp(x: Expr) -> Expr:
+    """Pade's approximant, within 6% up to |x| = 2. It stays between 1/14 and 14, which the solver can bear."""
+    even = 12 + x**2
+    return (even + 6 * x) / (even - 6 * x)
+
+
 def _log_factor(flow: Flow, shock: Expr) -> Expr:
-    pace, root_pace = symbol(PACE), symbol(_ROOT_PACE)
+    pace = (root_pace := symbol(_ROOT_PACE)) ** 2
     spread = InverseRoot(Larger(flow.rate, sympy.S.Zero) + _FEW * pace + _TINY)
     draining, feeding = (_response(flow, end) for end in (flow.source, flow.target))
     centre = pace * spread**2 / 2 * (pace + feeding / 2) / (pace + draining / 2 + _TINY)

@@ -1,6 +1,7 @@
 """The errors of a whole series: a likelihood family, its scale for each count, and autocorrelation between counts."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -44,11 +45,11 @@ class Noise:
         assert isinstance(self.family, ShareFamily)
         return replace(self.family, tested=feed(f"{name} tested", self.tested))
 
-    def of_view(self, number: int, lengths: np.ndarray, tested: np.ndarray | None = None) -> "Noise":
+    def of_view(self, number: int, lengths: np.ndarray, tested: np.ndarray | None = None) -> Self:
         """The same noise for other counts, all of one view."""
         return replace(self, views=np.full(len(lengths), number), lengths=lengths, tested=tested)
 
-    def of_counts(self, chosen: np.ndarray) -> "Noise":
+    def of_counts(self, chosen: np.ndarray) -> Self:
         """The same noise for some of the counts."""
         tested = None if self.tested is None else self.tested[chosen]
         return replace(self, views=self.views[chosen], lengths=self.lengths[chosen], tested=tested)

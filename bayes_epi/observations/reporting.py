@@ -14,6 +14,7 @@ from bayes_epi.data.series import Counts
 from bayes_epi.model.expression_values import Lookup, evaluate, is_by_stratum
 from bayes_epi.model.expressions import names_in
 from bayes_epi.model.next_generation import RATE
+from bayes_epi.model.nodes import AtStart
 from bayes_epi.observations.delays import Delay
 from bayes_epi.observations.noise import Noise
 from bayes_epi.runtime.arrays import Array, convolved, namespace, prepend_zero, with_past
@@ -98,10 +99,13 @@ class ObservedSeries:
     def expected(self, solution: Solution, begin: np.ndarray, end: np.ndarray, rows: np.ndarray) -> Array:
         """The expected counts for days `begin` to `end` of the series `rows`, from a solution kept at whole days.
 
+        The solution may begin after day 0, if it has the days that `first_needed` gives.
+
         For a share it is the share itself, since the number tested is known only for the days that were observed.
         """
         level, feed, own = solution.value(self.of), solution.course.feed, solution.course.own
-        xp, days = namespace(level), np.arange(len(solution.grid.keep))
+        xp, days = namespace(level), solution.grid.days
+        begin, end = begin - days[0], end - days[0]
         if self.reported is not None or self.delay or self.weekday_sd:
             daily = level if self.occupancy else prepend_zero(level[..., 1:] - level[..., :-1])
             if self.reported is not None:
@@ -132,6 +136,10 @@ class ObservedSeries:
             return mean
         # Rounding can leave a count that has died out just below zero. NaN, a failed solve, passes through.
         return xp.where(mean < 0, np.float64(0), mean) + BACKGROUND
+
+    def first_needed(self, begin: int) -> int:
+        """The first day of the model's course that bears on a count which opens on day `begin`."""
+        return 0 if self.of.has(AtStart) else max(begin - (self.delay.longest if self.delay else 0), 0)
 
     def _delayed(self, daily: Array, delay: Delay, value: Lookup) -> Array:
         if not self.backcast:

@@ -6,6 +6,7 @@ import numpy as np
 from sympy import Expr
 
 from bayes_epi.model.expression_values import evaluate, is_by_stratum
+from bayes_epi.model.nodes import AtStart
 from bayes_epi.observations.delays import Delay
 from bayes_epi.observations.families.base import Family
 from bayes_epi.observations.families.binomial import Binomial
@@ -43,6 +44,13 @@ class Survey:
         return self.round_of or self.name
 
     @property
+    def first_needed(self) -> int:
+        """The first day of the model's course that bears on its result."""
+        if self.lasts or self.of.has(AtStart):
+            return 0
+        return max(self.first - (self.delay.longest if self.delay else 0), 0)
+
+    @property
     def family(self) -> Family:
         """The distribution of its result."""
         return Binomial(self.tested) if self.tested else Normal()
@@ -69,7 +77,7 @@ class Survey:
 
     def expected(self, solution: Solution) -> Array:
         """The share expected to test positive, averaged over the days of the survey, as a series of one."""
-        days = solution.course.feed(f"{self.name} days", np.arange(self.first, self.last + 1))
+        days = solution.course.feed(f"{self.name} days", np.arange(self.first, self.last + 1) - solution.grid.days[0])
         return self.positive(solution, self.detectable(solution)[..., days].mean(axis=-1, keepdims=True))
 
     def log_density(self, expected: np.ndarray) -> np.ndarray:

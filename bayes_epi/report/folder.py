@@ -15,7 +15,7 @@ from bayes_epi.report.context import ReportContext
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.files import write_text
 
-_OPTIONAL = ("readings", "comparisons", "sweeps", "checks")
+_OPTIONAL = ("readings", "comparisons", "sweeps", "checks", "extinction")
 """Tables that are written only if they have rows."""
 _TABLES = ("bands", "differences", "peaks", "thresholds", "theory", *_OPTIONAL)
 DETAILS = "identifiability"

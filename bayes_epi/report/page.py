@@ -12,12 +12,24 @@ from bayes_epi.inference.fit_file import Result
 from bayes_epi.report import diagram
 from bayes_epi.report.context import ReportContext
 from bayes_epi.report.plot import Plot
-from bayes_epi.report.sections import answer, basis, checks, fit, hidden, method, outlook, priors, published, theory
+from bayes_epi.report.sections import (
+    answer,
+    basis,
+    checks,
+    extinction,
+    fit,
+    hidden,
+    method,
+    outlook,
+    priors,
+    published,
+    theory,
+)
 from bayes_epi.runtime import formatting
 
 
 def render(context: ReportContext) -> str:
-    sections = (answer, basis, checks, fit, hidden, method, outlook, priors, published, theory)
+    sections = (answer, basis, checks, extinction, fit, hidden, method, outlook, priors, published, theory)
     return fill(
         "report.html.jinja",
         context.result,

@@ -39,6 +39,7 @@ def final_state(model: Definition, setting: Setting, count: int, past: Grid, tol
         return {}
     strata = setting(np.arange(1))[0].rules.strata
     quantities = {name: symbol(name) for name in model.states} | dict(model.outputs)
+    spreading = spread.spreading if (spread := infection(model)) else ()
     found = {name: np.full((len(strata.views), count), np.nan) for name in quantities}
 
     def run(index: np.ndarray, days: int, steps: int) -> Solution:
@@ -64,7 +65,8 @@ def final_state(model: Definition, setting: Setting, count: int, past: Grid, tol
         shares = totals(solution)
         still = np.abs(shares[..., 2] - shares[..., 1]).max(axis=0) < 1e-11
         # A tiny outbreak can stand almost still and yet be about to grow.
-        ended = still & ~(values["R_t"][-1, :, 2] > 1)
+        gone = ~np.any([solution.states[name][..., 2] for name in spreading], axis=(0, 1))
+        ended = still & (~(values["R_t"][-1, :, 2] > 1) | gone)
         for name in quantities:
             found[name][:, index[ended]] = values[name][:, ended, 2]
         return index[~(ended | solution.failed)]

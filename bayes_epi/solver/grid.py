@@ -48,6 +48,11 @@ class Grid:
         return Clock.at(self.nodes[self.keep])
 
     @cached_property
+    def days(self) -> np.ndarray:
+        """The kept times as integers, of a grid that keeps whole days."""
+        return self.kept.times.astype(np.int64)
+
+    @cached_property
     def middles(self) -> Clock:
         """Halfway from each kept time to the next."""
         times = (self.kept.times[:-1] + self.kept.times[1:]) / 2

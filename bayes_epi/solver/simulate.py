@@ -10,16 +10,17 @@ import xarray as xr
 from bayes_epi.model.clock import Clock
 from bayes_epi.model.definition import Definition
 from bayes_epi.model.events import events_of
-from bayes_epi.model.expression_values import evaluate
+from bayes_epi.model.expression_values import EVERY, evaluate
 from bayes_epi.model.expressions import symbol
 from bayes_epi.model.parameters import Course
 from bayes_epi.model.reproduction import all_susceptible, reproduction
 from bayes_epi.model.scales import beyond
 from bayes_epi.model.schedules.calendar import SLACK
+from bayes_epi.runtime.arrays import over_time
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, explain_failure, solve
-from bayes_epi.solver.stochastic import run_events
+from bayes_epi.solver.stochastic import in_whole_persons, run_events
 
 TOLERANCE = 1e-6
 MAX_STEPS = 1_000_000
@@ -27,6 +28,7 @@ MAX_STEPS = 1_000_000
 _STEPS_A_DAY = 16
 """Of a stochastic run whose parameters move smoothly. It holds each through a step."""
 _MOST_VALUES = 200_000_000
+_MOST_PERSONS = 2.0**53
 _RUN = "the run"
 """Stands for the dimension "run" while a model's own names may hold that."""
 
@@ -50,13 +52,16 @@ def simulate_events(
 ) -> xr.Dataset:
     """The same for so many runs in whole persons, with the `seed` and any `notes` as attributes too."""
     grid = _grid_to(model, course, start, times, _STEPS_A_DAY)
-    stages = grid.stages
-    varying = (np.ravel(course.path(name, stages)) for name in model.parameters if course.rules.varies(name))
+    varying = (np.ravel(course.path(name, grid.stages)) for name in model.parameters if course.rules.varies(name))
     if not any(np.ptp(path.reshape(-1, 3), axis=1).any() for path in varying):
         grid = _grid_to(model, course, start, times, 1)
     if runs * len(grid.keep) * course.rules.strata.count * (len(model.states) + len(model.outputs)) > _MOST_VALUES:
         raise InputError(f"runs: at most {_MOST_VALUES:,} values can be kept. Ask for fewer runs, or fewer times.")
-    found = _as_dataset(run_events(model, course, initial, grid, method, runs, seed), initial, times)
+    _check_whole(model, initial, course)
+    seeds, ones = np.random.default_rng(seed).integers(2**63, size=runs), course.own(EVERY)
+    first = in_whole_persons(model, {name: over_time(x * ones) for name, x in initial.items()}, seeds, len(ones))
+    solution = run_events(model, course, {n: x[..., 0] for n, x in first.items()}, grid, seeds, method, strict=True)
+    found = _as_dataset(solution, initial, times)
     if "run" in found:
         raise InputError('Stochastic results use the name "run", which the model has too. Rename that.')
     return (
@@ -64,6 +69,13 @@ def simulate_events(
         .assign_coords(run=np.arange(runs))
         .assign_attrs(seed=seed, notes=list(events_of(model).notes))
     )
+
+
+def _check_whole(model: Definition, initial: Mapping[str, np.ndarray], course: Course) -> None:
+    for name in model.file.compartments.keys() - model.file.not_persons.keys():
+        people = np.ravel(sum(initial[part] for part in model.unfold([name])) * course.own(EVERY))
+        for value in people[(np.abs(people - np.round(people)) > 1e-9 * (1 + people)) | (people > _MOST_PERSONS)]:
+            raise InputError(f"initial: {name} is {value:g}, and a stochastic run needs a whole number of persons.")
 
 
 def _as_dataset(solution: Solution, initial: Mapping[str, np.ndarray], times: np.ndarray) -> xr.Dataset:

@@ -11,7 +11,12 @@ from bayes_epi.study.priors import Given
 from bayes_epi.study.unknowns import given_to
 
 type Draws = Mapping[str, np.ndarray]
-"""Values of the unknowns, with draws along the first axis."""
+"""Values of the unknowns, with draws along the first axis. It may hold SEEDS and PATHS too."""
+
+SEEDS = "the seed of the run"
+"""Draws that have these are solved in whole persons, wherever their course is not yet settled."""
+PATHS = "the path of the run"
+"""[draw, state, stratum, day]: the course in whole persons that a particle filter has drawn."""
 
 
 def stream(seed: int, purpose: str) -> np.random.Generator:
@@ -31,23 +36,34 @@ def draw_prior(plan: Plan, count: int, seed: int, check: Callable[[str, Given], 
         if check:
             check(name, given)
         draws[name] = prior.draw(count, stream(seed, f"prior of {name}"), given)
-    return draws
+    return with_seeds(plan, draws, seed, count) if plan.is_exact else draws
+
+
+def with_seeds(plan: Plan, draws: Draws, seed: int, count: int | None = None) -> Draws:
+    """The draws, ready to be solved in whole persons if the study is."""
+    seeds = stream(seed, "runs").integers(2**63, size=count or count_of(draws))
+    return {SEEDS: seeds, **draws} if plan.whole_persons else draws
+
+
+def unknowns_in(draws: Draws) -> Draws:
+    """The draws without any seeds and paths."""
+    return {name: values for name, values in draws.items() if name not in (SEEDS, PATHS)}
 
 
 def extend_walks(plan: Plan, draws: Draws, last_day: int, seed: int | None) -> Draws:
-    """The draws, with fresh innovations that carry each random walk on to `last_day`. Without a seed they are 0."""
+    """The draws, with fresh innovations that carry each random walk on to `last_day`, and with any SEEDS.
+
+    Without a `seed` the innovations are 0.
+    """
     extended = dict(draws)
     for name, schedule in plan.rules.schedules.items():
         if moves := schedule.moves(last_day):
             fitted, rng = draws[innovations(name)], stream(seed or 0, f"future of {name}")
             # Knot by knot, so that a longer forecast continues a shorter one.
             shape = (max(0, moves.count - fitted.shape[-1]), *fitted.shape[:-1])
-            if seed is None:
-                fresh = np.zeros(shape)
-            else:
-                fresh = rng.standard_t(moves.nu, shape) if moves.nu else rng.standard_normal(shape)
+            fresh = np.zeros(shape) if seed is None else moves.draw(shape, rng)
             extended[innovations(name)] = np.concatenate([fitted, np.moveaxis(fresh, 0, -1)], -1)
-    return extended
+    return extended if seed is None else with_seeds(plan, extended, seed)
 
 
 def count_of(draws: Draws) -> int:

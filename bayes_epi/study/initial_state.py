@@ -16,9 +16,11 @@ from bayes_epi.runtime.arrays import Array, Feed, as_is
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, explain_failure, solve
+from bayes_epi.study.draws import PATHS, SEEDS, unknowns_in
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.tables.scenarios import BASELINE
 from bayes_epi.study.unknowns import arranged
+from bayes_epi.study.whole_persons import first_day, go_on, smooth_days
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +31,30 @@ class InitialState:
     course: Course
     initial: Mapping[str, Array]
     growth_rate: Array | None
+    seeds: np.ndarray | None = None
+    paths: np.ndarray | None = None
+    """See SEEDS and PATHS in draws.py."""
 
     def solve(self, grid: Grid) -> Solution:
-        return solve(self.plan.model, self.course, self.initial, grid)
+        model, course, seeds = self.plan.model, self.course, self.seeds
+        if seeds is None:
+            return solve(model, course, self.initial, grid)
+        changes = [change for listed in course.rules.changes.values() for change in listed]
+        if not self.plan.is_exact:
+            past = smooth_days(model, course, self.initial, seeds, grid, self.plan.last_day)
+        elif self.paths is None or not all(change.dated for change in changes):
+            past = first_day(model, course, self.initial, seeds)
+        else:
+            # A path holds for a scenario only until that changes something.
+            days = int(min([self.paths.shape[-1], *(change.start + 1 for change in changes)]))
+            past = {name: self.paths[:, i, :, :days].swapaxes(0, 1) for i, name in enumerate(model.states)}
+        return go_on(model, course, past, seeds, grid)
 
     def explain_failure(self, grid: Grid) -> str:
         if self.growth_rate is not None and any(np.isnan(value).any() for value in self.initial.values()):
             return "[growth] has no solution, as when the outbreak would shrink faster than a compartment empties"
+        if self.plan.is_exact:
+            return "a run in whole persons meets a negative compartment, or a rate that is undefined or too fast"
         return explain_failure(self.plan.model, self.course, self.initial, grid)
 
 
@@ -43,7 +62,7 @@ def initialise(
     plan: Plan, unknowns: Mapping[str, Array], scenario: str = BASELINE, feed: Feed = as_is, frozen: float = math.inf
 ) -> InitialState:
     """The parameters and the first state for these values of the unknowns. After day `frozen` no parameter moves."""
-    values = {name: arranged(plan.priors[name], value, len(plan.strata)) for name, value in unknowns.items()}
+    values = {name: arranged(plan.priors[name], x, len(plan.strata)) for name, x in unknowns_in(unknowns).items()}
     start, rate = plan.initial, None
     initial: dict[str, Array] = dict.fromkeys(plan.model.states, np.float64(0))
     if start.growth:
@@ -57,7 +76,7 @@ def initialise(
     initial |= {name: evaluate(formula, course.own) for name, formula in start.given.items()}
     if start.rest:
         initial[start.rest] = course.own("population") - sum(initial[name] for name in plan.model.people)
-    return InitialState(plan, course, initial, rate)
+    return InitialState(plan, course, initial, rate, unknowns.get(SEEDS), unknowns.get(PATHS))
 
 
 def check_ranges(plan: Plan, initial_state: InitialState, source: str) -> None:

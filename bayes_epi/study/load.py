@@ -77,6 +77,15 @@ def least_squares_plan(plan: Plan) -> Plan:
     return _changed(plan, ({"stochastic": False} if plan.file.stochastic else {}) | plan.file.least_squares.settings)
 
 
+def exact_plan(plan: Plan) -> Plan:
+    """The plan of the same study in whole persons from its first day."""
+    if plan.is_exact:
+        return plan
+    exact = _changed(plan, {"stochastic.exact": True})
+    check_population(initialise(exact, draw_prior(exact, 100, 0)))
+    return exact
+
+
 def _changed(plan: Plan, settings: Mapping[str, Any]) -> Plan:
     if not settings:
         return plan

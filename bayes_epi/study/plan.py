@@ -69,12 +69,19 @@ class Plan:
     immunity: Immunity | None
     dated: frozenset[str]
     """The names whose values are dates, as days since the start."""
+    whole_persons: bool
+    """Whether forecasts go on in whole persons."""
     remarks: tuple[str, ...] = ()
     """Notes on how the study was drafted, which its document no longer shows."""
 
     @property
     def strata(self) -> Strata:
         return self.rules.strata
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the outbreak is in whole persons from its first day."""
+        return bool(self.file.stochastic and self.file.stochastic.exact)
 
     @property
     def calendar(self) -> list[str]:
@@ -88,6 +95,14 @@ class Plan:
     def check_scenario(self, scenario: str) -> None:
         if scenario not in self.scenarios:
             raise InputError(f'There is no scenario "{scenario}". {suggest(scenario, self.scenarios)}')
+
+    def check_smooth(self, need: str) -> None:
+        """Refuse an outbreak in whole persons. `need` is the start of a sentence that says what it lacks."""
+        if self.is_exact:
+            raise InputError(
+                f"{self.origin}: {need}, which an outbreak in whole persons (stochastic.exact, or the sampler pmmh) "
+                "does not have. Use stochastic = true with the sampler nuts."
+            )
 
     def describe(self, name: str) -> tuple[str, str]:
         """The meaning and the unit of a name, as its prior or else the model gives them."""
@@ -242,7 +257,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
     initial = InitialConditions(given, rest, linearise(names, rules, given, rest, growth) if growth else None)
     plan = Plan(
         origin=origin,
-        file=file.model_copy(update={"priors": names.priors}),
+        file=file.model_copy(update={"priors": names.priors, "stochastic": stochastic.entry}),
         records=records,
         table=table,
         model=stochastic.model,
@@ -252,7 +267,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         bounded=tuple(names.bounded),
         must_share=tuple(names.must_share),
         initial=initial,
-        observations=observations,
+        observations=tuple(stochastic.thinned(each, rules, last_day) for each in observations),
         surveys=surveys,
         comparisons=comparisons,
         scenarios=scenarios,
@@ -261,6 +276,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         on_inputs=(*doubts_on(names, names.date(last_report)), *stochastic.notes),
         immunity=read_immunity(names, rules, given),
         dated=frozenset(names.dates),
+        whole_persons=stochastic.whole_persons,
     )
     check_analyses(names, plan.banded, scenarios, limits)
     return plan

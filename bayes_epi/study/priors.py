@@ -49,6 +49,8 @@ class Prior:
     """Further arguments, which depend on other unknowns."""
     replaced_within: Limits | None = None
     """If the fit had another prior in its place, which was set in PyMC: the range of the unknown."""
+    shocks: bool = False
+    """Whether its values are the chance in a flow. Summaries leave them out, and they are judged together."""
 
     @property
     def stands_alone(self) -> bool:

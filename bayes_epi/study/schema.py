@@ -30,6 +30,7 @@ from bayes_epi.runtime.documents import (
 
 MAX_DAYS = 10_000
 MAX_TESTED = 10_000_000
+MAX_PARTICLES = 1_000_000
 MAX_STRATA, MAX_DRAWS = 5000, 4_000_000
 
 _listed = BeforeValidator(lambda entry: entry if isinstance(entry, list) else [entry])
@@ -466,9 +467,17 @@ class BacktestEntry(Schema):
 class StochasticEntry(Schema):
     """The table [stochastic]: chance in the flows."""
 
-    every: int = Field(3, ge=1, le=366)
+    every: int | None = Field(None, ge=1, le=366)
     demographic: bool | Labels = True
     environmental: Annotated[list[str], _listed] = []
+    exact: bool = False
+    particles: int | None = Field(None, ge=10, le=MAX_PARTICLES)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.exact and self.demographic is not True:
+            raise TableError("in whole persons every flow has its chance, so demographic must be true")
+        return self
 
 
 class SyntheticEntry(Schema):
@@ -481,6 +490,11 @@ class SyntheticEntry(Schema):
 def _switched(value: Any) -> Any:
     """true stands for a table of defaults, and false for none."""
     return {} if value is True else None if value is False else value
+
+
+_WITH_NOISE = {"adaptation": "diag", "tune": 250, "draws": 500, "most_draws": 4000, "most_target_accept": 0.99}
+"""The defaults of [sampler] with [stochastic]. A draw costs more, so chains start short and go on as they need to.
+Among hundreds of shocks, adapting a low-rank mass matrix would take longer than all the gradients."""
 
 
 class StudyFile(Schema):
@@ -517,12 +531,11 @@ class StudyFile(Schema):
 
     @model_validator(mode="before")
     @classmethod
-    def _diagonal_for_noise(cls, keys: Any) -> Any:
-        """With hundreds of shocks, adapting a low-rank mass matrix takes longer than all the gradients."""
+    def _sampler_for_noise(cls, keys: Any) -> Any:
         if (
             isinstance(keys, dict)
             and _switched(keys.get("stochastic")) is not None
             and isinstance(keys.get("sampler", {}), dict)
         ):
-            return keys | {"sampler": {"adaptation": "diag"} | keys.get("sampler", {})}
+            return keys | {"sampler": _WITH_NOISE | keys.get("sampler", {})}
         return keys

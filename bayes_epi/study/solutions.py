@@ -39,7 +39,7 @@ def log_prior(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
     return {
         name: prior.log_density(draws[name], given_to(prior, draws, plan.priors, plan.strata))
         for name, prior in plan.priors.items()
-        if not prior.replaced_within
+        if name in draws and not prior.replaced_within
     }
 
 

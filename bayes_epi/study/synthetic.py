@@ -15,7 +15,7 @@ from bayes_epi.solver.simulate import solve_accurately
 from bayes_epi.study.columns import Columns, read_strata
 from bayes_epi.study.draws import extend_walks, stream
 from bayes_epi.study.initial_state import initialise
-from bayes_epi.study.layers import overlay
+from bayes_epi.study.layers import apply_settings, overlay
 from bayes_epi.study.plan import make_plan
 from bayes_epi.study.schema import MAX_DAYS, StudyFile
 from bayes_epi.study.solutions import expected_observations, levels
@@ -58,7 +58,8 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
         for name, key in pending.items()
     }
     known = overlay(document, {"parameters": dict(recipe.truth), "surveys": stand_ins, "data": {"until": False}})
-    plan = make_plan(known, pd.DataFrame(cells, dates), origin)
+    if (plan := make_plan(known, pd.DataFrame(cells, dates), origin)).whole_persons:
+        plan = make_plan(apply_settings(known, {"stochastic.exact": True}), plan.records, origin)
     draws = {}
     for name, prior in plan.priors.items():
         if not prior.dims or not prior.dims[-1][0].endswith("_index"):
@@ -68,7 +69,10 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
 
     horizon = max(plan.last_day, plan.last_report + file.forecast.days)
     initial_state = initialise(plan, extend_walks(plan, draws, horizon, recipe.seed))
-    solution = solve_accurately(plan.model, initial_state.course, initial_state.initial, Grid.daily(horizon, 1))
+    if not plan.is_exact:
+        solution = solve_accurately(plan.model, initial_state.course, initial_state.initial, Grid.daily(horizon, 1))
+    elif (solution := initial_state.solve(Grid.daily(horizon, 1))).failed.any():
+        raise InputError(f"{place}: {initial_state.explain_failure(solution.grid)}.")
     expected = {name: np.atleast_2d(mean) for name, mean in expected_observations(plan, solution).items()}
     for each in plan.observations:
         drawn = each.noise.draw(

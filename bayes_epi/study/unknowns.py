@@ -61,7 +61,7 @@ def read_unknowns(
         if moves := schedule.moves(last_day):
             family = ("StudentT", {"nu": moves.nu}) if moves.nu else ("Normal", {})
             dims = (*(each if moves.separate else ()), _index(innovations(name), moves.count))
-            priors[innovations(name)] = Prior(*family, dims=dims)
+            priors[innovations(name)] = Prior(*family, dims=dims, shocks=moves.shocks)
     for observation in observations:
         if observation.weekday_sd:
             priors[observation.contrasts] = Prior("Normal", {}, dims=(_index(observation.contrasts, 6),))

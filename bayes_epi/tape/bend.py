@@ -35,8 +35,8 @@ class Bend:
 
     def from_inputs(self, y: np.ndarray) -> np.ndarray:
         """Of one point, found one after another."""
-        z = np.zeros(len(y))
-        for i in range(len(y)):
+        z = y.copy()
+        for i in np.flatnonzero(self.shifts.any(axis=0)):
             z[i] = y[i] - self.products(z) @ self.shifts[:, i]
         return z
 
@@ -46,11 +46,14 @@ class BentRunner:
 
     def __init__(self, runner: Runner, bend: Bend) -> None:
         (count, size), width = bend.shifts.shape, bend.factors.shape[1]
-        shifts = (np.array(each, order="C") for each in (bend.shifts, bend.shifts.T))
+        first = int(bend.shifts.any(axis=0).argmax())  # the coordinates before it stay as they are
+        shifts = (np.array(each, order="C") for each in (bend.shifts[:, first:], bend.shifts[:, first:].T))
         # The header holds only their addresses, so the arrays must live as long as it does.
         self._runner, self._arrays = runner, (np.array(bend.factors, np.int64), *shifts, np.zeros(4 * size + count + 2))
         places = [array.ctypes.data for array in self._arrays]
-        self.header = np.array([runner.entry.address, runner.header.ctypes.data, count, *places, width], dtype=np.int64)
+        self.header = np.array(
+            [runner.entry.address, runner.header.ctypes.data, count, *places, width, first], dtype=np.int64
+        )
         self.entry, runner.header[TASK] = _compiled(), FORWARDS + BACKWARDS
         self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(self.entry.address)
         self._point, self._gradient, self._value = buffers = np.zeros(size), np.zeros(size), np.zeros(1)
@@ -74,24 +77,24 @@ def _compiled() -> Any:
 
 def _entry(length: int, point: Any, gradient: Any, value: Any, user_data: Any) -> int:
     """Both products with the matrix add multiples of its rows, which the compiler can do several entries at a time."""
-    header = carray(user_data, 8, np.int64)
+    header = carray(user_data, 9, np.int64)
     size = np.int64(length)
-    count, width = header[2], header[7]
+    count, width, first = header[2], header[7], header[8]
     factors = carray(pointer(header[3]), (count, width), np.int64)
-    shifts = carray(pointer(header[4]), (count, size), np.float64)
-    transposed = carray(pointer(header[5]), (size, count), np.float64)
+    shifts = carray(pointer(header[4]), (count, size - first), np.float64)
+    transposed = carray(pointer(header[5]), (size - first, count), np.float64)
     scratch = carray(pointer(header[6]), 4 * size + count + 2, np.float64)
     y, y_bar, z = scratch[:size], scratch[size : 2 * size], scratch[2 * size : 3 * size + 1]
     z_bar, bars = scratch[3 * size + 1 : 4 * size + 2], scratch[4 * size + 2 :]
     for i in range(size):
         y[i] = z[i] = point[i]
-    z[size] = 1.0
+    z[size], moved = 1.0, y[first:]
     for t in range(count):
         product, row = 1.0, shifts[t]
         for k in range(width):
             product *= z[factors[t, k]]
-        for i in range(size):
-            y[i] += product * row[i]
+        for i in range(len(row)):
+            moved[i] += product * row[i]
     # The tape writes its value into the last slot of z_bar, which nothing reads as a derivative.
     places = (size, header[6], header[6] + 8 * size, header[6] + 8 * (4 * size + 1), header[1])
     if call_entry(header[0], places):
@@ -100,8 +103,9 @@ def _entry(length: int, point: Any, gradient: Any, value: Any, user_data: Any) -
     for t in range(count):
         bars[t] = 0.0
     for i in range(size):
-        z_bar[i] = bar = y_bar[i]
-        row = transposed[i]
+        z_bar[i] = y_bar[i]
+    for i in range(len(transposed)):
+        bar, row = y_bar[first + i], transposed[i]
         for t in range(count):
             bars[t] += bar * row[t]
     for t in range(count):

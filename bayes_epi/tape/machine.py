@@ -63,6 +63,8 @@ SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidpt
 """nutpie's: (length, point, gradient, value, header) -> 0, or above 0 for a point to reject."""
 
 _inner = njit(error_model="numpy", **INNER, **UNCOUNTED)
+# Free to add in any order, and so in the vector units. Inlined, so that a fresh and a cached copy round alike.
+_summing = njit(error_model="numpy", fastmath={"contract", "reassoc"}, forceinline=True, **INNER, **UNCOUNTED)
 
 
 @intrinsic
@@ -311,6 +313,23 @@ def _backwards(code: np.ndarray, args: np.ndarray, notes: np.ndarray, v: np.ndar
                     g[a[i]] += w * _derivative(do, v[a[i]], out[i])
 
 
+@_summing
+def _add_rows(matrix: np.ndarray, weights: np.ndarray, total: np.ndarray) -> None:
+    for j in range(len(matrix)):
+        weight, row = weights[j], matrix[j]
+        for i in range(len(row)):
+            total[i] += weight * row[i]
+
+
+@_summing
+def _dot_rows(matrix: np.ndarray, vector: np.ndarray, products: np.ndarray) -> None:
+    for j in range(len(matrix)):
+        total, row = 0.0, matrix[j]
+        for i in range(len(row)):
+            total += row[i] * vector[i]
+        products[j] = total
+
+
 def _entry(length: int, point: Any, gradient: Any, value: Any, user_data: Any) -> int:
     """The weighted sum of the outputs, and its gradient. After two integers, the header has each array's address
     and length."""
@@ -335,9 +354,7 @@ def _entry(length: int, point: Any, gradient: Any, value: Any, user_data: Any) -
             v[i] = point[i]
         for i in range(size if len(pieces) else 0):
             v[i] = pieces[piece, 0, i] + s * (pieces[piece, 1, i] + s * (pieces[piece, 2, i] + s * pieces[piece, 3, i]))
-        for j in range(len(across)):
-            for i in range(size):
-                v[i] += point[j + 1] * across[j, i]
+        _add_rows(across, carray(point, size)[1:], v)
         _forwards(code, args, notes, v)
     total = 0.0
     for k in range(len(outputs)):
@@ -359,11 +376,7 @@ def _entry(length: int, point: Any, gradient: Any, value: Any, user_data: Any) -
             for i in range(size):
                 slope += g[i] * (pieces[piece, 1, i] + s * (2 * pieces[piece, 2, i] + 3 * s * pieces[piece, 3, i]))
             gradient[0] = ruler[0] * slope
-        for j in range(len(across)):
-            slope = 0.0
-            for i in range(size):
-                slope += g[i] * across[j, i]
-            gradient[j + 1] = slope
+        _dot_rows(across, g, carray(gradient, size)[1:])
     if abs(total) < math.inf:
         return 0
     header[REJECTED] += 1

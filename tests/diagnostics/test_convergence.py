@@ -7,6 +7,7 @@ import xarray as xr
 from bayes_epi.diagnostics.convergence import judge
 from bayes_epi.diagnostics.summary import summarise
 from bayes_epi.inference.samplers import SAMPLERS
+from bayes_epi.study.priors import Prior
 
 DRAWS = np.random.default_rng(0).normal(size=(4, 1000))
 BEST = {"weight": 0.7, "starts": 30, "values": {"phi": 0.1}}
@@ -14,7 +15,7 @@ RIVAL = {"weight": 0.3, "log_weight": np.log(0.3), "differs_in": "phi", "values"
 
 
 def verdict(draws=DRAWS, divergences=0, modes=(BEST,), change=0.01):
-    summary = summarise(xr.Dataset({"phi": (("chain", "draw"), draws)}), {"phi"})
+    summary = summarise(xr.Dataset({"phi": (("chain", "draw"), draws)}), {"phi": Prior("Uniform", {})})
     stats = xr.Dataset({"diverging": ("draw", np.arange(draws.size) < divergences), "lp": ("draw", draws.ravel())})
     solver = {"max_log_likelihood_change": change, "steps_per_day": 1, "failed_prior_draws": 0}
     return judge(SAMPLERS["nuts"], summary, stats, {"modes": modes, "solver": solver})

@@ -15,7 +15,7 @@ _STRETCH = 2.0
 
 def caution(fit: FinishedFit) -> str | None:
     plan, grid = fit.plan, fit.grid
-    if fit.is_best_fit:
+    if fit.is_best_fit or plan.is_exact:
         return None
     around = {}
     for name, values in spread_sample(fit.draws, 200).items():

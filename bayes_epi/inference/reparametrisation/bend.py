@@ -34,8 +34,7 @@ def fit_bend(bent: Callable[[Bend], Function], size: int, leads: int, rng: np.ra
     top, trial = (plain := bent(nothing))(np.zeros(size))[0], rng.standard_normal((100, size))
 
     def miss(bend: Bend) -> float:
-        function = bent(bend)
-        return float(np.sort([abs(top - function(z)[0] - z @ z / 2) for z in trial])[80])
+        return gap_from_normal(bent(bend), top, trial)
 
     bend = best = turning = _turning(plain, size, leads)
     least, points = miss(turning), list[np.ndarray]()
@@ -56,6 +55,11 @@ def fit_bend(bent: Callable[[Bend], Function], size: int, leads: int, rng: np.ra
         if number and least < _CLOSE:
             break
     return best if least < miss(nothing) / 2 else None
+
+
+def gap_from_normal(function: Function, top: float, trial: np.ndarray) -> float:
+    """How near four in five of these points are to the log-density of a standard normal whose peak is `top`."""
+    return float(np.sort([abs(top - function(z)[0] - z @ z / 2) for z in trial])[len(trial) * 4 // 5])
 
 
 def _with_polynomial(turning: Bend, terms: list[tuple[int, ...]], points: np.ndarray, leads: int) -> Bend:
@@ -82,14 +86,19 @@ def _turning(function: Function, size: int, leads: int) -> Bend:
 
 def _changes(function: Function, size: int, leads: int) -> np.ndarray:
     """For each lead, the derivative of the curvature in the other coordinates."""
-    axes = np.eye(size)
+    return np.array([change_of_curvature(function, axis, slice(leads, size)) for axis in np.eye(leads, size)])
+
+
+def change_of_curvature(function: Function, axis: np.ndarray, among: slice) -> np.ndarray:
+    """The derivative along `axis`, at 0, of the matrix of curvatures `among` some coordinates."""
+    steps = 1e-3 * np.eye(len(axis))[among]
 
     def curvature(point: np.ndarray) -> np.ndarray:
         slope = function(point)[1]
-        rows = np.array([slope - function(point + 1e-3 * axis)[1] for axis in axes[leads:]]) / 1e-3
-        return (rows[:, leads:] + rows[:, leads:].T) / 2
+        rows = np.array([slope - function(point + step)[1] for step in steps]) / 1e-3
+        return (rows[:, among] + rows[:, among].T) / 2
 
-    return np.array([(curvature(0.01 * axis) - curvature(-0.01 * axis)) / 0.02 for axis in axes[:leads]])
+    return (curvature(0.01 * axis) - curvature(-0.01 * axis)) / 0.02
 
 
 def _best_given(function: Function, lead: np.ndarray, size: int) -> tuple[float, np.ndarray]:

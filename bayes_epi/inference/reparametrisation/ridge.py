@@ -6,6 +6,7 @@ is a shear, whose Jacobian is constant: however poor the crest, the posterior th
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import interpolate, optimize
@@ -13,11 +14,13 @@ from scipy import interpolate, optimize
 from bayes_epi.inference.density import Density
 from bayes_epi.inference.modes import RIVAL, Function, Mode, chain_starts, climb
 from bayes_epi.inference.reparametrisation.bend import fit_bend, widening
+from bayes_epi.inference.reparametrisation.flatten import flatten
 from bayes_epi.tape.bend import Bend, BentRunner
 from bayes_epi.tape.program import Runner, Shear
 
 _MOST_UNKNOWNS = 200
-"""With more, changing coordinates would cost as much as the model."""
+"""With more, changing coordinates would cost as much as the model; unless they are shocks, which make it dearer."""
+_MOST_FOR_BEND = 600
 _MOST_FOR_CREST = 100
 """With more, a bend does without the crest, which would take longer to find than it saves."""
 _SPACING, _MOST_KNOTS, _DEPTH = 0.5, 24, 10.0
@@ -61,19 +64,39 @@ class Reparametrisation:
 
 
 def reparametrise(density: Density, mode: Mode, rng: np.random.Generator) -> Reparametrisation:
+    if density.shocks.any():
+        return _with_shocks(density, mode, rng)
     if not mode.converged or density.size > _MOST_UNKNOWNS:
         return Reparametrisation()
-    leads = _leads(function := density.function(), mode)
+    leads = _leads(function := density.function(), mode, density.shocks)
     if len(leads) > 1 and (found := _middle(density, mode, leads)):
         tilted, middle = found
-        shear = _shear(middle, there := _leads(tilted, middle), tilted if density.size <= _MOST_FOR_CREST else None)
-        if len(there) > 1 and (
-            bend := fit_bend(
-                lambda bend: Reparametrisation(shear, bend).function(density), density.size, len(there), rng
-            )
-        ):
-            return Reparametrisation(shear, bend)
-    return Reparametrisation(_shear(mode, dict([next(iter(leads.items()))]), function))
+        if len(there := _leads(tilted, middle, density.shocks)) > 1 and (bent := _bent(density, *found, there, rng)):
+            return bent
+    return Reparametrisation(_shear(mode, _first(leads), function))
+
+
+def _with_shocks(density: Density, mode: Mode, rng: np.random.Generator) -> Reparametrisation:
+    """The joint mode favours whatever lets small shocks do much, such as a large volatility, so it is always left."""
+    function: Function = density.function()
+    if mode.converged:
+        function, mode = _middle(density, mode, _leads(function, mode, density.shocks)) or (function, mode)
+    leads = _leads(function, mode, density.shocks)
+    if len(leads) > 2 and density.size <= _MOST_FOR_BEND and (bent := _bent(density, function, mode, leads, rng)):
+        return bent
+    return Reparametrisation(*flatten(density, _shear(mode, _first(leads), function), rng))
+
+
+def _bent(
+    density: Density, tilted: Function, middle: Mode, leads: dict[int, np.ndarray], rng: np.random.Generator
+) -> Reparametrisation | None:
+    shear = _shear(middle, leads, tilted if density.size <= _MOST_FOR_CREST else None)
+    bend = fit_bend(lambda bend: Reparametrisation(shear, bend).function(density), density.size, len(leads), rng)
+    return Reparametrisation(shear, bend) if bend else None
+
+
+def _first(leads: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    return dict([next(iter(leads.items()))])
 
 
 def _middle(density: Density, mode: Mode, leads: dict[int, np.ndarray]) -> tuple[Function, Mode] | None:
@@ -93,18 +116,19 @@ def _middle(density: Density, mode: Mode, leads: dict[int, np.ndarray]) -> tuple
             return None
         if np.abs(slopes).max() < _TILT:
             break
-        leads = _leads(tilted, middle)
+        leads = _leads(tilted, middle, density.shocks)
     return tilted, middle
 
 
-def _leads(function: Function, mode: Mode) -> dict[int, np.ndarray]:
-    """The unknowns along which the ridge curves most, each with those before it held.
+def _leads(function: Function, mode: Mode, shocks: np.ndarray) -> dict[int, np.ndarray]:
+    """The unknowns along which the ridge curves most, each with those before it held. `shocks` do not lead.
 
     For each, how every unknown moves on the straight ridge when that one moves by its sd.
     """
     covariance, size, leads = (mode.axes / mode.curvatures) @ mode.axes.T, len(mode.point), dict[int, np.ndarray]()
-    while len(leads) < max(1, min(_MOST_LEADS, size - 1)):
-        lines = {i: covariance[i] / np.sqrt(covariance[i, i]) for i in range(size) if i not in leads}
+    candidates = np.flatnonzero(~shocks).tolist() or [0]
+    while len(leads) < max(1, min(_MOST_LEADS, size - 1, len(candidates))):
+        lines = {i: covariance[i] / np.sqrt(covariance[i, i]) for i in candidates if i not in leads}
         falls = {
             i: sum(mode.log_density - function(mode.point + way * line)[0] for way in (-1.5, 1.5))
             for i, line in lines.items()
@@ -140,7 +164,10 @@ def _shear(mode: Mode, leads: dict[int, np.ndarray], function: Function | None =
 
 def _crest(function: Function, mode: Mode, step: np.ndarray, across: np.ndarray) -> list[np.ndarray]:
     """The highest points across the ridge, from the mode outwards. There are at least two."""
-    points = [mode.point]
+    points, many = [mode.point], len(across) > _MOST_FOR_CREST / 2
+    # BFGS multiplies whole matrices at each step.
+    method: dict[str, Any] = {"method": "L-BFGS-B" if many else "BFGS"}
+    method["options"] = {"gtol": 0.02 if many else 1e-3, "maxiter": 100}
     while len(points) <= _MOST_KNOTS:
         guess = points[-1] + step
         if len(points) == 1 and not (len(across) and np.isfinite(function(guess)[0])):
@@ -153,9 +180,7 @@ def _crest(function: Function, mode: Mode, step: np.ndarray, across: np.ndarray)
             return (-value if np.isfinite(value) else 100 - floor), -across @ gradient
 
         with np.errstate(all="ignore"):
-            found = optimize.minimize(
-                cost, np.zeros(len(across)), jac=True, method="BFGS", options={"gtol": 1e-3, "maxiter": 100}
-            )
+            found = optimize.minimize(cost, np.zeros(len(across)), jac=True, **method)
         points.append(guess + found.x @ across)
         step = points[-1] - points[-2]
         if -found.fun < mode.log_density - _DEPTH:

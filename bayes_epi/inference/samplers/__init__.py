@@ -6,6 +6,7 @@ from bayes_epi.runtime.registry import collect
 _NAMES = (
     "nuts",
     "smc",
+    "pmmh",
     "least-squares",
 )
 SAMPLERS: dict[str, Method] = collect(__name__, "SAMPLER", _NAMES)

@@ -58,24 +58,18 @@ class Chains:
 
 
 class Method(ABC):
-    """A way to fit a study. One that is not a `Sampler` gives one best fit, with no uncertainty."""
+    """A way to fit a study. One that is not a `PosteriorMethod` gives one best fit, with no uncertainty."""
 
     @abstractmethod
     def describe(self, diagnostics: Diagnostics) -> str:
         """Its own figures for the verdict. A sampler gives a clause, which stands between the ESS and the modes."""
 
 
-class Sampler(Method):
-    """A way to draw from the posterior."""
+class PosteriorMethod(Method):
+    """A source of draws from the posterior, with its part of the verdict on them."""
 
-    reparametrised = False
-    """Whether it moves in `Task.coordinates`, which take time to fit."""
     advice_on_rival_modes = ""
     """A sentence for a user whose chains do not cross between two modes."""
-
-    @abstractmethod
-    def runs(self, task: Task) -> Generator[Chains]:
-        """Chains, and ever longer ones while it `can_go_on`. The number of cores must not change them."""
 
     def problems(self, diagnostics: Diagnostics) -> list[str]:
         """Reasons not to trust the draws that only this sampler can know, from its `Chains.account`."""
@@ -84,3 +78,14 @@ class Sampler(Method):
     def notes(self, diagnostics: Diagnostics) -> list[str]:
         """What else its account has to tell."""
         return []
+
+
+class Sampler(PosteriorMethod):
+    """A way to draw from the posterior by its density and gradient."""
+
+    reparametrised = False
+    """Whether it moves in `Task.coordinates`, which take time to fit."""
+
+    @abstractmethod
+    def runs(self, task: Task) -> Generator[Chains]:
+        """Chains, and ever longer ones while it `can_go_on`. The number of cores must not change them."""

@@ -61,7 +61,7 @@ class Nuts(Sampler):
                     points=np.array(points),
                     stats=xr.Dataset(joined),
                     rejected=sum(run.runner.rejected for run in runs),
-                    modes=with_modes_near(density.function(), modes, points),
+                    modes=with_modes_near(density.function(), modes, points, quick=any(density.shocks)),
                     can_go_on=draws < settings.lengths[-1],
                 )
         finally:

@@ -50,6 +50,11 @@ class Innovations:
     nu: float | None
     separate: bool
     """Whether each stratum makes its own."""
+    shocks: bool = False
+    """Whether they are chance in the flows, of which there are hundreds and no single one matters."""
+
+    def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return rng.standard_t(self.nu, shape) if self.nu else rng.standard_normal(shape)
 
 
 class Schedule(ABC):

@@ -15,7 +15,7 @@ from bayes_epi.model.expressions import names_in
 from bayes_epi.model.seasons import SEASONAL_R0
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.report.context import ReportContext
-from bayes_epi.report.sections import basis
+from bayes_epi.report.sections import basis, extinction
 from bayes_epi.report.sections.fit import far_comparisons
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.formatting import listed
@@ -26,7 +26,9 @@ from bayes_epi.study.tables.scenarios import BASELINE
 
 def sentences(ctx: ReportContext) -> list[str]:
     """The paragraphs that open the report. Whatever is against the fit comes before any of its numbers."""
-    findings = [" ".join(part(ctx)) for part in (_hidden, _reproduction, _dates, basis.determined)]
+    findings = [
+        " ".join(part(ctx)) for part in (_hidden, _reproduction, extinction.sentences, _dates, basis.determined)
+    ]
     found = [*cautions_of(ctx.result.diagnostics), *findings]
     return list(filter(None, [*found, _trust(ctx)] if ctx.result.diagnostics["trusted"] else [_trust(ctx), *found]))
 
