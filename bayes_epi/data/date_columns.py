@@ -110,7 +110,8 @@ def _as_written(
     if not form and re.fullmatch(_NAMES["week"], fold(cells.name)) and re.fullmatch("[0-9]{1,2}", fold(cells.iloc[0])):
         raise DataKeyError(
             f"{table.at(cells.index[0])}: column {cells.name} numbers weeks, but gives no year. Add a column of "
-            f'calendar years, or name it with date = ["year", "{cells.name}"] in [data].'
+            f'calendar years, or name it with date = ["year", "{cells.name}"] in [data]. For weeks since day_zero, '
+            'set date_format = "week-number".'
         )
     end = next((n for n in range(len(cells), 0, -1) if resembles_a_date(cells.iloc[n - 1])), len(cells))
     if end < len(cells):

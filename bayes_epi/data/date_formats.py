@@ -13,7 +13,17 @@ import pandas as pd
 from bayes_epi.data.labels import fold, text_of
 from bayes_epi.runtime.errors import DataKeyError
 
-FORMS = ("year-first", "day-first", "month-first", "iso-week", "mmwr-week", "serial", "unix", "day-number")
+FORMS = (
+    "year-first",
+    "day-first",
+    "month-first",
+    "iso-week",
+    "mmwr-week",
+    "serial",
+    "unix",
+    "day-number",
+    "week-number",
+)
 _YEARS = range(1678, 2262)
 _TIME = re.compile(r"(?:t|,? +)[0-9]{1,2}(?::[0-9]{2}|(?:\.[0-9]{2}){1,2}$)[0-9:.]* ?(?:[ap]m)? ?[a-z]{0,4}[-+0-9:]*$")
 _NUMERIC = re.compile(r"([0-9]{1,4}) ?[-/. ] ?([0-9]{1,2}) ?[-/. ] ?([0-9]{1,4})\.?")
@@ -84,9 +94,10 @@ def read_dates(
             f'{place(0)} may be a month or a week. For weeks set date_format = "iso-week" or "mmwr-week" in [data]. '
             "Monthly counts need the date of each month's last day, as running totals."
         )
-    if form == "day-number" and zero is None:
+    if form.endswith("-number") and zero is None:
+        unit = form.removesuffix("-number")
         raise NoDayZeroError(
-            f"{place(0)} is a day's number. Give the date of day 0 as day_zero = 2020-01-01 in [data]."
+            f"{place(0)} is a {unit}'s number. Give the date of day 0 as day_zero = 2020-01-01 in [data]."
         )
     remarks = {
         "iso-week": 'ISO weeks, each dated by its Sunday. For weeks that end on Saturday set date_format = "mmwr-week"',
@@ -94,6 +105,7 @@ def read_dates(
         "serial": "a spreadsheet's serial dates, from 1900",
         "unix": "Unix times, in UTC",
         "day-number": f"days since {zero}",
+        "week-number": f"weeks since {zero}, each dated by its last day",
     }
     remark = f"Column {cells.name} is read as {remarks[form]}." if form in remarks else ""
     return pd.Series(pd.Series(dates, dtype=object).to_numpy()[codes], cells.index, name=cells.name), remark
@@ -163,6 +175,7 @@ def _reader(form: str, zero: dt.date) -> Reader:
         "mmwr-week": partial(_week, True),
         "serial": partial(_counted, dt.date(1899, 12, 30), 1),
         "day-number": partial(_counted, zero, 1),
+        "week-number": lambda cell: zero + dt.timedelta(weeks=int(text_of(cell))),
         "unix": lambda cell: _counted(dt.date(1970, 1, 1), 86_400_000 if (_number(cell) or 0) > 1e11 else 86_400, cell),
     }
     read = readers.get(form, partial(_patterned, form))

@@ -21,12 +21,12 @@ from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.runtime.threads import in_threads
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
-from bayes_epi.solver.stochastic import run_events
+from bayes_epi.solver.stochastic import first_day, run_events
 from bayes_epi.study.draws import PATHS, Draws, joined, take
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.unknowns import arranged
-from bayes_epi.study.whole_persons import STEPS_A_DAY, first_day
+from bayes_epi.study.whole_persons import STEPS_A_DAY
 
 LOG_LIKELIHOOD = "the log-likelihood"
 _EVEN = 0.7
@@ -64,7 +64,7 @@ def run_filter(plan: Plan, draws: Draws, count: int, particles: int, rng: np.ran
     def batch(job: tuple[int, np.random.Generator]) -> dict[str, np.ndarray]:
         with np.errstate(all="ignore"):
             rows = np.arange(job[0], min(job[0] + size, count))
-            return _Swarm(plan, take(draws, np.repeat(rows, particles)), len(rows), particles, job[1]).run(stops)
+            return _Swarm(plan, draws, rows, particles, job[1]).run(stops)
 
     firsts = range(0, count, size)
     return joined(in_threads(batch, zip(firsts, rng.spawn(len(firsts)), strict=True)))
@@ -108,11 +108,13 @@ def _stops(plan: Plan) -> Iterator[_Stop]:
 class _Swarm:
     """So many filters, one after another along the axis of draws, each of so many particles."""
 
-    def __init__(self, plan: Plan, draws: Draws, filters: int, particles: int, rng: np.random.Generator) -> None:
-        self.plan, self.rng, self.size, self.day = plan, rng, filters * particles, 0
+    def __init__(self, plan: Plan, draws: Draws, rows: np.ndarray, particles: int, rng: np.random.Generator) -> None:
+        self.plan, self.rng, self.size, self.day = plan, rng, (filters := len(rows)) * particles, 0
         self.schedules = {name: plan.rules.schedules[walked] for name, walked in filtered_unknowns(plan).items()}
         self.moves = {name: self._fresh(name, plan.priors[name].shape[-1]) for name in self.schedules}
-        start = initialise(plan, {**draws, **self.moves})
+        start = initialise(plan, {**take(draws, np.repeat(rows, particles)), **self.moves})
+        # Without moves of their own, a filter's particles share their rates, which are then computed once.
+        self.shared = None if self.moves else initialise(plan, take(draws, rows)).course
         self.course, first = start.course, first_day(plan.model, start.course, start.initial, self._seeds())
         self.state = {name: first[name][..., 0] for name in plan.model.states}
         formulas = [each.of for each in plan.observations] + [survey.of for survey in plan.surveys]
@@ -152,7 +154,7 @@ class _Swarm:
         self.course = Course(self.course.rules, {**self.course.unknowns, **fresh}) if moves else self.course
         steps = STEPS_A_DAY if plan.rules.schedules.keys() - plan.model.shocks else 1
         grid = Grid.through(np.arange(self.day, day + 1), steps)
-        found = run_events(plan.model, self.course, self.state, grid, self._seeds()).states
+        found = run_events(plan.model, self.shared or self.course, self.state, grid, self._seeds()).states
         self.stretches.append({name: found[name][..., 1:] for name in self.state})
         self.parents.append(np.arange(self.size))
         self.state, self.day = {name: found[name][..., -1] for name in self.state}, day

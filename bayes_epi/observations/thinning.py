@@ -32,16 +32,16 @@ class Thinned(Family):
     discrete = True
 
     def log_density(self, observed: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        observed, centre, scale = np.broadcast_arrays(observed, centre, scale)
-        found, over = np.empty(centre.shape), ~(scale < -_POISSON)
-        found[over] = NegativeBinomial().log_density(observed[over], centre[over], _spread(scale[over]))
-        count, (fewer, upwards, share) = observed[~over], _trials(centre[~over], scale[~over])
+        fewer, upwards, share = _trials(centre, scale)
         # The chance among one more trial, from which that among `fewer` follows.
-        left, miss = np.maximum(fewer + 1 - count, 0), np.maximum(1 - share, 1e-300)
-        ways = special.gammaln(fewer + 2) - special.gammaln(left + 1) - special.gammaln(count + 1)
+        left, miss = np.maximum(fewer + 1 - observed, 0), np.maximum(1 - share, 1e-300)
         with np.errstate(divide="ignore"):
-            mixed = np.log(upwards * miss + (1 - upwards) * left / (fewer + 1)) + (left - 1) * np.log(miss)
-        found[~over] = np.where(count <= fewer + 1, ways + special.xlogy(count, share) + mixed, -np.inf)
+            found = np.log(upwards * miss + (1 - upwards) * left / (fewer + 1)) + (left - 1) * np.log(miss)
+        if observed.any():
+            ways = special.gammaln(fewer + 2) - special.gammaln(left + 1) - special.gammaln(observed + 1)
+            found = np.where(observed <= fewer + 1, found + ways + special.xlogy(observed, share), -np.inf)
+        if (over := scale >= -_POISSON).any():
+            found = np.where(over, NegativeBinomial().log_density(observed, centre, _spread(scale)), found)
         return found
 
     def cdf(self, observed: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -38,10 +38,15 @@ def thread_pool(cores: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores)
 
 
+def cores_at_hand() -> int:
+    """How many cores `in_threads` would use here."""
+    return _CORES.get() or available_cores()
+
+
 def in_threads[A, R](function: Callable[[A], R], items: Iterable[A]) -> list[R]:
     """`function` of each item, in order, on all cores. It pays where NumPy or a kernel, which release the GIL, work."""
     items = list(items)
-    if (cores := min(_CORES.get() or available_cores(), len(items))) < 2:
+    if (cores := min(cores_at_hand(), len(items))) < 2:
         return [function(item) for item in items]
     # The copies carry NumPy's settings for floating-point errors.
     context = copy_context()

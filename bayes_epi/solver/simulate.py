@@ -16,11 +16,10 @@ from bayes_epi.model.parameters import Course
 from bayes_epi.model.reproduction import all_susceptible, reproduction
 from bayes_epi.model.scales import beyond
 from bayes_epi.model.schedules.calendar import SLACK
-from bayes_epi.runtime.arrays import over_time
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, explain_failure, solve
-from bayes_epi.solver.stochastic import in_whole_persons, run_events
+from bayes_epi.solver.stochastic import first_day, run_events
 
 TOLERANCE = 1e-6
 MAX_STEPS = 1_000_000
@@ -58,8 +57,7 @@ def simulate_events(
     if runs * len(grid.keep) * course.rules.strata.count * (len(model.states) + len(model.outputs)) > _MOST_VALUES:
         raise InputError(f"runs: at most {_MOST_VALUES:,} values can be kept. Ask for fewer runs, or fewer times.")
     _check_whole(model, initial, course)
-    seeds, ones = np.random.default_rng(seed).integers(2**63, size=runs), course.own(EVERY)
-    first = in_whole_persons(model, {name: over_time(x * ones) for name, x in initial.items()}, seeds, len(ones))
+    first = first_day(model, course, initial, seeds := np.random.default_rng(seed).integers(2**63, size=runs))
     solution = run_events(model, course, {n: x[..., 0] for n, x in first.items()}, grid, seeds, method, strict=True)
     found = _as_dataset(solution, initial, times)
     if "run" in found:

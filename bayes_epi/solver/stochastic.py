@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from bayes_epi.model.definition import Definition
 from bayes_epi.model.events import events_of
+from bayes_epi.model.expression_values import EVERY
 from bayes_epi.model.parameters import Course
+from bayes_epi.runtime.arrays import over_time
 from bayes_epi.runtime.errors import InputError
-from bayes_epi.runtime.threads import in_threads
+from bayes_epi.runtime.threads import cores_at_hand, in_threads
 from bayes_epi.solver.codegen import events_source
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.kernel import Kernel
@@ -42,23 +45,22 @@ def run_events(
     *,
     strict: bool = False,
 ) -> Solution:
-    """A run for each seed, from a state in whole persons. The course and the state have a draw for each, or only one.
+    """A run for each seed, from a state in whole persons, which is [stratum, run].
 
-    A run that fails is NaN, unless `strict`. A negative rate is a fault of the model, and is always refused.
+    The course may have fewer draws, each of which then serves as many runs in a row. A run that fails is NaN, unless
+    `strict`. A negative rate is a fault of the model, and is always refused.
     """
     run_many, seeds = _simulator(model).module.run_many, np.ascontiguousarray(seeds, dtype=np.uint64)
-    y0, constants, matrices, varying, table = by_draw(kernel_arguments(model, course, initial, grid))[1]
+    inputs = by_draw(kernel_arguments(model, course, dict.fromkeys(model.states, np.float64(0)), grid))[1][1:]
     course.forget(grid.stages)
-    kept, size = np.empty((len(seeds), len(model.states), y0.shape[1], len(grid.keep))), len(seeds) // _BLOCKS + 1
+    y0 = np.ascontiguousarray(np.array([initial[name] for name in model.states]).T)
+    kept, most = np.empty((len(y0), *y0.shape[:0:-1], len(grid.keep))), int(_MOST_STEPS_A_DAY * np.ptp(grid.nodes))
 
-    most = MOST_STEPS if strict else int(_MOST_STEPS_A_DAY * np.ptp(grid.nodes))
+    def block(runs: tuple[int, int]) -> tuple[int, int, int]:
+        return run_many(y0, *inputs, grid.nodes, grid.keep, method, MOST_STEPS if strict else most, seeds, *runs, kept)
 
-    def block(first: int) -> tuple[int, int, int]:
-        some = slice(first, first + size)
-        y, p, m, t = (each[some] if len(each) > 1 else each for each in (y0, constants, matrices, table))
-        return run_many(y, p, m, varying, t, grid.nodes, grid.keep, method, most, seeds[some], kept[some])
-
-    fault, channel, step = max(in_threads(block, range(0, len(seeds), size)))
+    edges = np.linspace(0, len(y0), _BLOCKS + 1 if cores_at_hand() > 1 else 2).astype(int)
+    fault, channel, step = max(in_threads(block, pairwise(edges)))
     if fault == NEGATIVE or (fault and strict):
         raise InputError(_explain(model, fault, channel, f"{grid.nodes[step]:g} days after the start", method))
     states = {name: kept[:, i].swapaxes(0, 1) for i, name in enumerate(model.states)}
@@ -95,3 +97,11 @@ def in_whole_persons(
             rounded[name] = np.floor(value)
             carried = value - rounded[name]
     return rounded
+
+
+def first_day(
+    model: Definition, course: Course, initial: Mapping[str, np.ndarray], seeds: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The first state, rounded at random, as [stratum, run, 1]."""
+    ones = course.own(EVERY) * np.ones(len(seeds))
+    return in_whole_persons(model, {name: over_time(x * ones) for name, x in initial.items()}, seeds, len(ones))

@@ -16,11 +16,12 @@ from bayes_epi.runtime.arrays import Array, Feed, as_is
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, explain_failure, solve
+from bayes_epi.solver.stochastic import first_day
 from bayes_epi.study.draws import PATHS, SEEDS, unknowns_in
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.tables.scenarios import BASELINE
 from bayes_epi.study.unknowns import arranged
-from bayes_epi.study.whole_persons import first_day, go_on, smooth_days
+from bayes_epi.study.whole_persons import go_on, smooth_days
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ import numpy as np
 from bayes_epi.model.definition import Definition
 from bayes_epi.model.expression_values import EVERY
 from bayes_epi.model.parameters import Course
-from bayes_epi.runtime.arrays import over_time
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, solve
 from bayes_epi.solver.stochastic import in_whole_persons, run_events
@@ -17,12 +16,6 @@ STEPS_A_DAY = 4
 
 type States = Mapping[str, np.ndarray]
 """Each as [stratum, draw, day], from day 0."""
-
-
-def first_day(model: Definition, course: Course, initial: Mapping[str, np.ndarray], seeds: np.ndarray) -> States:
-    """The first state, rounded at random."""
-    ones = course.own(EVERY) * np.ones(len(seeds))
-    return in_whole_persons(model, {name: over_time(x * ones) for name, x in initial.items()}, seeds, len(ones))
 
 
 def smooth_days(
