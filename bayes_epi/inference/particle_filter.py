@@ -26,9 +26,10 @@ from bayes_epi.study.draws import PATHS, Draws, joined, take
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.unknowns import arranged
-from bayes_epi.study.whole_persons import STEPS_A_DAY
 
 LOG_LIKELIHOOD = "the log-likelihood"
+_STEPS_A_DAY = 2
+"""If any parameter moves. It is held through each."""
 _EVEN = 0.7
 """Particles are resampled when their effective number falls under this share."""
 _MOST_AT_ONCE, _MOST_VALUES = 16_000, 20_000_000
@@ -152,7 +153,7 @@ class _Swarm:
             moves[name][..., made:wanted] = self._fresh(name, wanted - made)
         fresh = {name: arranged(plan.priors[name], values, len(plan.strata)) for name, values in moves.items()}
         self.course = Course(self.course.rules, {**self.course.unknowns, **fresh}) if moves else self.course
-        steps = STEPS_A_DAY if plan.rules.schedules.keys() - plan.model.shocks else 1
+        steps = _STEPS_A_DAY if plan.rules.schedules.keys() - plan.model.shocks else 1
         grid = Grid.through(np.arange(self.day, day + 1), steps)
         found = run_events(plan.model, self.shared or self.course, self.state, grid, self._seeds()).states
         self.stretches.append({name: found[name][..., 1:] for name in self.state})

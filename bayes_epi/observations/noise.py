@@ -67,7 +67,7 @@ class Noise:
         continues = np.diff(self.views, prepend=-1) == 0
         gaps = feed(f"{name} gaps", np.where(continues, np.diff(counts.end, prepend=0), 1.0))
         memory = self._by_count(self.autocorrelation, value) ** gaps * feed(f"{name} follows", continues.astype(float))
-        fresh, earlier = scale * namespace(expected).sqrt(1 - memory**2), prepend_zero(error[..., :-1])
+        fresh, earlier = scale * namespace(expected).sqrt(1 - memory**2), prepend_zero(error)[..., :-1]
         # Between two bounds above 0, as a sum is, a value is about as good as known.
         if not (under := counts.censored & (counts.limits[:, 0] == 0)).any():
             return centre + memory * earlier, fresh

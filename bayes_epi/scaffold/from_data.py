@@ -29,6 +29,8 @@ NONE = "none"
 """In place of a column's name: do not look for one."""
 _TEMPLATE = files("bayes_epi.scaffold").joinpath("templates/study_from_data.toml.jinja")
 _WHOLE, _RECENT, _REPORTS, _FEWEST = 210, 84, 12, 5
+_SMALL = 300
+"""With more cases, the drift of contacts can stand in for the outbreak's chance, at a fraction of the time."""
 _SEVERE = {"deaths": ("fatality", "days_to_death"), "admissions": ("admission", "days_to_admission")}
 """For each outcome, what the study calls its share of infections and its delay."""
 
@@ -90,6 +92,9 @@ def study_from_data(
     under_way = _under_way(new, cases["cadence"]) if kind == "period" else None
     if under_way:
         draft.assumed.append("The file opens on an outbreak under way. Its past is unknown (cases_before_file).")
+    fitted = recent.sum() if kind == "period" else np.ptp(recent) if kind == "cumulative" else recent.max()
+    if small := bool(cases["whole"] and fitted < _SMALL):
+        draft.assumed.append(f"With under {_SMALL} cases, chance in the outbreak is part of the fit (stochastic).")
     page = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
     page.filters["toml"] = _toml
     text = page.from_string(_TEMPLATE.read_text("utf-8")).render(
@@ -104,6 +109,7 @@ def study_from_data(
         severe=severe,
         by_deaths=kind != "occupancy" and any(e["name"] == "deaths" and e["before"] >= 30 for e in severe),
         under_way=under_way,
+        small=small,
         share_65_plus=options.share_65_plus,
         generation_time=(days := options.generation_time) and [float(f"{days * x:.3g}") for x in (1 / 1.1, 1.1)],
     )
