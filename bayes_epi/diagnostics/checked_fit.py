@@ -74,10 +74,13 @@ def sample(
                 account |= mixing_of_shocks(groups["posterior"], plan.priors)
                 summary = summarise(groups["posterior"], plan.priors)
                 diagnostics = judge(method, summary, chains.stats, {**account, **chains.account})
-            if chains.can_go_on and wants_more_draws(diagnostics):
-                continue
             careful = plan.file.sampler.most_target_accept or 0
-            if not (wants_smaller_steps(diagnostics) and plan.file.sampler.target_accept < careful):
+            can_start_again = plan.file.sampler.target_accept < careful
+            # Draws with shocks are dear, so chains that are sure to be started again are not first made longer.
+            doomed = can_start_again and "shocks" in diagnostics and wants_smaller_steps(diagnostics, times=3)
+            if chains.can_go_on and wants_more_draws(diagnostics) and not doomed:
+                continue
+            if not (can_start_again and wants_smaller_steps(diagnostics)):
                 break
             sampling.start_again(target_accept=careful)
         with tracker.phase("summarise", "checking the fit"):

@@ -118,9 +118,9 @@ def wants_more_draws(diagnostics: Mapping[str, Any], hopeless: float = 1.1) -> b
     return bool(r_hat < hopeless and (r_hat > MAX_R_HAT or least < MIN_ESS or shocks > MAX_R_HAT_OF_SHOCKS))
 
 
-def wants_smaller_steps(diagnostics: Mapping[str, Any]) -> bool:
-    """Whether too many draws diverged."""
-    return bool(diagnostics["divergences"] > MAX_DIVERGENT_SHARE * diagnostics["draws"])
+def wants_smaller_steps(diagnostics: Mapping[str, Any], times: float = 1) -> bool:
+    """Whether too many draws diverged, or so many `times` too many."""
+    return bool(diagnostics["divergences"] > times * MAX_DIVERGENT_SHARE * diagnostics["draws"])
 
 
 def well_mixed(points: np.ndarray) -> bool:

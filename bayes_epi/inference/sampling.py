@@ -67,9 +67,9 @@ class Sampling:
                 self._pool(pooling)
             self._first_mode, self._coordinates = self.modes[0], self._reparametrise()
             if not settings.steps_per_day:
-                near = scattered_starts(self.density, self.modes, self._coordinates, 50, stream(seed, "near"))
-                # Among many shocks these points lie further off the ridge than draws will, which is room enough.
-                room = 1 if self.density.shocks.any() else 3
+                # Among shocks, a step fails in rare draws. But these points lie off the ridge, which is some room.
+                count, room = (200, 1.3) if any(self.density.shocks) else (50, 3)
+                near = scattered_starts(self.density, self.modes, self._coordinates, count, stream(seed, "near"))
                 needed = solver_accuracy.sufficient_steps(plan, self.density.constrain(np.array(near)), 1, room)
                 if needed != self.steps_per_day:
                     self._change_steps(needed)

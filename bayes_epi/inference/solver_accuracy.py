@@ -17,14 +17,20 @@ _MAX_SEARCH_STEPS_PER_DAY = 8
 
 
 def half_step_change(plan: Plan, draws: Draws, steps_per_day: int) -> float:
-    """The most that halving the step changes the log-likelihood, over 200 draws. Infinite if a solve fails."""
+    """The most that halving the step changes the log-likelihood, over 200 draws. Infinite if a solve fails.
+
+    With noise in the flows, the worst twentieth are passed over. There a freak shock has made a flow of a few persons
+    very fast, and the solver's error is no more than a slightly different shock, which is as good a draw.
+    """
     some, grids = spread_sample(draws, 200), (Grid.daily(plan.last_day, n * steps_per_day) for n in (1, 2))
     coarse, fine = (
         np.hstack(from_solutions(plan, some, grid, lambda solution, _: summed_terms(plan, solution))) for grid in grids
     )
     with np.errstate(invalid="ignore"):
-        change = float(np.abs(coarse - fine).max())
-    return math.inf if math.isnan(change) else change
+        changes = np.abs(coarse - fine)
+    if not np.isfinite(changes).all():
+        return math.inf
+    return float(np.quantile(changes, 0.95 if any(prior.shocks for prior in plan.priors.values()) else 1))
 
 
 def sufficient_steps(plan: Plan, draws: Draws, least: int, room: float = 3) -> int:

@@ -2,7 +2,8 @@
 
 A particle filter's estimate stands in for the likelihood. It is unbiased, so the chains have the exact posterior,
 however noisy it is. Proposals do not depend on where a chain is, so they are filtered in batches on all cores. Their
-distribution is learnt first, by adaptive multiple importance sampling (Cornuet and others 2012).
+distribution is learnt by adaptive multiple importance sampling (Cornuet and others 2012), and fitted again to all
+points after each batch, which changes it less and less.
 """
 
 import math
@@ -48,13 +49,17 @@ class Pmmh(PosteriorMethod):
         """Ever longer chains, at each of the study's `sampler.lengths`."""
         search, settings = _Search(plan, prior, stream(seed, "chains"), bars), plan.file.sampler
         search.warm_up()
-        starts = search.proposed(_BURN_IN * settings.chains, "starting the chains")
-        kept, now, accepted = list[Draws](), take(starts, np.arange(settings.chains)), list[np.ndarray]()
-        now = take(search.walk(now, take(starts, slice(settings.chains, None)))[0], slice(-settings.chains, None))
+        starts = search.proposed(_BURN_IN * settings.chains)
+        now = search.walk(take(starts, slice(settings.chains)), take(starts, slice(settings.chains, None)))[0]
+        kept, accepted = list[Draws](), list[np.ndarray]()
         for before, length in zip([0, *settings.lengths], settings.lengths, strict=False):
-            offered = search.proposed((length - before) * settings.chains, f"drawing, {search.particles:,} particles")
-            walked, moved = search.walk(now, offered)
-            kept, accepted, now = [*kept, walked], [*accepted, moved], take(walked, slice(-settings.chains, None))
+            task = bars.add_task(f"drawing, {search.particles:,} particles", total=length, completed=before)
+            for first in range(before, length, step := max(1, _BATCH // settings.chains)):
+                search.refit()
+                offered = search.proposed(min(step, length - first) * settings.chains)
+                now, moved = search.walk(take(now, slice(-settings.chains, None)), offered)
+                kept, accepted = [*kept, now], [*accepted, moved]
+                bars.advance(task, min(step, length - first))
             order = np.arange(length * settings.chains).reshape(length, -1).T.ravel()
             found, moves = take(joined([dict(each) for each in kept]), order), np.concatenate(accepted)[order]
             stats = {"lp": found[_TARGET], "accepted": moves}
@@ -69,7 +74,6 @@ class Pmmh(PosteriorMethod):
                     "filters": sum(map(len, search.points)),
                 },
             )
-            search.refit()
 
     def describe(self, diagnostics: Diagnostics) -> str:
         own = diagnostics["pmmh"]
@@ -105,9 +109,10 @@ class _Search:
 
     def warm_up(self) -> None:
         """Rounds of proposals, each fitted to those before, with their weights flattened while a few have them all."""
-        size = len(self.proposal.parts[0].mean)
+        size, task = len(self.proposal.parts[0].mean), self.bars.add_task("finding the posterior", total=None)
         for number in range(1, _MOST_ROUNDS + 1):
-            self.proposed(200 + 15 * size, f"finding the posterior, round {number}")
+            self.proposed(200 + 15 * size)
+            self.bars.update(task, completed=number)
             logs = self._log_weights()
             if np.isfinite(logs).sum() < 5 + 2 * size:
                 self._change_particles(4)
@@ -121,24 +126,20 @@ class _Search:
                 self._change_particles(2)
         if len(self.proposal.parts) == 1:
             self._give_up()
+        self.bars.update(task, total=number)
         centre = flattened(self._log_weights(), 5)[0] @ np.vstack(self.points)
         for _ in range(0 if self.asked else 3):
-            if not 0.7 < self.noise / _GOOD_NOISE < 1.2 and self.particles * self.noise**2 > _FEWEST_PARTICLES:
-                self._change_particles(min((self.noise / _GOOD_NOISE) ** 2, 3))
+            if (excess := self.noise / _GOOD_NOISE) > 1.2 or (excess < 0.7 and self.particles > _FEWEST_PARTICLES):
+                self._change_particles(min(excess**2, 3))
                 self.noise = self._noise_at(centre)
 
     def refit(self) -> None:
         weights = flattened(self._log_weights(), 25 + 4 * self.points[0].shape[1])[0]
         self.proposal = self.proposal.refitted(np.vstack(self.points), weights)
 
-    def proposed(self, count: int, label: str) -> dict[str, np.ndarray]:
+    def proposed(self, count: int) -> dict[str, np.ndarray]:
         """So many points from the proposal, with all that the filter says of them."""
-        points, parts, task = self.proposal.draw(count, self.rng), [], self.bars.add_task(label, total=count)
-        for first in range(0, count, _BATCH):
-            parts.append(self._filtered(points[first : first + _BATCH]))
-            self.bars.advance(task, min(_BATCH, count - first))
-        self.bars.remove_task(task)
-        found = joined(parts)
+        found = self._filtered(points := self.proposal.draw(count, self.rng))
         self.points, self.targets = [*self.points, points], [*self.targets, found[_TARGET]]
         self.proposals.append(self.proposal)
         return found
