@@ -1,7 +1,7 @@
 BIN := .venv/bin
 DATA ?= ../shared/data
 
-.PHONY: install demo test test-slow lint notebooks results surveys gallery benchmarks clean
+.PHONY: install demo test test-slow lint notebooks results surveys gallery benchmarks stochastic clean
 
 install: .venv/installed
 
@@ -45,6 +45,11 @@ benchmarks: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[peers]'
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/speed.py $(DATA)
+
+stochastic: install
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[peers]'
+	$(BIN)/python benchmarks/stochastic.py out/stochastic
+	taskset -c 0 $(BIN)/python benchmarks/stochastic_speed.py $(DATA)
 
 clean:
 	rm -rf .venv build dist

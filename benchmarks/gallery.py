@@ -17,12 +17,17 @@ SHOWN = {
     "denmark-alpha": "advantage",
     "nz-wastewater": "diagnosed$|shedding",
     "vaccination": r"beta|efficacy|diagnosed\[",
+    "measles-london-noise": "R0_|R_mean|amplitude|reporting|susceptible|infection_vol|cases_noise",
+    "measles-consett": "R_start|susceptible|reporting",
+    "ebola-nigeria": "R_start|decay|fatality|[EI]_at",
 }
+IN_WHOLE_PERSONS = ("measles-consett", "ebola-nigeria")
 
 
 def run(study: str, data: Path, out: Path) -> None:
     """With the command, as a user would, so that the time includes starting, compiling and the report."""
     command = [sys.executable, "-m", "bayes_epi", "run", study, "--seed", "1", "--out", str(out), "--force", "--quiet"]
+    command += ["--sampler", "pmmh"] if study in IN_WHOLE_PERSONS else []
     began = time.monotonic()
     done = subprocess.run(command + ([] if study == "vaccination" else ["--data", str(data)]), capture_output=True)
     if done.returncode not in (0, 3):
@@ -32,6 +37,8 @@ def run(study: str, data: Path, out: Path) -> None:
     print(f"\n{study}: {time.monotonic() - began:.0f} s, {verdicts}, cautions {[c['code'] for c in found['cautions']]}")
     summary = pd.read_csv(out / "summary.csv", index_col="name")
     print(summary.loc[summary.index.str.match(SHOWN[study]), ["mean", "sd", "q2.5", "q50", "q97.5"]].to_string())
+    if study in IN_WHOLE_PERSONS:
+        print(found["pmmh"], (out / "extinction.csv").read_text(), sep="\n")
     if study == "nz-wastewater":
         band = pd.read_csv(out / "bands.csv", parse_dates=["date"]).query("quantity == 'diagnosed'")
         band = band[band["date"] <= "2024-06-30"]

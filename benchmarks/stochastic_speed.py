@@ -44,21 +44,22 @@ def fits(data: Path) -> None:
 
 
 def mcmc(data: Path) -> None:
-    """Effective draws a second, and how far the two posteriors' means lie apart."""
-    early = study_of(SETTINGS["early"], outbreak(SETTINGS["early"], 0)[0], stochastic=True)
-    for name, study in {"boarding school": school(data, noise=True), "early": early}.items():
-        timed(study)[1].forecast(1)  # which compiles the simulator too
-        (quick, nuts), (slow, pmmh) = timed(study), timed(study, "pmmh")
-        rates = nuts.diagnostics["min_ess_bulk"] / quick, pmmh.diagnostics["min_ess_bulk"] / slow
-        print(
-            f"{name}: {quick:.0f} s and {slow:.0f} s; {rates[0]:.1f} and {rates[1]:.2f} ESS/s;",
-            pmmh.diagnostics["pmmh"],
-        )
-        ours, exact = nuts.summary(), pmmh.summary()
-        gaps = exact[["mean", "sd"]].assign(
-            gap=(ours["mean"] - exact["mean"]) / exact["sd"], width=ours["sd"] / exact["sd"]
-        )
-        print(f"{rates[0] / rates[1]:.0f} times; {nuts.trusted=}, {pmmh.trusted=}\n{gaps.round(3).to_string()}")
+    """Effective draws a second, and how far the two posteriors' means lie apart.
+
+    NUTS is timed from start to finish, and particle MCMC without its warm-up. On "early" it makes only a short run.
+    """
+    reports, short = outbreak(SETTINGS["early"], 0)[0], {"draws": 250, "most_draws": 250}
+    early = [study_of(SETTINGS["early"], reports, stochastic=True, sampler=keys) for keys in ({}, short)]
+    for name, studies in {"boarding school": [school(data, noise=True)] * 2, "early": early}.items():
+        timed(studies[0])[1].forecast(1)  # which compiles the simulator too
+        (quick, nuts), (slow, pmmh) = timed(studies[0]), timed(studies[1], "pmmh")
+        drawing = slow * pmmh.diagnostics["draws"] / pmmh.diagnostics["pmmh"]["filters"]
+        rates = nuts.diagnostics["min_ess_bulk"] / quick, pmmh.diagnostics["min_ess_bulk"] / drawing
+        print(f"{name}: {quick:.0f} s and {slow:.0f} s; {rates[0]:.1f} and {rates[1]:.2f} effective draws a second")
+        print(f"{rates[0] / rates[1]:.1f} times; {nuts.trusted=}, {pmmh.trusted=}, {pmmh.diagnostics['pmmh']}")
+        ours, exact = nuts.summary(), pmmh.summary()[["mean", "sd"]]
+        gaps = exact.assign(gap=(ours["mean"] - exact["mean"]) / exact["sd"], width=ours["sd"] / exact["sd"])
+        print(gaps.round(3).to_string())
 
 
 def filter_(data: Path, particles: int = 2000, repeats: int = 10) -> None:

@@ -13,8 +13,10 @@ import xarray as xr
 from scipy import special
 
 from bayes_epi.data.series import Counts
+from bayes_epi.diagnostics.one_step_ahead import replicated_afresh
 from bayes_epi.inference.arviz_groups import by_observation
 from bayes_epi.observations.reporting import ObservedSeries
+from bayes_epi.observations.thinning import ThinnedNoise
 from bayes_epi.study.draws import Draws, spread_sample, stream
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.plan import Plan
@@ -110,16 +112,15 @@ def check_series(plan: Plan, draws: Draws, steps_per_day: int, seed: int, means:
     own, found = initialise(plan, draws).course.own, []
     for each in plan.observations:
         mean, counts, rng = means[each.name], each.counts, stream(seed, f"residuals of {each.name}")
-        drawn = each.noise.draw(mean, counts.end, own, stream(seed, f"runs of {each.name}"))
-        arrays = (
-            mean,
-            drawn,
-            each.noise.residuals(mean, counts, own, rng),
-            rng.normal(size=mean.shape),
-        )
+        if plan.is_exact and isinstance(each.noise, ThinnedNoise):
+            arrays = replicated_afresh(plan, each, draws, rng)
+        else:
+            drawn = each.noise.draw(mean, counts.end, own, stream(seed, f"runs of {each.name}"))
+            arrays = mean, drawn, each.noise.residuals(mean, counts, own, rng)
+        ideal = rng.normal(size=arrays[0].shape)
         for row, view in enumerate(each.series):
             weekdays = (each.series[view].end + plan.file.start.weekday()) % 7
-            found.append(Checked(each, view, weekdays, *(values[:, each.rows == row] for values in arrays)))
+            found.append(Checked(each, view, weekdays, *(values[:, each.rows == row] for values in (*arrays, ideal))))
     return found
 
 

@@ -57,4 +57,5 @@ def figures(result: Result) -> str:
         return f"{mixing}."
     modes = sum(mode["weight"] >= RIVAL for mode in diagnostics["modes"])
     found = f"{modes} {'mode' if modes == 1 else 'modes'} of any weight" if modes else "no search for modes"
-    return f"{mixing}, {found}, solver error in the log-likelihood up to {math.inf if change is None else change:.1g}."
+    error = f"{math.inf if change is None else change:.1g}{' in 95% of draws' if 'shocks' in diagnostics else ''}"
+    return f"{mixing}, {found}, solver error in the log-likelihood up to {error}."

@@ -148,6 +148,7 @@ def predict_block(draft: Draft, names: list[str], origin: dt.date, until: dt.dat
         for report in (report for report in _in_order(each) if ends[report] > first):
             # An autocorrelated error goes on from the last report that the refit knew, not from the one before.
             pair = [*np.flatnonzero((each.rows == each.rows[report]) & (ends <= first) & known)[-1:], report]
+            pair = pair[-1:] if each.noise.autocorrelation is None else pair
             noise = each.noise.of_counts(np.array(pair))
             with np.errstate(all="ignore"):
                 logs = noise.log_density(means[each.name][:, pair], each.counts.only(np.array(pair)), own)[:, -1]

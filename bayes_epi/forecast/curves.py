@@ -35,6 +35,14 @@ class Curves:
         begins, ends = np.transpose([[[part.begin[-1], part.end[-1]]] for part in each.series.values()], (2, 0, 1))
         return np.concatenate([_expected(each, *chunk, begins, ends)[..., 0] for chunk in self._chunks], axis=1)
 
+    def reported(self, each: ObservedSeries, view: str, days: np.ndarray) -> np.ndarray:
+        """[draw, day]: the share of the events after each of these days that is reported in one stratum."""
+        rows, parts = self._plan.strata.rows, []
+        for solution, count in self._chunks:
+            shares = np.broadcast_to(solution.value(each.reported), (len(rows), count, len(solution.grid.keep)))
+            parts.append(shares[rows.index(view)][:, days])
+        return np.vstack(parts)
+
     def _part(self, name: str, solution: Solution, count: int) -> np.ndarray:
         plan, (views, days) = self._plan, self._layout[name]
         for each in (each for each in plan.observations if each.name == name):

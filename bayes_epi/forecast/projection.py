@@ -1,7 +1,7 @@
 """Posterior draws carried forward under a scenario."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from bayes_epi.model.parameters import Course
 from bayes_epi.model.scales import beyond
 from bayes_epi.model.schedules.calendar import SLACK
 from bayes_epi.observations.reporting import ObservedSeries
+from bayes_epi.observations.thinning import ThinnedNoise
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.grid import MAX_STEPS_PER_DAY, Grid
 from bayes_epi.solver.simulate import relative_change
@@ -77,7 +78,7 @@ class Projection:
         """Counts drawn around the expected ones. Autocorrelated errors go on from the last real count's."""
         views = zip(each.series, latent[each.name], baseline.last_expected(each), strict=True)
         spans = (days := self.layout[each.name][1]) - each.counts.cadence, days
-        return np.array([self._noisy(each, view, means, spans, last) for view, means, last in views])
+        return np.array([self._noisy(each, view, means, spans, last, latent) for view, means, last in views])
 
     def draw_counts(
         self, each: ObservedSeries, spans: Mapping[str, tuple[np.ndarray, np.ndarray]]
@@ -105,6 +106,7 @@ class Projection:
         means: np.ndarray,
         spans: tuple[np.ndarray, np.ndarray],
         fitted: np.ndarray,
+        scenario: Curves | None = None,
     ) -> np.ndarray:
         """`fitted` is what the last real count was expected to be."""
         counts, last, tested = each.series[view], None, None
@@ -112,6 +114,8 @@ class Projection:
             # A day without a sample of its own gets one as large as the last before it.
             tested = counts.tested[np.maximum(np.searchsorted(counts.end, spans[1], side="right") - 1, 0)]
         noise = each.noise.of_view(self.plan.strata.views.index(view), each.lengths(*spans), tested)
+        if scenario and isinstance(noise, ThinnedNoise) and not noise.share.is_number:
+            noise = replace(noise, shares=scenario.reported(each, view, spans[1] - 1))
         if noise.autocorrelation is not None and not counts.censored[-1]:
             last = int(counts.end[-1]), noise.error_of(counts.value[-1], fitted)
         rng = stream(self.seed, f"reports of {each.name}" + (f" in {view}" if self.plan.strata else ""))
@@ -165,7 +169,7 @@ def project(result: Result, plan: Plan, days: int) -> Projection:
         # The simulator takes steps of its own, so in whole persons only the days that were fitted are solved.
         solved = min(last_day, plan.last_day) if SEEDS in draws else last_day
         steps = _steps(plan, unknowns_in(draws), solved, result.diagnostics["solver"]["steps_per_day"], notes)
-        grid = Grid.daily(last_day, np.pad(steps, (0, last_day - solved), constant_values=1))
+        grid = Grid.daily(last_day, np.pad(steps, (0, last_day - solved), mode="edge"))
     for scenario in plan.scenarios if SEEDS in draws else ():
         _check_runs(plan, draws, scenario, grid)
     notes += _without_paired_luck(plan)

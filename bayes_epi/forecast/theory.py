@@ -15,14 +15,18 @@ from bayes_epi.model.parameters import Course
 from bayes_epi.model.reproduction import all_susceptible, as_it_stands, generation_time, reproduction, steady_growth
 from bayes_epi.runtime.arrays import Array
 from bayes_epi.runtime.errors import InputError, suggest
-from bayes_epi.solver.final_size import Setting, final_state
+from bayes_epi.solver.final_size import Setting, can_end, final_state
 from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import solve
+from bayes_epi.solver.stochastic import run_events
 from bayes_epi.study.draws import SEEDS, Draws, count_of, spread_sample, take
+from bayes_epi.study.headlines import infected_in
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.tables.scenarios import BASELINE
 
 _TABLE_DRAWS = 400
+_MANY, _LUCK = 1000, 365
+"""A run in whole persons with fewer infected goes on for so many days on its way to the final state."""
 
 
 def assess(
@@ -99,17 +103,30 @@ def on_day(projection: Projection, draws: Draws, scenario: str, day: int, *, fin
     """`assess` for these draws of a fit, with the parameters held as they are on `day` of the scenario."""
     plan, grid = projection.plan, projection.grid
 
-    so_far, reached = Grid(grid.nodes[: grid.keep[day] + 1], grid.keep[: day + 1]), None
+    so_far, state = Grid(grid.nodes[: grid.keep[day] + 1], grid.keep[: day + 1]), {}
     if SEEDS in draws:
-        # The equations take over from the state that each run has reached.
-        reached = initialise(plan, draws, scenario).solve(Grid(so_far.nodes, so_far.keep[-1:])).states
+        reached = initialise(plan, draws, scenario).solve(Grid(so_far.nodes, so_far.keep[-1:]))
+        state = {name: values[..., 0].copy() for name, values in reached.states.items()}
+        infected = infected_in(plan, reached, count_of(draws))[:, 0]
         so_far = Grid.through(np.array([day]), 1)
 
     def setting(index: np.ndarray) -> tuple[Course, Mapping[str, Array]]:
         first = initialise(plan, take(draws, index), scenario, frozen=day)
-        return first.course, {name: x[:, index, 0] for name, x in reached.items()} if reached else first.initial
+        return first.course, {name: x[:, index] for name, x in state.items()} if state else first.initial
 
-    return assess(plan.model, setting, count_of(draws), so_far, plan.file.forecast.critical, 1e-4 if final else None)
+    within = 1e-4 if final else None
+    found = assess(plan.model, setting, count_of(draws), so_far, plan.file.forecast.critical, None if state else within)
+    if state and within and can_end(plan.model):
+        # A few infected may yet die out by chance, which is settled before the equations take over.
+        if len(few := np.flatnonzero(infected < _MANY)):
+            course, first = setting(few)
+            later = run_events(
+                plan.model, course, first, Grid.through(np.array([day, day + _LUCK]), _LUCK), draws[SEEDS][few]
+            )
+            for name, values in state.items():
+                values[:, few] = later.states[name][..., -1]
+        found |= {f"final_{n}": v for n, v in final_state(plan.model, setting, count_of(draws), so_far, within).items()}
+    return found
 
 
 def as_dataset(found: Mapping[str, np.ndarray], views: Sequence[str], chains: int) -> xr.Dataset:

@@ -4,8 +4,8 @@ A Poisson count around p n would add the chance of the events a second time, whi
 count's variance is p (1 - p) n, plus any overdispersion. Over the chance of the events it is then Poisson again.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import special, stats
@@ -84,6 +84,8 @@ class ThinnedNoise(Noise):
     cadence: int
     smooth_until: float
     """The last day on which events are not in whole persons."""
+    shares: np.ndarray | None = None
+    """[draw, count]: in place of `share`, where a scenario changes that."""
 
     def log_density(self, expected: np.ndarray, counts: Counts, value: Lookup) -> np.ndarray:
         if self.smooth_until < 0:
@@ -108,11 +110,7 @@ class ThinnedNoise(Noise):
         )
 
     def residuals(self, expected: np.ndarray, counts: Counts, value: Lookup, rng: np.random.Generator) -> np.ndarray:
-        if self.smooth_until < 0:
-            distribution = expected, self._excess(expected, value)
-            below, through = (Thinned().cdf(counts.value - less, *distribution) for less in (1, 0))
-            below = np.where(counts.value > 0, below, 0)
-            return special.ndtri(np.clip(below + rng.random(expected.shape) * (through - below), 1e-15, 1 - 1e-15))
+        """Around smooth noise. For whole persons, see diagnostics/one_step_ahead.py."""
         scores, block = self._plain.residuals(expected, counts, value, rng), self._blocks(counts.end)
         stretch = self._totals(expected, counts.end, value)[2] ** -0.5 - 1
         return scores + (stretch * _summed(scores, block) / np.bincount(block))[:, block]
@@ -153,8 +151,14 @@ class ThinnedNoise(Noise):
     def _plain(self) -> Noise:
         return Noise(self.family, self.scale, None, self.views, self.lengths)
 
+    def of_counts(self, chosen: np.ndarray) -> Self:
+        return replace(super().of_counts(chosen), shares=None if self.shares is None else self.shares[:, chosen])
+
+    def _share(self, value: Lookup) -> Array:
+        return self._by_count(self.share, value) if self.shares is None else self.shares
+
     def _excess(self, expected: np.ndarray, value: Lookup) -> np.ndarray:
-        return self._scales(value) ** 2 - self._by_count(self.share, value) / expected
+        return self._scales(value) ** 2 - self._share(value) / expected
 
     def _blocks(self, days: np.ndarray) -> np.ndarray:
         """For each count, the number of its interval and view."""
@@ -166,11 +170,11 @@ class ThinnedNoise(Noise):
     ) -> tuple[Array, Array, Array]:
         """Of each interval's total: its mean, and the shares of its variance that are Poisson's and that it keeps."""
         block = self._blocks(days)
-        mean, share = _summed(expected, block, name, feed), self._by_count(self.share, value)
+        mean, share = _summed(expected, block, name, feed), self._share(value)
         counting = np.float64(1) + 0 * mean
         if self.scale is not None:
             counting = mean / (mean + _summed((self._scales(value, name, feed) * expected) ** 2, block, name, feed))
-        if np.ndim(share) and self.views.min() != self.views.max():
+        if self.shares is not None or (np.ndim(share) and self.views.min() != self.views.max()):
             share = _summed(share * expected, block, name, feed) / mean
         elif np.ndim(share):
             share = share[..., :1]

@@ -60,9 +60,12 @@ def extend_walks(plan: Plan, draws: Draws, last_day: int, seed: int | None) -> D
         if moves := schedule.moves(last_day):
             fitted, rng = draws[innovations(name)], stream(seed or 0, f"future of {name}")
             # Knot by knot, so that a longer forecast continues a shorter one.
-            shape = (max(0, moves.count - fitted.shape[-1]), *fitted.shape[:-1])
+            first = plan.priors[innovations(name)].shape[-1]
+            shape = (max(0, moves.count - first), *fitted.shape[:-1])
             fresh = np.zeros(shape) if seed is None else moves.draw(shape, rng)
-            extended[innovations(name)] = np.concatenate([fitted, np.moveaxis(fresh, 0, -1)], -1)
+            extended[innovations(name)] = np.concatenate(
+                [fitted, np.moveaxis(fresh[fitted.shape[-1] - first :], 0, -1)], -1
+            )
     return extended if seed is None else with_seeds(plan, extended, seed)
 
 

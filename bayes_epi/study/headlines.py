@@ -77,3 +77,9 @@ def only_for_noise(plan: Plan) -> set[str]:
     noise = plan.rules.needs(names_in(*(part for each in plan.observations for part in each.noise.formulas)))
     noise |= {each.contrasts for each in plan.observations} | set(map(innovations, plan.model.shocks))
     return noise - plan.rules.needs({*plan.model.parameters, *_reported(plan)})
+
+
+def infected_in(plan: Plan, solution: Solution, count: int) -> np.ndarray:
+    """The people who can pass the infection on, now or later, as [draw, day]."""
+    parts = infection(plan.model)
+    return total_of(plan, solution, [n for n in (parts.spreading if parts else ()) if n in plan.model.people], count)

@@ -81,7 +81,7 @@ def exact_plan(plan: Plan) -> Plan:
     """The plan of the same study in whole persons from its first day."""
     if plan.is_exact:
         return plan
-    exact = _changed(plan, {"stochastic.exact": True})
+    exact = _changed(plan, {"stochastic.exact": True, "stochastic.demographic": True})
     check_population(initialise(exact, draw_prior(exact, 100, 0)))
     return exact
 

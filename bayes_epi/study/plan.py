@@ -273,7 +273,11 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         scenarios=scenarios,
         last_report=last_report,
         last_day=last_day,
-        on_inputs=(*doubts_on(names, names.date(last_report)), *stochastic.notes),
+        on_inputs=(
+            *doubts_on(names, names.date(last_report)),
+            *stochastic.notes,
+            *stochastic.unthinned(observations, rules),
+        ),
         immunity=read_immunity(names, rules, given),
         dated=frozenset(names.dates),
         whole_persons=stochastic.whole_persons,

@@ -1,5 +1,6 @@
 """A study solved for many draws, and what is read from that: expected observations and the log-likelihood."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -44,12 +45,19 @@ def log_prior(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
 
 
 def from_solutions[T](
-    plan: Plan, draws: Draws, grid: Grid, compute: Callable[[Solution, int], T], scenario: str = BASELINE
+    plan: Plan,
+    draws: Draws,
+    grid: Grid,
+    compute: Callable[[Solution, int], T],
+    scenario: str = BASELINE,
+    frozen: float = math.inf,
 ) -> list[T]:
     """`compute` of a solution and its number of draws, on all cores, for chunks whose tables take little memory."""
     size = max(1, 150_000 // (len(grid.dt) * plan.strata.count))
     chunks = [take(draws, slice(first, first + size)) for first in range(0, count_of(draws), size)]
-    return in_threads(lambda chunk: compute(initialise(plan, chunk, scenario).solve(grid), count_of(chunk)), chunks)
+    return in_threads(
+        lambda chunk: compute(initialise(plan, chunk, scenario, frozen=frozen).solve(grid), count_of(chunk)), chunks
+    )
 
 
 def failures(plan: Plan, draws: Draws, grid: Grid, scenario: str = BASELINE) -> np.ndarray:

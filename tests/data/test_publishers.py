@@ -91,6 +91,7 @@ def test_what_could_be_misread_is_refused(read, text, keys, message):
         (dated("Meldejahr,MW", "2021,9", "2021,10"), {}),
         (dated("week_start", "2021-03-01", "2021-03-08"), {"shift": 6}),
         (dated("date", 18693, 18700), {"date_format": "day-number", "day_zero": "1970-01-01"}),
+        (dated("week", 1, 2), {"date_format": "week-number", "day_zero": "2021-02-28"}),
         ("Period:,01/03/2021,31/03/2021\n" + dated("area,date", "x,2021-03-07", "x,2021-03-14"), {}),
         (dated("date", "2021-03-07", "2021-03-14") + "2021-03-21,<5\n2021-03-28,-99", {"missing": ["<5", -99]}),
         (

@@ -1,5 +1,7 @@
 """Each caution, on draws that are made up to deserve it or not."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -154,3 +156,10 @@ def test_a_check_that_breaks_is_named_and_costs_no_other(monkeypatch):
     add_doubts(found := {"notes": []}, finished(sir_study(), beta=0.3))
     assert found["notes"][0].startswith("The caution depletion could not be worked out (ZeroDivisionError")
     assert [each["code"] for each in found["cautions"]] == ["few-infected"]
+
+
+def test_chance_cannot_widen_an_interval_beyond_its_prior():
+    study = sir_study(initial={"I": 40}, priors={"beta": {"between": [0.495, 0.505]}})
+    half = np.random.default_rng(0).normal(0.5, 0.0013, 400)
+    factor = re.search(r"reproduction number .*? at least (\S+) times", drawn(study, beta=half)["few-infected"])
+    assert 1.5 < float(factor[1]) < 2.2

@@ -7,8 +7,10 @@ from scipy import optimize
 from support import frame, plan_of, sir_study
 
 import bayes_epi as be
+from bayes_epi.forecast.bands import scenario_draws
 from bayes_epi.forecast.extinction import extinction_table
 from bayes_epi.forecast.projection import Projection
+from bayes_epi.forecast.theory import on_day
 from bayes_epi.model.branching import chance_of_taking_off
 from bayes_epi.model.reproduction import as_it_stands
 from bayes_epi.solver.grid import Grid
@@ -86,3 +88,39 @@ def test_a_synthetic_outbreak_with_noise_is_in_whole_persons():
     truth = study._loaded.source.truth["cum_infected"].values
     np.testing.assert_array_equal(study.data["cases"], np.diff(truth)[:29])
     assert truth[29] > 20
+
+
+def test_a_day_without_infected_is_no_end_while_travellers_can_bring_the_infection_back():
+    model = {"extends": "sir", "flows": {"arrival": {"to": "I", "rate": 0.03}}}
+    rows = [extinction_table(ahead(days, 0.05, 0, count=400, model=model)).iloc[0] for days in (1, 50)]
+    assert max(row["p_over_now"] for row in rows) < 0.01
+    assert pd.isna(rows[0]["date_over_95"])
+
+
+def test_rates_that_turn_negative_after_the_forecast_are_held_as_it_leaves_them():
+    row = extinction_table(ahead(10, "0.1 * (1 - time / 20)", 3, count=400)).iloc[0]
+    assert pd.Timestamp("2021-03-11") < row["date_over_95"] < pd.Timestamp("2021-04-11")
+
+
+def test_a_forecast_that_is_carried_further_does_not_repeat_its_walk():
+    plan = plan_of(sir_study(schedules={"beta": {"walk": {"sd": 0.1}}}))
+    draws = draw_prior(plan, 3, 0)
+    in_turn, at_once = extend_walks(plan, extend_walks(plan, draws, 40, 1), 90, 1), extend_walks(plan, draws, 90, 1)
+    np.testing.assert_array_equal(in_turn["beta_innovations"], at_once["beta_innovations"])
+
+
+def test_a_final_size_allows_for_dying_out_after_the_forecast():
+    projection = ahead(1, 0.4, 1, count=400, population=5000)
+    sizes = on_day(projection, projection.draws, "baseline", 1, final=True)["final_R"][0]
+    assert (sizes < 100).mean() == pytest.approx(0.5, abs=0.08)
+    assert sizes[sizes > 100].mean() == pytest.approx(0.797 * 5000, rel=0.02)
+
+
+def test_a_scenarios_share_reported_thins_its_counts():
+    keys = {"priors": {}, "parameters": {"beta": 0.3, "seen": 0.95}, "initial": {"I": 300}, "population": 1e6}
+    keys |= {"stochastic": {"exact": True}, "scenarios": {"blind": {"seen": {"from": "2021-03-03", "value": 0.3}}}}
+    plan = plan_of(sir_study(frame(cases=[0]), {"error": "poisson", "reported": "seen"}, **keys))
+    runs = scenario_draws(Projection(plan, draw_prior(plan, 3000, 1), 1, Grid.daily(4, 1), 1, ()), "blind")
+    events, counts = np.diff(runs["cum_infected"][0]), runs["cases"].values[0]
+    shares = np.array([0.95, 0.95, 0.3, 0.3])
+    np.testing.assert_allclose((counts - shares * events).var(axis=0) / counts.mean(axis=0), 1 - shares, rtol=0.1)

@@ -146,3 +146,20 @@ def test_counts_that_no_run_can_give_are_refused():
     keys = {"population": 50, "initial": {"I": 0}, "stochastic": {"particles": 10}}
     with pytest.raises(be.InputError, match="too few runs of the model come near the counts"):
         sir_study(frame(cases=[5, 5]), {"error": "poisson"}, **keys).fit("pmmh", **QUIETLY)
+
+
+def test_the_checks_can_fail_although_every_event_is_counted():
+    keys = {"population": 2000, "initial": {"I": 10}, "sampler": {"draws": 40, "most_draws": 40}}
+    fit = sir_study(frame(cases=[0, 0, 5] * 6), {"error": "poisson"}, stochastic={"particles": 400}, **keys).fit(
+        "pmmh", **QUIETLY
+    )
+    assert not fit.diagnostics["follows_data"]
+    assert fitted().diagnostics["follows_data"]
+
+
+@pytest.mark.slow
+def test_the_sampler_is_calibrated_on_outbreaks_in_whole_persons():
+    study = village(sampler={"draws": 100, "most_draws": 100}, stochastic={"particles": 100})
+    found = study.calibrate(12, sampler="pmmh", **QUIETLY)
+    assert found.tables["calibration"]["inside_band"].all()
+    assert found.tables["coverage"]["within_error"].all()

@@ -1,8 +1,11 @@
 """Noise in the flows of a fit, against the exact process that it stands for. All data are synthetic."""
 
+import re
+
 import numpy as np
 import pytest
-from support import frame, plan_of, sir_study
+from scipy import special
+from support import QUIETLY, frame, plan_of, sir_study
 
 import bayes_epi as be
 from bayes_epi.inference.derived_quantities import derive
@@ -61,3 +64,56 @@ def test_a_flow_that_cannot_have_noise_is_named():
         sir_study(stochastic={"environmental": ["infectoin"]})
     with pytest.raises(be.InputError, match="needs numbers of persons"):
         sir_study(frame(cases=[0.01, 0.02]), {"error": "lognormal"}, population=1, initial={"I": 0.01}, stochastic=True)
+
+
+def test_a_shock_lasts_as_few_days_as_the_length_of_the_data_allows():
+    plans = [plan_of(sir_study(frame(cases=[1] * days), stochastic=True)) for days in (42, 43, 300)]
+    assert [plan.document()["stochastic"]["every"] for plan in plans] == [1, 2, 3]
+    with pytest.raises(be.InputError, match="the noise takes 3,200 unknowns"):
+        sir_study(frame(cases=[1] * 1600), stochastic={"every": 1}).fit(**QUIETLY)
+
+
+def test_what_noise_changes_unasked_is_noted():
+    late = sir_study(cases={"delay": {"shares": [0.5, 0.5]}}, stochastic=True)
+    assert any(note.startswith("Since cases has a delay") for note in late.notes)
+    model = {"extends": "sir", "parameters": {"arrivals": {}}, "flows": {"arrival": {"to": "I", "rate": "arrivals"}}}
+    pulsed = sir_study(model=model, schedules={"arrivals": {"pulses": {"2021-03-03": 1}}}, stochastic=True)
+    assert any('pulses of the flow "arrival"' in note for note in pulsed.notes)
+
+
+@pytest.mark.sampling
+def test_noise_gives_the_posterior_of_the_exact_process_where_the_equations_are_too_sure():
+    keys = {"initial": {"S": 590, "I": 10}, "times": range(25), "stochastic": "exact", "seed": 1}
+    events = np.diff(be.load_model("sir").simulate({"beta": 0.25}, **keys)["cum_infected"][0]).astype(int)
+    data, series = frame(cases=np.random.default_rng(1).binomial(events, 0.6)), {"error": "poisson", "reported": 0.6}
+    plain, noisy = (
+        sir_study(data, series, population=600, stochastic=noise, sampler={"starts": 4}) for noise in (False, True)
+    )
+    betas = np.linspace(0.12, 0.45, 23)
+    logs = [noisy.particle_filter({"beta": beta}, particles=1000, repeats=2, seed=1)[0] for beta in betas]
+    weights = special.softmax(logs + plan_of(noisy).priors["beta"].log_density(betas))
+    mean, sd = weights @ betas, np.sqrt(np.cov(betas, aweights=weights, ddof=0))
+    fit, too_sure = noisy.fit(**QUIETLY), plain.fit(**QUIETLY)
+    assert fit.trusted, fit.diagnostics["problems"]
+    assert fit.summary().loc["beta", ["mean", "sd"]].tolist() == pytest.approx([mean, sd], abs=0.2 * sd)
+    assert not fit.summary().index.str.contains("chance").any()
+    assert fit.diagnostics["shocks"]["count"] == 48
+    now = fit.forecast(0).draws()["I"][..., -1]
+    np.testing.assert_array_equal(now, fit.idata["posterior"]["I_at_last_report"])
+    said = re.search(r"at least (\S+) times as wide", too_sure.cautions["few-infected"])
+    assert float(said[1]) == pytest.approx(sd / too_sure.summary().loc["beta", "sd"], rel=0.4)
+
+
+@pytest.mark.slow
+@pytest.mark.sampling
+def test_on_exact_outbreaks_the_equations_fail_their_calibration_and_noise_passes():
+    keys = {"population": 2000, "initial": {"I": 20}, "priors": {"beta": {"between": [0.2, 0.3]}}}
+    keys |= {"sampler": {"starts": 2, "chains": 2, "tune": 100, "draws": 150, "most_draws": 150}}
+    study = sir_study(frame(cases=[1] * 20), {"error": "poisson", "reported": 0.5}, **keys)
+    plain, noisy = (
+        study.calibrate(16, exact=True, fit_settings=changes, **QUIETLY).tables
+        for changes in ({}, {"stochastic": True})
+    )
+    assert not plain["coverage"]["within_error"].all()
+    assert noisy["coverage"]["within_error"].all()
+    assert noisy["calibration"]["inside_band"].all()

@@ -150,3 +150,9 @@ def test_data_on_another_drive_are_named_by_their_whole_path(command, tmp_path, 
     monkeypatch.undo()
     assert tomllib.loads((tmp_path / "new" / "study.toml").read_text())["data"]["file"] == file.as_posix()
     assert len(be.load_study(tmp_path / "new" / "study.toml").data)
+
+
+@pytest.mark.parametrize(("cases", "noise"), [(CASES, False), (CASES // 8, True)])
+def test_noise_is_turned_on_where_the_counts_are_small(init, cases, noise):
+    plan, said = init(frame(cases=cases))
+    assert plan.whole_persons == ("chance in the outbreak is part of the fit" in said) == noise

@@ -9,8 +9,11 @@ from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.model.next_generation import Infection, infection
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.runtime.formatting import day, number
-from bayes_epi.study.draws import count_of
-from bayes_epi.study.headlines import total_of
+from bayes_epi.solver.grid import Grid
+from bayes_epi.solver.solve import Solution
+from bayes_epi.study.draws import count_of, spread_sample
+from bayes_epi.study.headlines import infected_in, total_of
+from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.solutions import levels
 
 FEW = 30
@@ -31,13 +34,13 @@ def caution(fit: FinishedFit) -> str | None:
     if np.median(total_of(plan, fit.solution, plan.model.people, count)[:, 0]) < 2:
         return None
     first = min(int(each.counts.end.min()) for each in plan.observations)
-    spreading = [name for name in parts.spreading if name in plan.model.people]
-    infected = total_of(plan, fit.solution, spreading, count)[:, : plan.last_report + 1]
+    infected = infected_in(plan, fit.solution, count)[:, : plan.last_report + 1]
     usual = np.median(infected, axis=0)
     lowest = first + int(usual[first:].argmin())
     how_many = f"about {number(usual[lowest], 'persons', 2)}" if usual[lowest] >= 1.5 else "one or none"
     opening = f"The fit passes through very few infected: {how_many} on {day(plan.date(lowest))}."
-    if plan.file.stochastic and plan.file.stochastic.demographic:
+    noisy = plan.file.stochastic.demographic if plan.file.stochastic else False
+    if noisy is True or (noisy and all(flow.name in noisy for flow in plan.model.flows if flow.infection)):
         return _smooth(fit, opening) if usual[lowest] < FEW_FOR_NOISE else None
     widths = [] if fit.is_best_fit else list(_widening(fit, parts, infected[:, -1]))
     if not usual[lowest] < FEW:
@@ -45,8 +48,8 @@ def caution(fit: FinishedFit) -> str | None:
             return None
         opening = "The outbreak is small enough for its own chance to matter."
     return (
-        f"{opening} The model has no chance in it, so it takes luck for signal, and cannot say whether the outbreak "
-        f"dies out. {''.join(text for _, text in widths)}Set stochastic = true, which adds it"
+        f"{opening} The model leaves out the chance of single infections, so it takes luck for signal, and cannot say "
+        f"whether the outbreak dies out. {''.join(text for _, text in widths)}Set stochastic = true, which adds it"
         + ("; or for so few cases use --sampler pmmh." if usual[lowest] < FEW_FOR_NOISE and _is_small(fit) else ".")
     )
 
@@ -75,18 +78,27 @@ def _widening(fit: FinishedFit, parts: Infection, infected: np.ndarray) -> Itera
     rate = sympy.Add(*(flow.rate for flow in plan.model.flows if flow.infection and flow.target in plan.model.people))
     infections = float(np.median(np.trapezoid(levels(fit.solution, rate, [TOTAL], count)[0, :, : last + 1], axis=1)))
     stages = sum(any(not row[k].is_zero for row in parts.new) for k in range(len(parts.spreading)))
-    numbers, now = fit.solution.curves({}, ["R_t"], count)["R_t"][-1, :, 0], float(np.median(infected))
-    with np.errstate(all="ignore"):
-        own = float(numbers.std() / numbers.mean())
-    if 1e-9 < own < np.inf and infections >= 1:
+    prior = spread_sample(fit.prior, 2 * count)
+    before = initialise(plan, prior).solve(Grid.through(np.zeros(1), 1))
+    own, assumed = _spread_of_r(fit.solution, count), _spread_of_r(before, count_of(prior))
+    if 1e-9 < own < assumed and infections >= 1:
         added = np.sqrt((1 + 1 / stages) / infections)
-        among = f"Among about {number(infections, 'persons', 2)} infections"
-        yield _sentence(f"{among}, chance adds at least {added:.1%} to the sd of the reproduction number", added, own)
-    if now >= 1 and (own := float(infected.std()) / now) > 1e-9:
-        yield _sentence(f"To that of the number now infected it adds at least {now**-0.5:.1%}", now**-0.5, own)
+        # Chance blurs what the data say, and leaves what the prior says.
+        wider = (assumed**-2 + 1 / (1 / (own**-2 - assumed**-2) + added**2)) ** -0.5
+        clause = f"Among about {number(infections, 'persons', 2)} infections, chance blurs the reproduction number"
+        yield _sentence(f"{clause} by at least {added:.1%}", own, wider)
+    if (now := float(np.median(infected))) >= 1 and (own := float(infected.std()) / now) > 1e-9:
+        yield _sentence(f"Chance blurs the number now infected by about {now**-0.5:.1%}", own, np.hypot(own, now**-0.5))
 
 
-def _sentence(clause: str, added: float, own: float) -> tuple[float, str]:
-    factor = float(np.hypot(added, own) / own)
-    effect = f"that interval should be at least {factor:,.1f} times as wide" if factor >= 1.05 else "that is little"
-    return factor, f"{clause}; beside this fit's {own:.1%}, {effect}. "
+def _spread_of_r(solution: Solution, count: int) -> float:
+    """The sd of the logarithm of the first day's reproduction number."""
+    with np.errstate(all="ignore"):
+        logs = np.log(solution.curves({}, ["R_t"], count)["R_t"][-1, :, 0])
+    return float(logs[np.isfinite(logs)].std()) if np.isfinite(logs).any() else 0.0
+
+
+def _sentence(clause: str, own: float, wider: float) -> tuple[float, str]:
+    factor = float(wider / own)
+    effect = f"that interval should be at least {factor:,.1f} times as wide" if factor >= 1.05 else "that adds little"
+    return factor, f"{clause}; beside this fit's sd of {own:.1%}, {effect}. "

@@ -46,6 +46,8 @@ def _answer(asked: Comparison, table: pd.DataFrame) -> Iterator[str]:
     plans = [result.plan for result in asked.results.values()]
     if any(each.noise.autocorrelation is not None for plan in plans for each in plan.observations):
         yield "Some errors are autocorrelated. LOO then predicts each report from the one before, which flatters them."
+    if any(plan.file.stochastic for plan in plans):
+        yield "Noise in the flows bends to the reports on both sides of each, so LOO flatters it. Go by later reports."
 
 
 def _sections(asked: Comparison, tables: Mapping[str, pd.DataFrame]) -> Iterator[Section]:

@@ -9,9 +9,9 @@ from bayes_epi.report.context import ReportContext
 from bayes_epi.runtime import formatting
 
 ASIDE = (
-    "The outbreak is over once nobody is left who can pass it on, now or later. A new case takes off if its chain of "
-    "infections would never die out, were the rates and the number susceptible to stay as they then are. The end is "
-    f"looked for up to {FURTHER} days after the forecast, unless the outbreak is still large."
+    "The outbreak is over once nobody is left who can pass it on, and nobody is infected later either. To see that, "
+    f"the runs go on for {FURTHER} days after the forecast, unless all are still large. A new case takes off if its "
+    "chain of infections would never die out, were the rates and the number susceptible to stay as they then are."
 )
 _WORTH_TELLING = 0.005
 

@@ -1,7 +1,7 @@
 """A study's [stochastic]: which flows get noise and which series are a thinning of them, checked."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -39,23 +39,42 @@ class Stochastic:
     """Whether forecasts go on in whole persons."""
     notes: tuple[str, ...] = ()
 
+    def counts_events(self, series: ObservedSeries) -> bool:
+        """Whether the series counts events that are random here, with a family of counts."""
+        counted = None if series.occupancy or not self.entry else flows_counted_once(series.of, self.model)
+        return bool(counted and counted <= set(self.random) and series.noise.family.discrete)
+
+    def unthinned(self, observations: Iterable[ObservedSeries], rules: Rules) -> Iterator[str]:
+        """A note on each series that counts random events, and yet cannot be fitted as a thinning of them."""
+        for series in filter(self.counts_events, observations):
+            if reason := _obstacle(series, rules):
+                yield (
+                    f"Since {series.name} has {reason}, its counts scatter around the random events, instead of being "
+                    "a share of them. That counts some chance twice, and favours a smaller share reported."
+                )
+
     def thinned(self, series: ObservedSeries, rules: Rules, last_day: int) -> ObservedSeries:
         """The series as a thinning of random events, if it is one. Otherwise its errors stay as they are written."""
-        noise, counted = series.noise, flows_counted_once(series.of, self.model)
-        share = sympy.S.One if series.reported is None else series.reported
-        if (
-            not (self.entry and counted and counted <= set(self.random) and noise.family.discrete)
-            or series.occupancy
-            or series.delay
-            or series.weekday_sd
-            or series.counts.censored.any()
-            or any(map(rules.varies, names_in(share)))
-            or not (share.is_number or series.series.keys() <= set(rules.strata.rows))
-        ):
+        if not (self.entry and self.counts_events(series)) or _obstacle(series, rules):
             return series
+        noise, share = series.noise, sympy.S.One if series.reported is None else series.reported
         until = -1 if self.entry.exact else last_day if self.whole_persons else math.inf
         keys = {"share": share, "every": self.entry.every, "cadence": series.counts.cadence, "smooth_until": until}
         return replace(series, noise=ThinnedNoise(**vars(noise), **keys))
+
+
+def _obstacle(series: ObservedSeries, rules: Rules) -> str | None:
+    """What keeps the series from being a thinning, if anything."""
+    named = set() if series.reported is None else names_in(series.reported)
+    is_one_number = series.reported is None or series.reported.is_number
+    reasons = {
+        "a delay": series.delay,
+        "weekday effects": series.weekday_sd,
+        "censored counts": series.counts.censored.any(),
+        "a share reported that changes": any(map(rules.varies, named)),
+        "a share reported of several strata": not (is_one_number or series.series.keys() <= set(rules.strata.rows)),
+    }
+    return next((reason for reason, applies in reasons.items() if applies), None)
 
 
 def read_stochastic(names: Names) -> Stochastic:
@@ -78,6 +97,12 @@ def read_stochastic(names: Names) -> Stochastic:
     for name in (name for name, each in schedules.items() if each.moves(0)):
         names.claim(name, place)
         names.claim(innovations(name), place)
+    pulsed = {name for name, schedule in names.file.schedules.items() if schedule.pulses}
+    notes += [
+        f'The pulses of the flow "{flow.name}" bring a random number of persons, whose mean is the amount given.'
+        for number, flow in enumerate(model.flows)
+        if number in random and names_in(flow.rate) & pulsed
+    ]
     whole_persons = False
     with suppress(InputError):
         whole_persons = entry.demographic is True and bool(events_of(model))
