@@ -21,13 +21,16 @@ SHOWN = {
     "measles-consett": "R_start|susceptible|reporting",
     "ebola-nigeria": "R_start|decay|fatality|[EI]_at",
 }
-IN_WHOLE_PERSONS = ("measles-consett", "ebola-nigeria")
+IN_WHOLE_PERSONS = {
+    "measles-consett": [],
+    "ebola-nigeria": ["--set", "stochastic.particles=1200", "--set", "sampler.most_draws=1125"],
+}
 
 
 def run(study: str, data: Path, out: Path) -> None:
     """With the command, as a user would, so that the time includes starting, compiling and the report."""
     command = [sys.executable, "-m", "bayes_epi", "run", study, "--seed", "1", "--out", str(out), "--force", "--quiet"]
-    command += ["--sampler", "pmmh"] if study in IN_WHOLE_PERSONS else []
+    command += ["--sampler", "pmmh", *IN_WHOLE_PERSONS[study]] if study in IN_WHOLE_PERSONS else []
     began = time.monotonic()
     done = subprocess.run(command + ([] if study == "vaccination" else ["--data", str(data)]), capture_output=True)
     if done.returncode not in (0, 3):

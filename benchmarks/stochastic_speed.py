@@ -29,10 +29,10 @@ def school(data: Path, *, noise: bool) -> be.Study:
 
 
 def fits(data: Path) -> None:
-    """With the default settings of each, on the first three outbreaks of each setting, after fits that compile."""
+    """With the default settings of each, on the first two outbreaks of each setting, after fits that compile."""
     problems = {"boarding school": [[school(data, noise=noise) for noise in (False, True)]]}
     for name, setting in SETTINGS.items():
-        reports = [outbreak(setting, seed)[0] for seed in range(3)]
+        reports = [outbreak(setting, seed)[0] for seed in range(2)]
         problems[name] = [[study_of(setting, each, stochastic=noise) for noise in (False, True)] for each in reports]
     for study in (*problems["boarding school"][0], *problems["small"][0]):
         timed(study)

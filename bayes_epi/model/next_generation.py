@@ -26,6 +26,8 @@ type Table = tuple[tuple[Jacobian, ...], ...]
 
 @dataclass(frozen=True)
 class Infection:
+    """The tables F and V of a model, with the compartments that they are about."""
+
     susceptible: tuple[str, ...]
     spreading: tuple[str, ...]
     """Compartments whose members transmit now or will later, in the order of the tables."""

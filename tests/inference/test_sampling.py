@@ -54,7 +54,7 @@ def test_a_step_that_fails_the_certificate_is_refined_and_refitted(twins, monkey
     monkeypatch.setattr(solver_accuracy, "search_steps", lambda plan, prior: 1)
     # Only the check after sampling is left to notice.
     monkeypatch.setattr(
-        solver_accuracy, "sufficient_steps", lambda p, d, least: sufficient(p, d, least) if least > 1 else 1
+        solver_accuracy, "sufficient_steps", lambda p, d, least, room=3: sufficient(p, d, least) if least > 1 else 1
     )
     monkeypatch.setitem(vars(plan.file), "sampler", SamplerEntry(tune=200, draws=100))
     solver = twins.fit(seed=1, progress=False).diagnostics["solver"]

@@ -62,6 +62,38 @@ def test_londons_r0_is_the_mean_over_the_seasons():
     assert "R0" not in found.index
 
 
+def test_consetts_published_value_is_that_of_daily_steps_and_short_steps_give_our_likelihood():
+    study = be.load_study("measles-consett", public_file("diseases"), until="1948-10-21")
+    ours = study.particle_filter({"R_start": 1.233, "susceptible": 0.588, "reporting": 0.058}, repeats=4, seed=1)[0]
+    cases = study.data["cases"].to_numpy()
+    assert euler_likelihood(cases, 1.115, 7) > euler_likelihood(cases, 1.233, 7) + 5
+    assert euler_likelihood(cases, 1.233, 70) == pytest.approx(ours, abs=0.6)
+    assert euler_likelihood(cases, 1.115, 70) < ours - 5
+
+
+def test_nigerias_likelihood_has_the_fatality_of_eight_deaths_among_twenty():
+    study = be.load_study("ebola-nigeria", public_file("diseases"))
+    values = [{"R_start": 9, "decay": 0.2, "fatality": share} for share in (0.4, 0.65)]
+    likely, less = (study.particle_filter(each, particles=5000, repeats=6, seed=1)[0] for each in values)
+    assert likely - less == pytest.approx(np.subtract(*scipy.stats.binom.logpmf(8, 20, [0.4, 0.65])), abs=1)
+
+
+def euler_likelihood(cases, r_start, steps_a_week, particles=3000):
+    """Of Consett's counts, where everyone has one chance to move in each step."""
+    rng, total = np.random.default_rng(0), 0.0
+    left, ill = np.full(particles, round(0.588 * 38000)), np.ones(particles, dtype=int)
+    for count in cases:
+        ended = 0
+        for _ in range(steps_a_week):
+            caught = rng.binomial(left, -np.expm1(-2 * r_start / 0.588 * ill / 38000 / steps_a_week))
+            well = rng.binomial(ill, -np.expm1(-2 / steps_a_week))
+            left, ill, ended = left - caught, ill + caught - well, ended + well
+        weights = scipy.stats.nbinom.pmf(count, 10, 10 / (10 + 0.058 * ended + 1e-6))
+        chosen = rng.choice(particles, particles, p=weights / weights.sum())
+        left, ill, total = left[chosen], ill[chosen], total + np.log(weights.mean())
+    return total
+
+
 def logistic_slope(shares, tested):
     """A day, of the line that binomial regression puts through weekly shares."""
     design = np.column_stack([np.ones(len(shares)), 7 * np.arange(len(shares)) - 80])

@@ -45,6 +45,8 @@ class ParticleChains:
 
 
 class Pmmh(PosteriorMethod):
+    """The sampler of outbreaks in whole persons. It needs no density, and so is no `Sampler`."""
+
     def runs(self, plan: Plan, prior: Draws, seed: int, bars: Progress) -> Generator[ParticleChains]:
         """Ever longer chains, at each of the study's `sampler.lengths`."""
         search, settings = _Search(plan, prior, stream(seed, "chains"), bars), plan.file.sampler
