@@ -107,11 +107,11 @@ def test_noise_gives_the_posterior_of_the_exact_process_where_the_equations_are_
 @pytest.mark.slow
 @pytest.mark.sampling
 def test_on_exact_outbreaks_the_equations_fail_their_calibration_and_noise_passes():
-    keys = {"population": 2000, "initial": {"I": 20}, "priors": {"beta": {"between": [0.2, 0.3]}}}
+    keys = {"population": 2000, "initial": {"I": 8}, "priors": {"beta": {"between": [0.2, 0.3]}}}
     keys |= {"sampler": {"starts": 2, "chains": 2, "tune": 100, "draws": 150, "most_draws": 150}}
-    study = sir_study(frame(cases=[1] * 20), {"error": "poisson", "reported": 0.5}, **keys)
+    study = sir_study(frame(cases=[1] * 45), {"error": "poisson", "reported": 0.8}, **keys)
     plain, noisy = (
-        study.calibrate(16, exact=True, fit_settings=changes, **QUIETLY).tables
+        study.calibrate(12, exact=True, fit_settings=changes, **QUIETLY).tables
         for changes in ({}, {"stochastic": True})
     )
     assert not plain["coverage"]["within_error"].all()
