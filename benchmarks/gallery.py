@@ -21,16 +21,17 @@ SHOWN = {
     "measles-consett": "R_start|susceptible|reporting",
     "ebola-nigeria": "R_start|decay|fatality|[EI]_at",
 }
-IN_WHOLE_PERSONS = {
-    "measles-consett": [],
-    "ebola-nigeria": ["--set", "stochastic.particles=1200", "--set", "sampler.most_draws=1125"],
+OPTIONS = {
+    "measles-london-noise": "--set sampler.most_draws=500",
+    "measles-consett": "--sampler pmmh",
+    "ebola-nigeria": "--sampler pmmh --set stochastic.particles=1200 --set sampler.most_draws=1125",
 }
 
 
 def run(study: str, data: Path, out: Path) -> None:
     """With the command, as a user would, so that the time includes starting, compiling and the report."""
     command = [sys.executable, "-m", "bayes_epi", "run", study, "--seed", "1", "--out", str(out), "--force", "--quiet"]
-    command += ["--sampler", "pmmh", *IN_WHOLE_PERSONS[study]] if study in IN_WHOLE_PERSONS else []
+    command += OPTIONS.get(study, "").split()
     began = time.monotonic()
     done = subprocess.run(command + ([] if study == "vaccination" else ["--data", str(data)]), capture_output=True)
     if done.returncode not in (0, 3):
@@ -40,7 +41,7 @@ def run(study: str, data: Path, out: Path) -> None:
     print(f"\n{study}: {time.monotonic() - began:.0f} s, {verdicts}, cautions {[c['code'] for c in found['cautions']]}")
     summary = pd.read_csv(out / "summary.csv", index_col="name")
     print(summary.loc[summary.index.str.match(SHOWN[study]), ["mean", "sd", "q2.5", "q50", "q97.5"]].to_string())
-    if study in IN_WHOLE_PERSONS:
+    if "pmmh" in found:
         print(found["pmmh"], (out / "extinction.csv").read_text(), sep="\n")
     if study == "nz-wastewater":
         band = pd.read_csv(out / "bands.csv", parse_dates=["date"]).query("quantity == 'diagnosed'")
