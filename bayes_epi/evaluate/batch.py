@@ -99,7 +99,7 @@ def prepare(source: Source, by: str | None, each: Mapping[str, Sequence[Any]], l
 
 def run_part(draft: Draft, sampler: str, seed: int) -> Values:
     """Files as bytes, since a worker may share no folder with the machine that asked."""
-    result = fit_unattended(plan := checked_plan(draft), sampler, seed, short=False)
+    plan = (result := fit_unattended(checked_plan(draft), sampler, seed, short=False)).plan
     summary = summarise(result.idata["posterior"].to_dataset(), plan.priors)[SUMMARY_COLUMNS].reset_index()
     bands = tabulate(project(result, plan, plan.file.forecast.days)).bands
     files = {"fit": bytes(fit_file.as_bytes(result))}

@@ -8,6 +8,7 @@ from scipy import linalg, special, stats
 from support import QUIETLY, frame, plan_of, sir_study
 
 import bayes_epi as be
+from bayes_epi.evaluate.batch import run_part
 from bayes_epi.inference.solver_accuracy import total_log_likelihood
 from bayes_epi.study.draws import draw_prior
 from bayes_epi.study.initial_state import initialise
@@ -163,3 +164,8 @@ def test_the_sampler_is_calibrated_on_outbreaks_in_whole_persons():
     found = study.calibrate(12, sampler="pmmh", **QUIETLY)
     assert found.tables["calibration"]["inside_band"].all()
     assert found.tables["coverage"]["within_error"].all()
+
+
+def test_a_part_of_a_batch_is_forecast_in_the_whole_persons_that_it_was_fitted_in():
+    study = village(stochastic=True, sampler={"draws": 20, "most_draws": 20})
+    assert run_part(study._loaded.source.draft(), "pmmh", 1)["trusted"] is False

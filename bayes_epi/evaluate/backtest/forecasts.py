@@ -22,8 +22,8 @@ def forecast(
     draft: Draft, series: Sequence[tuple[str, str]], ends: Sequence[dt.date], period: int, sampler: str, seed: int
 ) -> Values:
     """The fit's verdict, and totals[target, horizon, draw] for each series and view; NaN if it was not fitted."""
-    plan = checked_plan(draft)
-    result, days = fit_unattended(plan, sampler, seed), np.array([(end - plan.file.start).days for end in ends])
+    plan = (result := fit_unattended(checked_plan(draft), sampler, seed)).plan
+    days = np.array([(end - plan.file.start).days for end in ends])
     ahead, totals = project(result, plan, int(days[-1]) - plan.last_report), dict[tuple[str, str], np.ndarray]()
     for each in (each for each in plan.observations if each.name in dict(series)):
         totals |= {(each.name, view): drawn for view, drawn in _totals(ahead, each, days, period).items()}
