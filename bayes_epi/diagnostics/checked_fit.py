@@ -75,14 +75,18 @@ def sample(
                 summary = summarise(groups["posterior"], plan.priors)
                 diagnostics = judge(method, summary, chains.stats, {**account, **chains.account})
             careful = plan.file.sampler.most_target_accept or 0
-            can_start_again = plan.file.sampler.target_accept < careful
+            finer = sampling.steps_against_divergences(chains) if chains.unsolved else None
+            can_start_again = bool(finer) or plan.file.sampler.target_accept < careful
             # Draws with shocks are dear, so chains that are sure to be started again are not first made longer.
             doomed = can_start_again and "shocks" in diagnostics and wants_smaller_steps(diagnostics, times=3)
             if chains.can_go_on and wants_more_draws(diagnostics) and not doomed:
                 continue
             if not (can_start_again and wants_smaller_steps(diagnostics)):
                 break
-            sampling.start_again(target_accept=careful)
+            if finer:
+                sampling.refine(finer)
+            else:
+                sampling.start_again(target_accept=careful)
         with tracker.phase("summarise", "checking the fit"):
             mode = chains.modes[0]
             shape = Shape(sampling.density.constrain, mode.point, mode.axes / np.sqrt(mode.curvatures))

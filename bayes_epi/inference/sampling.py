@@ -27,6 +27,7 @@ from bayes_epi.study.plan import Plan
 from bayes_epi.study.solutions import from_solutions
 
 PRIOR_DRAWS = 2000
+_MOST_STEPS_FOR_SHOCKS = 16
 _MOST_SHOCKS = 3000
 """The matrix of curvatures among more takes minutes to find, and the sampler cannot do without it."""
 
@@ -91,10 +92,7 @@ class Sampling:
                 change = solver_accuracy.half_step_change(self.plan, draws, self.steps_per_day)
             if not (change > solver_accuracy.TOLERANCE and is_chosen and self.steps_per_day < MAX_STEPS_PER_DAY):
                 break
-            with tracker.phase("modes"):
-                self._change_steps(solver_accuracy.sufficient_steps(self.plan, draws, 2 * self.steps_per_day))
-            self._refits += 1
-            self.close()
+            self.refine(solver_accuracy.sufficient_steps(self.plan, draws, 2 * self.steps_per_day))
         solver = {
             "steps_per_day": self.steps_per_day,
             "max_log_likelihood_change": change,
@@ -102,6 +100,24 @@ class Sampling:
             "rejected_while_sampling": chains.rejected,
         }
         return chains, draws, self._failures | solver
+
+    def refine(self, steps_per_day: int) -> None:
+        """The next chains are new ones, solved with so many steps a day."""
+        with self._tracker.phase("modes"):
+            self._change_steps(steps_per_day)
+        self._refits += 1
+        self.close()
+
+    def steps_against_divergences(self, chains: Chains) -> int | None:
+        """The steps a day to try next, if the solver's step is what makes these chains diverge.
+
+        A rare large shock makes a flow of a few persons too fast for the step. Without shocks, a point that cannot be
+        solved near the posterior is a limit of the model, which a shorter step does not move.
+        """
+        is_free = not self.plan.file.sampler.steps_per_day and self.steps_per_day < _MOST_STEPS_FOR_SHOCKS
+        if is_free and any(self.density.shocks) and 2 * chains.unsolved > chains.stats["diverging"].sum():
+            return max(4, 2 * self.steps_per_day)
+        return None
 
     def start_again(self, **settings: object) -> None:
         """The next chains are new ones, with these keys of [sampler] changed."""

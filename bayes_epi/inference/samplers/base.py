@@ -55,6 +55,8 @@ class Chains:
     """Whether the sampler would yield longer chains next."""
     account: Diagnostics = field(default_factory=dict)
     """Entries of its own for diagnostics.json."""
+    unsolved: int = 0
+    """Of the divergent draws, those whose trajectory ran into a point that could not be solved."""
 
 
 class Method(ABC):

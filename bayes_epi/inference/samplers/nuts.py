@@ -55,7 +55,7 @@ class Nuts(Sampler):
                     while waiting and len(running) < task.cores:
                         running.append(waiting.pop(0).go_on(draws))
                     running = [run for run in running if not run.stop_at(draws)]
-                points, stats = zip(*(run.first(draws) for run in runs), strict=True)
+                points, stats, unsolved = zip(*(run.first(draws) for run in runs), strict=True)
                 joined = {name: (("chain", "draw"), np.array([each[name] for each in stats])) for name in stats[0]}
                 yield Chains(
                     points=np.array(points),
@@ -63,6 +63,7 @@ class Nuts(Sampler):
                     rejected=sum(run.runner.rejected for run in runs),
                     modes=with_modes_near(density.function(), modes, points, quick=any(density.shocks)),
                     can_go_on=draws < settings.lengths[-1],
+                    unsolved=sum(unsolved),
                 )
         finally:
             for run in runs:
@@ -148,11 +149,13 @@ class _Run:
         self.bars.update(self.task, completed=total if enough else done, description=label)
         return enough
 
-    def first(self, draws: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    def first(self, draws: int) -> tuple[np.ndarray, dict[str, np.ndarray], int]:
+        """The first draws, their statistics, and how many of them diverged at a rejected point."""
         trace = self.sampler.inspect() if self.trace is None else self.trace
         points = trace.posterior["point"].values[0, :draws]
         stats = {ours: trace.sample_stats[theirs].values[0, :draws] for theirs, ours in _STATS.items()}
-        return self.coordinates.inputs(points), stats
+        causes = trace.sample_stats["divergence_message"].values[0, :draws]
+        return self.coordinates.inputs(points), stats, sum("error code" in str(cause) for cause in causes)
 
     def cancel(self) -> None:
         if self.sampler is not None and self.trace is None:
