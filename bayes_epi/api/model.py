@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
-from bayes_epi.api.arguments import Reference, seed_of, whole
+from bayes_epi.api.arguments import Reference, names_of, seed_of, whole
 from bayes_epi.api.figures import Illustrated
 from bayes_epi.forecast import theory
 from bayes_epi.model.arguments import read_arguments, read_times
@@ -18,6 +18,8 @@ from bayes_epi.solver.stochastic import METHODS
 from bayes_epi.study import layers
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bayes_epi.report.plot import Plot
 
 
@@ -161,6 +163,59 @@ class Model(Illustrated):
         names = [critical] if isinstance(critical, str) else list(critical)
         found = theory.assess(model, lambda _: (held, state), 1, grid, names, final_within=1e-8)
         return theory.as_dataset(found, course.rules.strata.views, 1).squeeze(("chain", "draw"), drop=True)
+
+    def identifiability(
+        self,
+        observed: str | Iterable[str],
+        known: str | Iterable[str] = (),
+        *,
+        functions: str | Iterable[str] = (),
+        parameters: Mapping[str, float | str] | None = None,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """Structural identifiability: what continuous observation without noise would determine, before any data.
+
+        Every parameter and every initial state is unknown, whatever its default, unless it is named below.
+
+        Parameters
+        ----------
+        observed
+            Formulas in the model's names, such as "k * I". A new name in one is a further unknown constant.
+        known
+            Parameters whose values are known; or states and formulas, such as "N", that are known on the first day.
+        functions
+            Further formulas to judge, such as "beta / gamma".
+        parameters
+            Particular values, such as 0 to switch a flow off; or formulas that tie one parameter to others.
+        seed
+            Of the random points. The verdicts `none` and `global` do not depend on it, but for a tiny chance.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each unknown parameter, state and function. `verdict` is "none", "local" (a second solution is
+            known, in which `value` becomes `second_value`), "global" (proved) or "at-least-local" (not settled).
+            `resolved_by` lists the smallest sets of further measurements that would help. The attributes are
+            `paragraph`, `combinations`, `method`, `rank`, `unknowns`, `chance_of_error` and `notes`.
+
+        Examples
+        --------
+        >>> import bayes_epi as be
+        >>> found = be.load_model("seir").identifiability(observed="I", known="N")
+        >>> found.loc[["beta", "sigma", "gamma"], "verdict"].tolist()
+        ['global', 'local', 'local']
+        """
+        from bayes_epi.identify.equations.system import read_system
+        from bayes_epi.identify.equations.verdicts import verdicts
+        from bayes_epi.report.identify.equations import paragraph
+
+        seen, at_first, asked = (
+            list(dict.fromkeys(text.strip() for text in names_of(each) or ())) for each in (observed, known, functions)
+        )
+        table = verdicts(read_system(self._definition, seen, at_first, asked, parameters or {}), seed_of(seed))
+        given = [f"{name} = {value}" for name, value in (parameters or {}).items()]
+        table.attrs["paragraph"] = paragraph(table, seen, [*at_first, *given])
+        return table
 
     def _plots(self) -> Iterable["Plot"]:
         from bayes_epi.report.diagram import diagram

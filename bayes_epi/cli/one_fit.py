@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import bayes_epi as be
+from bayes_epi.cli.model_alone import identify_model
 from bayes_epi.cli.options import (
     Cores,
     Data,
@@ -60,13 +61,25 @@ def run(
 
 
 def identify(
-    study: StudyName,
-    out: Out,
+    study: Annotated[
+        str, typer.Argument(metavar="STUDY|MODEL", help="A bundled name or a file. A model alone needs --observed.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder to write into. A model alone needs none.")
+    ] = None,
     data: Data = None,
     until: Until = None,
     focus: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="An unknown or hidden quantity to follow through. May be repeated."),
+        typer.Option(metavar="NAME", help="A number to follow through; for a model, any formula. May be repeated."),
+    ] = None,
+    observed: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FORMULA", help='For a model: what is observed, such as "k * I". May be repeated.'),
+    ] = None,
+    known: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="For a model: a known parameter, total or first state. May be repeated."),
     ] = None,
     sampler: SamplerName = "nuts",
     seed: Seed = None,
@@ -80,7 +93,17 @@ def identify(
     """Say whether the data determine each unknown and hidden quantity, why, and what would."""
     from bayes_epi.diagnostics.verdict import describe
     from bayes_epi.report.folder import check_free
+    from bayes_epi.runtime.documents import is_model, is_study
 
+    if is_model(study) or (observed and not is_study(study)):
+        if data or until or scheduler or strict or sampler != "nuts":
+            raise InputError(f"{study} is a model, which has no data. Leave out the options that are for a study.")
+        identify_model(study, observed, known, focus, settings_of(settings), seed, out, force=force)
+        return
+    if observed or known:
+        raise InputError(f"--observed and --known are for a model alone. {study} is a study, which says both itself.")
+    if out is None:
+        raise InputError("Give the folder to write into, as --out DIR.")
     loaded = be.load_study(study, data, until=until, settings=settings_of(settings))
     check_free(out, force=force)
     found = loaded.identify(

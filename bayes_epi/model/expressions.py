@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import sympy
@@ -51,6 +52,12 @@ def symbol(name: str) -> sympy.Symbol:
 def names_in(*expressions: Expr) -> set[str]:
     """The names that any of these expressions uses."""
     return {free.name for expression in expressions for free in expression.free_symbols}
+
+
+def words_in(text: str) -> list[str]:
+    """The names in a formula that has not been parsed, without those of the functions that it calls."""
+    tokens = _TOKEN.findall(text)
+    return [word for word, after in pairwise([*tokens, ""]) if NAME.fullmatch(word) and after != "("]
 
 
 def check_name(name: str, place: str) -> None:

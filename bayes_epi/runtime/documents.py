@@ -57,6 +57,13 @@ def is_study(reference: str) -> bool:
     return bool({"observe", "model", "synthetic"} & read_document(Path(reference)).keys())
 
 
+def is_model(reference: str) -> bool:
+    """Whether a bundled name or a file is plainly a model."""
+    if reference in bundled("studies") or not Path(reference).is_file():
+        return reference in bundled("models") and reference not in bundled("studies")
+    return bool({"compartments", "flows"} & read_document(Path(reference)).keys())
+
+
 def read_document(path: Path) -> Document:
     """A TOML file as `plain` values."""
     try:
