@@ -305,6 +305,13 @@ class Identification(Illustrated):
         return "\n".join(answer(self._findings))
 
     @property
+    def paragraph(self) -> str:
+        """The method and the main verdicts, for a paper. `plot("summary")` draws the figure that goes with it."""
+        from bayes_epi.report.identify.paper import paragraph
+
+        return paragraph(self._findings)
+
+    @property
     def verdicts(self) -> pd.DataFrame:
         """identifiability.csv, indexed by name."""
         return self._findings.tables["identifiability"].set_index("name")

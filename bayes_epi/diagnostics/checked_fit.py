@@ -77,8 +77,8 @@ def sample(
             careful = plan.file.sampler.most_target_accept or 0
             finer = sampling.steps_against_divergences(chains) if chains.unsolved else None
             can_start_again = bool(finer) or plan.file.sampler.target_accept < careful
-            # Draws with shocks are dear, so chains that are sure to be started again are not first made longer.
-            doomed = can_start_again and "shocks" in diagnostics and wants_smaller_steps(diagnostics, times=3)
+            # Chains that are all but sure to be started again are not first made longer.
+            doomed = can_start_again and wants_smaller_steps(diagnostics, times=3 if "shocks" in diagnostics else 1)
             if chains.can_go_on and wants_more_draws(diagnostics) and not doomed:
                 continue
             if not (can_start_again and wants_smaller_steps(diagnostics)):

@@ -9,7 +9,6 @@ taken at the mode, from the curvature there.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,16 +17,13 @@ import numpy as np
 from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.inference.solver_accuracy import summed_terms
 from bayes_epi.model.expression_values import EVERY
-from bayes_epi.model.expressions import names_in
 from bayes_epi.model.parameters import Course
 from bayes_epi.model.schedules.base import innovations
-from bayes_epi.runtime.errors import InputError
 from bayes_epi.solver.solve import Solution
 from bayes_epi.study.draws import Draws, joined, spread_sample
+from bayes_epi.study.fixed_values import fixed_values, with_fixed_free
 from bayes_epi.study.headlines import UNSEEN, headlines, only_for_noise
-from bayes_epi.study.layers import apply_settings
-from bayes_epi.study.load import NOT_FITTED
-from bayes_epi.study.plan import Plan, make_plan
+from bayes_epi.study.plan import Plan
 from bayes_epi.study.solutions import from_solutions
 
 LEAST_SHARE = 0.1
@@ -35,7 +31,6 @@ LEAST_SHARE = 0.1
 LEAST_ELASTICITY = 0.25
 """The least for which a fixed value is: being a fifth off then moves the number by a twentieth."""
 _DRAWS, _STEP = 1500, 1e-3
-_PEOPLE = "population_as_assumed"
 
 type Row = dict[str, Any]
 
@@ -88,7 +83,9 @@ def _priors(fit: FinishedFit, logs: np.ndarray) -> Iterator[Row]:
 
 
 def _fixed_values(fit: FinishedFit, shape: Shape, names: list[str]) -> dict[str, list[Row]]:
-    plan, values = _with_fixed_values_free(fit.plan)
+    wanted = [each for each in fixed_values(fit.plan) if each.kind in ("parameter", "population")]
+    plan, freed = with_fixed_free(fit.plan, wanted)
+    values = {each.name: each.value for each in freed}
     # What only a scenario or a comparison needs is not in that plan.
     names = [name for name in names if name in (UNSEEN, *plan.banded)]
     if not values or not names:
@@ -99,7 +96,8 @@ def _fixed_values(fit: FinishedFit, shape: Shape, names: list[str]) -> dict[str,
     ways = np.array([axes @ (sides[name][:size] - sides[name][size:]) / (2 * _STEP) for name in names])
     points = shape.centre + _STEP * np.vstack([np.zeros(size), ways, -ways])
     found = {name: list[Row]() for name in names}
-    for fixed, value in values.items():
+    for assumed in freed:
+        fixed, value = assumed.name, assumed.value
         draws = {name: x for name, x in shape.constrain(np.vstack([points, points])).items() if name in plan.priors}
         draws |= {name: np.full(2 * len(points), each) for name, each in values.items()}
         # Downwards only, which keeps a share of 1 within its range.
@@ -112,38 +110,10 @@ def _fixed_values(fit: FinishedFit, shape: Shape, names: list[str]) -> dict[str,
         for name, elasticity in zip(names, by_refit + [changes[name][0] for name in names], strict=True):
             if np.isfinite(elasticity) and abs(elasticity) >= LEAST_ELASTICITY:
                 row = {"name": fixed, "kind": "fixed", "value": value, "elasticity": round(float(elasticity), 2)}
-                found[name].append(row | (_population(fit.plan) if fixed == _PEOPLE else {}))
+                found[name].append(row | (_population(fit.plan) if assumed.kind == "population" else {}))
     return {name: sorted(rows, key=lambda row: -abs(row["elasticity"])) for name, rows in found.items()}
 
 
 def _population(plan: Plan) -> Row:
     own = Course(plan.rules, {}).own
     return {"name": "population", "value": float(np.sum(own("population") * own(EVERY)))}
-
-
-def _with_fixed_values_free(plan: Plan) -> tuple[Plan, dict[str, float]]:
-    """The same study with its fixed numbers as unknowns, and their values. One that must be fixed is left out."""
-    stated = {*plan.model.parameters, *plan.file.parameters} - {*plan.file.data.at_start, *plan.rules.schedules}
-    formulas = {name: formula for name, formula in plan.rules.formulas.items() if name in stated}
-    values = {name: float(each) for name, each in formulas.items() if each.is_number and each.is_Atom and each != 0}
-    document = apply_settings(plan.document(), dict.fromkeys(NOT_FITTED, False))
-    if plan.file.population is not None and not names_in(plan.rules.formulas["population"]):
-        values[_PEOPLE] = 1.0
-
-    def freed(names: list[str]) -> Plan | None:
-        settings: dict[str, Any] = {f"priors.{name}": {"dist": "Normal"} for name in names}
-        settings |= {"population": _times(plan.file.population, _PEOPLE)} if _PEOPLE in names else {}
-        with suppress(InputError):
-            return make_plan(apply_settings(document, settings), plan.records, plan.origin)
-        return None
-
-    if values and (whole := freed(list(values))):
-        return whole, values
-    values = {name: value for name, value in values.items() if freed([name])}
-    return (whole, values) if values and (whole := freed(list(values))) else (plan, {})
-
-
-def _times(entry: Any, factor: str) -> Any:
-    if isinstance(entry, dict):
-        return {key: _times(item, factor) for key, item in entry.items()}
-    return [_times(item, factor) for item in entry] if isinstance(entry, list) else f"({entry}) * {factor}"

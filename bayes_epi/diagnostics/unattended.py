@@ -5,7 +5,7 @@ from bayes_epi.diagnostics.convergence import wants_smaller_steps
 from bayes_epi.inference.fit_file import Result
 from bayes_epi.study.plan import Plan
 
-_TUNE, _DRAWS, _CAREFUL = 500, 600, 0.99
+_TUNE, _DRAWS, CAREFUL = 500, 600, 0.99
 
 
 def fit_unattended(plan: Plan, sampler: str, seed: int, *, short: bool = True) -> Result:
@@ -19,7 +19,7 @@ def fit_unattended(plan: Plan, sampler: str, seed: int, *, short: bool = True) -
         plan = plan.with_sampler(draws=draws, most_draws=own.most_draws or 3 * own.draws)
     tune = min(own.tune, _TUNE) if short else own.tune
     result = fit(plan.with_sampler(tune=tune), None, sampler, seed, cores=1, progress=False, explain=not short)
-    if wants_smaller_steps(result.diagnostics) and result.plan.file.sampler.target_accept < _CAREFUL:
-        careful = plan.with_sampler(target_accept=_CAREFUL)
+    if wants_smaller_steps(result.diagnostics) and result.plan.file.sampler.target_accept < CAREFUL:
+        careful = plan.with_sampler(target_accept=CAREFUL)
         return fit(careful, None, sampler, seed, cores=1, progress=False, explain=not short)
     return result

@@ -1,4 +1,4 @@
-"""What the forecast would be at each value that the data allow a number to have."""
+"""What the forecast would be at each value of a number that its profile allows."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise

@@ -1,8 +1,8 @@
-"""What these data did teach: contraction, sensitivity to the prior, ridges, and the rule that gives a verdict."""
+"""What these data did teach: contraction, sensitivity to the prior, and ridges."""
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,11 @@ import xarray as xr
 from scipy import special, stats
 
 from bayes_epi.forecast.quantiles import ENDS
-from bayes_epi.identify.contraction import LEARNT, UNLEARNT, contraction
-from bayes_epi.identify.profiles import Profile
-from bayes_epi.identify.structure import Structure
+from bayes_epi.identify.contraction import LEARNT, contraction
 from bayes_epi.identify.targets import Target, is_latent
 from bayes_epi.inference.fit_file import Result
 from bayes_epi.study.solutions import log_prior
 
-WIDEST = 5.0
-"""The largest ratio of its ends at which an interval counts as determining a positive number."""
 SENSITIVE = 0.05
 """ArviZ's threshold for power-scaling."""
 LEANS, RIDGE = 0.5, 0.6
@@ -80,50 +76,6 @@ def ridges(targets: Sequence[Target], posterior: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), columns=RIDGE_COLUMNS).sort_values(
         "narrowing", ascending=False, ignore_index=True
     )
-
-
-def with_verdicts(
-    targets: Sequence[Target], table: pd.DataFrame, structure: Structure, profiles: Mapping[tuple[str, str], Profile]
-) -> pd.DataFrame:
-    """identifiability.csv, from the table of `measures`."""
-    rows, undetermined = [], structure.undetermined()
-    for target, row in zip(targets, table.to_dict("records"), strict=True):
-        alone = profiles.get((target.label, "none"))
-        row |= dict(_ends(target, profiles.get((target.label, "others"), alone), "profile"))
-        row |= dict(_ends(target, alone, "data_alone"))
-        symmetry = undetermined.get(target.label)
-        row["confounded_with"] = "; ".join(
-            name for name in (symmetry.members if symmetry else ()) if name != target.label
-        )
-        fixed = (each for each in structure.symmetries if each.fixed and target.label in (*each.members, *each.moved))
-        row["relative_to"] = "; ".join(str(each.fixed) for each in fixed)
-        rows.append({"name": target.label, "verdict": "structural" if symmetry else verdict(row)} | row)
-    return pd.DataFrame(rows)
-
-
-def verdict(row: Mapping[str, Any]) -> str:
-    """For a number that no symmetry moves."""
-    low, high = row["profile_low"], row["profile_high"]
-    narrow = not row["profile_open"] and (low <= 0 <= high or 1 / WIDEST <= high / low <= WIDEST)
-    if narrow and row["contraction"] >= LEARNT and not at_odds(row):
-        return "identified"
-    # Data that push a value out of its prior have said something, even if they leave it as wide.
-    inside = row["prior_q2.5"] <= row["q50"] <= row["prior_q97.5"]
-    swayed = row["prior_sensitivity"] >= SENSITIVE > row["likelihood_sensitivity"]
-    return "prior-driven" if inside and row["contraction"] < (LEARNT if swayed else UNLEARNT) else "weak"
-
-
-def at_odds(row: Mapping[str, Any] | pd.Series) -> bool:
-    """Whether the estimate lies outside what the data allow without the priors, which must then be holding it there."""
-    return bool(row["q50"] < row["profile_low"] or row["q50"] > row["profile_high"])
-
-
-def _ends(target: Target, profile: Profile | None, prefix: str) -> Iterator[tuple[str, Any]]:
-    """An open end is given as the end of the target's range."""
-    low, high = np.isnan(ends := profile.ends if profile else (math.nan, math.nan))
-    yield f"{prefix}_low", target.scale.low if low else ends[0]
-    yield f"{prefix}_high", target.scale.high if high else ends[1]
-    yield f"{prefix}_open", "both" if low and high else "low" if low else "high" if high else ""
 
 
 def _sensitivity(result: Result, posterior: np.ndarray) -> dict[str, np.ndarray]:

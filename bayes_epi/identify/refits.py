@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_epi.diagnostics.unattended import fit_unattended
+from bayes_epi.diagnostics.unattended import CAREFUL, fit_unattended
 from bayes_epi.forecast.quantiles import ENDS
-from bayes_epi.identify.contraction import width
+from bayes_epi.identify.contraction import LEARNT, width
+from bayes_epi.identify.evidence import Evidence
+from bayes_epi.identify.freed import without_added_immunity
+from bayes_epi.identify.leanings import leant_on, supposing
 from bayes_epi.identify.practical import interval
 from bayes_epi.identify.targets import Target, values_of
 from bayes_epi.inference.fit_file import Result
@@ -84,11 +87,32 @@ def read_variants(plan: Plan) -> tuple[list[Variant], list[str]]:
     for name, assumption in entry.assumptions.items():
         changed = variant_plan(plan, assumption.settings, f"[identify.assumptions.{name}]")
         variants.append(Variant(changed, None, name, assumption.title or name))
-    return variants, notes
+    # Those without a survey take longest, and would keep one worker busy after the others had finished.
+    return sorted(variants, key=lambda each: (len(each.plan.surveys), -each.plan.last_report)), notes
 
 
-def widened(plan: Plan, prior: Draws, labels: Sequence[str]) -> Iterator[Variant]:
-    """For a study that lists no assumptions: the first few of these unknowns, each with a prior twice as wide."""
+def on_what_is_leant_on(evidence: Evidence, focus: Sequence[Target], prior: Draws) -> tuple[list[Variant], list[str]]:
+    """A refit for each fixed value that the focus leans on, and for the first few priors; and notes on any left out."""
+    plan, conditions, labels = evidence.result.plan, evidence.conditions, [each.label for each in focus]
+    rows = evidence.table.set_index("name").loc[labels]
+    priors = [*rows.index[(rows["kind"] == "unknown") & (rows["contraction"] < LEARNT)]]
+    priors += leant_on(conditions, labels, "prior")
+    priors += [label for text in (*rows["conditional_on"], *rows["rests_on"]) for label in text.split("; ")]
+    variants, notes = list(_widened(plan, prior, priors)), []
+    for fixed in dict.fromkeys(fixed for each in focus for fixed in evidence.fixed_under(each)):
+        tried = conditions["tried"][conditions["name"].isin(labels) & (conditions["on"] == fixed.label)]
+        value = tried.iloc[0] if len(tried) else fixed.value * (0.8 if fixed.kind == "population" else 0.5)
+        name = "initial_immunity" if fixed.kind == "immunity" else f"other_{fixed.name.removesuffix('_as_assumed')}"
+        try:
+            changed = without_added_immunity(variant_plan(plan, fixed.at(value), name), plan)
+            variants.append(Variant(changed, None, name, supposing(fixed.label, fixed.value, value)))
+        except InputError as error:
+            notes.append(f"There is no refit with {supposing(fixed.label, fixed.value, value)}: {error}")
+    return [each for each in variants if each.assumption not in plan.file.identify.assumptions], notes
+
+
+def _widened(plan: Plan, prior: Draws, labels: Sequence[str]) -> Iterator[Variant]:
+    """The first few of these unknowns, each with a prior twice as wide."""
     names = [name for name in dict.fromkeys(label.partition("[")[0] for label in labels) if name in plan.file.priors]
     for name in [name for name in names if name in plan.priors][:_MOST_WIDENED]:
         limits, support = plan.limits[name], plan.priors[name].support()
@@ -105,7 +129,8 @@ def widened(plan: Plan, prior: Draws, labels: Sequence[str]) -> Iterator[Variant
 
 
 def refit(plan: Plan, focus: Sequence[Target], sampler: str, seed: int) -> Values:
-    return vars(Refit.of(fit_unattended(plan, sampler, seed), focus))
+    careful = plan.with_sampler(most_target_accept=plan.file.sampler.most_target_accept or CAREFUL)
+    return vars(Refit.of(fit_unattended(careful, sampler, seed), focus))
 
 
 def refitted(outcome: Outcome, focus: Sequence[Target]) -> Refit:

@@ -1,7 +1,7 @@
 """What no amount of such data could tell apart: the rank of the counts' sensitivity to the unknowns.
 
 The check is local and numerical. It sees a continuous family of values with the same counts, but not two separate
-points with the same counts; those show up as modes.
+points with the same counts; best_fits.py looks for those.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from bayes_epi.identify.freed import Freed
 from bayes_epi.identify.targets import Target, is_latent, values_of
 from bayes_epi.inference.density import Density
 from bayes_epi.inference.graph import Graph
 from bayes_epi.inference.graph_to_tape import density_with
 from bayes_epi.model.expression_values import evaluate
-from bayes_epi.model.scales import ANY, SHARE, Scale
-from bayes_epi.runtime.errors import InputError
-from bayes_epi.study.draws import Draws, count_of, stream
-from bayes_epi.study.layers import apply_settings
-from bayes_epi.study.plan import Plan, make_plan
+from bayes_epi.model.scales import SHARE, Scale
+from bayes_epi.study.draws import Draws, stream
+from bayes_epi.study.fixed_values import Fixed
+from bayes_epi.study.plan import Plan
 
 POINTS = 5
 TOLERANCE = 1e-8
@@ -39,7 +39,7 @@ class Symmetry:
     """Products, ratios, sums or differences of them that do not move."""
     moved: tuple[str, ...]
     """Derived and hidden quantities that move too."""
-    fixed: str | None = None
+    fixed: Fixed | None = None
     """A member that the study fixes, which is all that keeps the others determined."""
 
 
@@ -50,19 +50,18 @@ class Structure:
     singular_values: np.ndarray
     """[point, unknown], as shares of the largest."""
     symmetries: list[Symmetry]
-    notes: list[str]
 
     def undetermined(self) -> dict[str, Symmetry]:
         return {label: each for each in self.symmetries if not each.fixed for label in (*each.members, *each.moved)}
 
 
-def assess(plan: Plan, prior: Draws, steps: int, targets: Sequence[Target], seed: int) -> Structure:
+def assess(freed: Freed, prior: Draws, steps: int, targets: Sequence[Target], seed: int) -> Structure:
     """At the POINTS draws from the prior that fit best: generic, yet with an outbreak of about the right size."""
-    wide, fixed, notes = _with_fixed_values_free(plan)
+    wide, fixed = freed.with_priors, {each.name: each for each in freed.fixed}
     # RK4 keeps a linear symmetry exactly, and any other only as far as it is accurate.
     steps = max(16, 4 * steps)
     density = density_with(wide, steps, lambda graph: _observables(wide, graph))
-    cloud = density.unconstrain({**prior, **{name: np.full(count_of(prior), v) for name, v in fixed.items()}})
+    cloud = density.unconstrain(freed.completed(prior))
     values, _, outputs = density.function().many(cloud[:500])
     best = np.argsort(-np.where(np.isfinite(values), outputs[:, density.size], -np.inf))[:POINTS]
     points = cloud[best[np.isfinite(values[best])]]
@@ -71,7 +70,8 @@ def assess(plan: Plan, prior: Draws, steps: int, targets: Sequence[Target], seed
     free = [j for j, name in enumerate(owners) if name not in fixed and not is_latent(wide, name)]
     # One unit is a factor of e, or for a value that may be negative the prior's sd.
     plain = [Scale(*wide.priors[name].support()).is_plain for name in owners]
-    units = np.where(plain, cloud.std(axis=0), 1.0)
+    is_fixed = np.isin(owners, list(fixed))
+    units = np.where(is_fixed, np.abs(cloud[0]), np.where(plain, cloud.std(axis=0), 1.0))
     jacobians = np.array([_jacobian(density, point, stream(seed, "projection")) * units for point in points])
     singular = np.linalg.svd(jacobians[..., free], compute_uv=False)
     floor = TOLERANCE * singular[:, :1] + 1e-300
@@ -81,7 +81,10 @@ def assess(plan: Plan, prior: Draws, steps: int, targets: Sequence[Target], seed
     points, jacobians, floor = points[generic], jacobians[generic], floor[generic]
 
     others = [each for each in targets if each.kind != "unknown"]
-    moves = np.array([_jacobian_of(wide, density, steps, others, point, units) for point in points])
+    # A little below each fixed value, so that the differences stay within the range of a share that is 1.
+    moves = np.array(
+        [_jacobian_of(wide, density, steps, others, point - 1e-4 * units * is_fixed, units) for point in points]
+    )
     namer = _Namer(wide, density, owners, points, units, moves, [each.label for each in others])
     nulls = np.linalg.svd(jacobians[..., free])[2][:, rank:]
     # In this basis each direction has an unknown of its own, and involves as few others as it can.
@@ -92,27 +95,10 @@ def assess(plan: Plan, prior: Draws, steps: int, targets: Sequence[Target], seed
     for j in (j for j, name in enumerate(owners) if name in fixed):
         _, sizes, axes = np.linalg.svd(jacobians[..., [*basis, j]], full_matrices=False)
         if (sizes[:, -1:] <= floor).all() and len(
-            (found := namer.symmetry([*basis, j], axes[:, -1], owners[j])).members
+            (found := namer.symmetry([*basis, j], axes[:, -1], fixed[owners[j]])).members
         ) > 1:
             symmetries.append(found)
-    return Structure(len(free), rank, singular / (singular[:, :1] + 1e-300), symmetries, notes)
-
-
-def _with_fixed_values_free(plan: Plan) -> tuple[Plan, dict[str, float], list[str]]:
-    """The plan with a prior around each fixed number. One at 0 or an end of its range is off, and stays so."""
-    fixed, priors = {}, {}
-    for name in dict.fromkeys([*plan.model.parameters, *plan.file.parameters]):
-        entry, formula = plan.model.file.parameters.get(name), plan.rules.formulas.get(name)
-        if formula is None or not formula.is_number or name in (*plan.rules.schedules, *plan.file.data.at_start):
-            continue
-        (low, high), value = entry.range if entry else ANY, float(formula)
-        if (room := min(abs(value), value - low, high - value) / 2) > 0 and (not entry or entry.kind == "number"):
-            fixed[name] = value
-            priors[f"priors.{name}"] = {"dist": "Uniform", "lower": value - room, "upper": value + room}
-    try:
-        return make_plan(apply_settings(plan.document(), priors), plan.records, plan.origin), fixed, []
-    except InputError as error:
-        return plan, {}, [f"The structural check leaves out the fixed parameters, which cannot all be freed: {error}"]
+    return Structure(len(free), rank, singular / (singular[:, :1] + 1e-300), symmetries)
 
 
 def _observables(plan: Plan, graph: Graph) -> list[Any]:
@@ -157,7 +143,7 @@ class _Namer:
     moves: np.ndarray
     quantities: list[str]
 
-    def symmetry(self, columns: list[int], part: np.ndarray, fixed: str | None) -> Symmetry:
+    def symmetry(self, columns: list[int], part: np.ndarray, fixed: Fixed | None) -> Symmetry:
         direction = np.zeros(self.points.shape)
         direction[:, columns] = part / np.abs(part).max(axis=1, keepdims=True)
         members = np.flatnonzero(np.median(np.abs(direction), axis=0) > _INVOLVED).tolist()

@@ -12,7 +12,7 @@ import numpy as np
 from bayes_epi.inference.derived_quantities import derive, implied
 from bayes_epi.inference.graph import Graph
 from bayes_epi.model.expression_values import is_by_stratum
-from bayes_epi.model.scales import ANY, POSITIVE, SHARE, Scale
+from bayes_epi.model.scales import ANY, POSITIVE, SHARE, Limits, Scale
 from bayes_epi.model.strata import TOTAL
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.solver.grid import Grid
@@ -27,6 +27,9 @@ _ASKED = re.compile(
 )
 
 
+type Form = Literal["times", "over", "times complement", "over complement", "plus"]
+
+
 @dataclass(frozen=True)
 class Target:
     """One number that gets a verdict."""
@@ -34,7 +37,7 @@ class Target:
     label: str
     """As in summary.csv."""
     name: str
-    kind: Literal["unknown", "derived", "hidden"]
+    kind: Literal["unknown", "derived", "hidden", "combination"]
     element: int = 0
     """Its place in the array `name`, or for a hidden quantity among the study's views."""
     date: dt.date | None = None
@@ -43,10 +46,21 @@ class Target:
     unit: str = ""
     words: str = ""
     """What a sentence calls it."""
+    members: tuple[tuple["Target", Form], ...] = ()
+    """Of a combination, which is the product of these forms of other targets, or their sum."""
 
     @property
     def short(self) -> str:
         return self.label.replace("_at_last_report", "").replace("_by_stratum", "")
+
+    def combined(self, values: Sequence[Any]) -> Any:
+        """A combination's value, from those of its members."""
+        if self.members[0][1] == "plus":
+            return sum(values)
+        return math.prod(
+            (1 - value if form.endswith("complement") else value) ** (1 if form.startswith("times") else -1)
+            for (_, form), value in zip(self.members, values, strict=True)
+        )
 
     def day(self, plan: Plan) -> int:
         return plan.last_report if self.date is None else (self.date - plan.file.start).days
@@ -63,6 +77,17 @@ class Choice:
 def is_latent(plan: Plan, name: str) -> bool:
     """Innovations, weekday effects and pooling offsets: their distribution is part of the model, not a belief."""
     return name not in plan.file.priors and bool(plan.priors[name].dims)
+
+
+def possible_values(plan: Plan, name: str) -> Limits:
+    """What an unknown could be without its prior. A uniform prior's ends are no limit of the data."""
+    prior, entry = plan.priors[name], plan.file.priors.get(name)
+    support, limits = prior.support(), plan.limits[name]
+    if entry is None or entry.is_of_a_date or entry.strata == "pooled" or not prior.stands_alone:
+        return support
+    if limits == ANY:
+        return support if support == SHARE else POSITIVE if support[0] >= 0 else ANY
+    return limits if limits == POSITIVE or math.isfinite(limits[1] - limits[0]) else support
 
 
 def choose(plan: Plan, prior: Draws, steps: int, asked: Sequence[str]) -> Choice:
@@ -104,7 +129,10 @@ def choose(plan: Plan, prior: Draws, steps: int, asked: Sequence[str]) -> Choice
 def values_of(plan: Plan, draws: Draws, steps: int, targets: Sequence[Target]) -> np.ndarray:
     """The value of each target, as [draw, target]. NaN where the solve fails, or if `plan` has no such number."""
     result = np.full((count_of(draws), len(targets)), np.nan)
-    plain = {i: each for i, each in enumerate(targets) if each.kind != "hidden"}
+    for i, each in enumerate(targets):
+        if each.members:
+            result[:, i] = each.combined(list(values_of(plan, draws, steps, [part for part, _ in each.members]).T))
+    plain = {i: each for i, each in enumerate(targets) if each.kind in ("unknown", "derived")}
     known = dict(draws) | (derive(plan, draws) if any(each.name not in draws for each in plain.values()) else {})
     for i, each in plain.items():
         if each.name not in known and each.name in plan.rules.formulas and not plan.rules.varies(each.name):
@@ -181,7 +209,7 @@ def _scaled(plan: Plan, target: Target, prior: np.ndarray) -> Target:
     limits = plan.model.limits(target.name) if target.name in plan.model.parameters else ANY
     unit = plan.model.describe(target.name)[1]
     if target.kind == "unknown":
-        limits = plan.priors[target.name].support()
+        limits = possible_values(plan, target.name)
     elif low < -1e-6 * abs(high) or math.isinf(limits[1]):
         limits = ANY if low < -1e-6 * abs(high) else SHARE if unit == "share" and high <= 1 + 1e-6 else POSITIVE
     return replace(target, scale=Scale(*limits), unit=unit if unit == "share" or unit.startswith("persons") else "")

@@ -21,10 +21,12 @@ _TABLES = ("bands", "differences", "peaks", "thresholds", "theory", *_OPTIONAL)
 DETAILS = "identifiability"
 """The folder of the figures of `identify`, and of its tables but the first."""
 _DETAILS = ("symmetries", "profiles", "ridges", "by_date", "by_assumption", "consequences", "surveys")
-_FIGURES = ("contraction", "rank", "profile", "ridge", "date", "assumption", "consequence", "survey")
+_DETAILS_OF_VERDICTS = ("conditions.csv", "solutions.csv", "remedies.csv", "paper.txt", "paper.pdf")
+_FIGURES = ("summary", "contraction", "rank", "profile", "ridge", "date", "assumption", "consequence", "survey")
 _FROM_A_FIT = (
     *(f"{name}.csv" for name in (*_TABLES, "identifiability")),
     *(f"{DETAILS}/{name}.csv" for name in _DETAILS),
+    *(f"{DETAILS}/{name}" for name in _DETAILS_OF_VERDICTS),
     "report.html",
 )
 FILES = ("fit.nc", "summary.csv", "diagnostics.json", *_FROM_A_FIT)

@@ -68,9 +68,10 @@ class Job:
             self._running[self._pool.submit(_run, part, environment())] = name, part
 
     def outcomes(self, bars: Progress, label: str) -> Iterator[tuple[Any, Outcome]]:
-        """Each part's name and outcome, in the order in which they finish."""
+        """Each part's name and outcome, in the order in which they finish. More can be added afterwards."""
         task = bars.add_task(label, total=len(self._kept) + len(self._waiting) + len(self._running))
-        for name, values in self._kept:
+        kept, self._kept = self._kept, []
+        for name, values in kept:
             bars.advance(task)
             yield name, Outcome(values, reused=True)
         for name, part, outcome in self._fresh():
@@ -81,7 +82,8 @@ class Job:
             yield name, outcome
 
     def _fresh(self) -> Iterator[tuple[Any, Part, Outcome]]:
-        for name, part in self._waiting:
+        waiting, self._waiting = self._waiting, []
+        for name, part in waiting:
             yield name, part, _run(part, environment())
         lost = None
         for future in as_completed(list(self._running)):

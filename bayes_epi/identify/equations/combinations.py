@@ -19,9 +19,9 @@ def identifiable_combinations(unseen: Unseen, names: Sequence[str]) -> dict[str,
     for text, formula, gradient in _candidates(unseen, names):
         if len(found) >= len(names) - unseen.count:
             break
-        if not unseen.moves(unseen.numbers.tidy(gradient @ unseen.directions)):
-            if (fewer := narrowed(left, gradient[None], unseen.numbers)).shape != left.shape:
-                found[text], left = formula, fewer
+        is_still = not unseen.moves(unseen.numbers.tidy(gradient @ unseen.directions))
+        if is_still and (fewer := narrowed(left, gradient[None], unseen.numbers)).shape != left.shape:
+            found[text], left = formula, fewer
     return found
 
 

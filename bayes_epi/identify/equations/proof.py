@@ -139,7 +139,7 @@ class _Problem:
             rows.append((product.coeffs() + [0] * length)[:length])
         reduced, rank = nmod_mat(rows, _NUMBERS.prime).transpose().rref()
         for row in reduced.tolist()[:rank]:
-            equation = sum(
+            equation: Polynomial = sum(
                 factors[powers] * int(weight) for powers, weight in zip(monomials, row, strict=True) if weight
             )
             if not equation.is_zero():

@@ -50,9 +50,8 @@ def second_solutions(
                     refined += 1
                     if (second := search.refined(truth, candidate)) is not None:
                         differ = frozenset(search.differing(truth, second) & {*labels})
-                        found.append(
-                            SecondSolution(*map(search.values, (truth, second)), differ, search.in_range(second))
-                        )
+                        values = search.values(truth), search.values(second)
+                        found.append(SecondSolution(*values, differ, search.in_range(second)))
             if {label for each in found if each.in_range for label in each.differ} >= {*labels}:
                 break
     return sorted((each for each in found if each.differ), key=lambda each: (not each.in_range, -len(each.differ)))
@@ -69,7 +68,7 @@ class _Search:
         self._starts = int(np.clip(_WORK / self._size**3, 4, 150))
 
     def truths(self, rng: np.random.Generator) -> np.ndarray:
-        """Points in range at which the equations are far from singular. A population written as a number sets a scale."""
+        """Points in range at which the equations are far from singular. A large number in a rate may set a scale."""
         constants = {abs(float(each)) for rate in self._system.rates.values() for each in rate.atoms(sympy.Rational)}
         scales = [1.0, *(size for each in constants if each and (size := max(each, 1 / each)) > 500)]
         low, high = self._limits

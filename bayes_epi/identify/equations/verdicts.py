@@ -67,7 +67,7 @@ def _with_second_solution(label: str, solution: SecondSolution, system: System) 
     others = [f"know {name}" for name in system.parameters if name in solution.differ - {label}]
     others += [f"observe {name}" for name in system.rates if name in solution.differ - {label}]
     values = {"value": solution.first[label], "second_value": solution.second[label]}
-    return {"verdict": "local", "resolved_by": "; or ".join(others[:_MOST_SETS])} | values
+    return {"verdict": "local", "resolved_by": "; or ".join(others[:_MOST_SETS]), **values}
 
 
 def _remedies(unseen: Unseen, lost: dict[str, np.ndarray]) -> dict[str, str]:

@@ -10,10 +10,9 @@ from bayes_epi.diagnostics.verdict import cautions_of
 from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.identify.contraction import LEARNT
 from bayes_epi.identify.inquiry import Findings
-from bayes_epi.identify.practical import WIDEST, at_odds
 from bayes_epi.identify.refits import AS_IT_STANDS
-from bayes_epi.identify.structure import Symmetry
 from bayes_epi.identify.targets import Target
+from bayes_epi.report.identify.verdicts import conditions, determined, remedies, solutions, symmetry, verdict
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.formatting import listed
 
@@ -27,87 +26,19 @@ def answer(findings: Findings) -> list[str]:
     first, *others = findings.choice.focus
     sentences = [
         *cautions_of(findings.result.diagnostics),
-        " ".join([_verdict(findings, first), *_conditions(findings, first)]),
+        " ".join([verdict(findings, first), *conditions(findings, first)]),
+        solutions(findings),
         " ".join(symmetry(each) for each in findings.structure.symmetries if not each.fixed),
+        determined(findings),
         " ".join(_assumptions(findings, first)),
         _by_date(findings, first),
         _consequence(findings, first),
-        " ".join(_surveys(findings, first)),
-        " ".join(_verdict(findings, each) for each in others[: _MOST_NAMED - 1]),
+        " ".join(filter(None, [remedies(findings, first), *_surveys(findings, first)])),
+        " ".join(verdict(findings, each) for each in others[: _MOST_NAMED - 1]),
     ]
     if not findings.result.diagnostics["trusted"]:
         sentences.insert(0, "The fit is not to be trusted, and so neither is any verdict here but `structural`.")
     return [sentence.replace("`", '"') for sentence in sentences if sentence]
-
-
-def symmetry(found: Symmetry) -> str:
-    others = [name for name in found.members if name != found.fixed]
-    if found.fixed:
-        text = f"Were {found.fixed} not fixed, it could not be separated from {listed(others)}"
-    elif len(others) == 1:
-        text = f"The reports do not depend on {others[0]} at all"
-    else:
-        text = f"No such data can separate {listed(others)}"
-    return text + (f"; the reports see only {listed(found.determined)}." if found.determined else ".")
-
-
-def span(row: pd.Series, prefix: str, unit: str) -> str:
-    """A profile interval in words."""
-    low, high = (formatting.number(row[f"{prefix}_{end}"], unit, 2) for end in ("low", "high"))
-    if low == high:
-        low, high = (formatting.number(row[f"{prefix}_{end}"], unit, 4) for end in ("low", "high"))
-    texts = {"": f"{low} to {high}", "low": f"up to {high}", "high": f"from {low} up", "both": "any value"}
-    return texts[row[f"{prefix}_open"]]
-
-
-def _row(findings: Findings, target: Target) -> pd.Series:
-    return findings.tables["identifiability"].set_index("name").loc[target.label]
-
-
-def _verdict(findings: Findings, target: Target) -> str:
-    row, plan = _row(findings, target), findings.result.plan
-    name = target.words + (f" on {formatting.day(plan.date(target.day(plan)))}" if target.kind == "hidden" else "")
-    now = formatting.interval(row[ENDS], target.unit)
-    before = " to ".join(formatting.number(row[f"prior_{end}"], target.unit, 2) for end in ENDS[::2])
-    match row["verdict"]:
-        case "identified":
-            rows = findings.rows("by_assumption", target)
-            moved = (rows["trusted"] & (rows["q50"].lt(row["q2.5"]) | rows["q50"].gt(row["q97.5"]))).any()
-            opening = "Given all that this study assumes, the" if moved else "The"
-            return f"{opening} data determine {name}: it is {now}, where the priors allowed {before}."
-        case "structural":
-            return f"No amount of such data can determine {name}. Its estimate, {now}, comes from the priors."
-        case "prior-driven":
-            return f"The data do not determine {name}: its estimate, {now}, hardly differs from the prior's {before}."
-    without = "its prior" if target.kind == "unknown" else "the priors"
-    if at_odds(row):
-        allowed = _allowed(row, "profile", target)
-        return f"The data and the priors disagree on {name}: it is {now}, but without {without} it would be {allowed}."
-    return (
-        f"The data determine {name} only weakly: it is {now}, but without {without} they would allow "
-        f"{_allowed(row, 'profile', target)}."
-    )
-
-
-def _allowed(row: pd.Series, prefix: str, target: Target) -> str:
-    return ("anything " if row[f"{prefix}_open"] in ("low", "high") else "") + span(row, prefix, target.unit)
-
-
-def _conditions(findings: Findings, target: Target) -> Iterator[str]:
-    row = _row(findings, target)
-    if row["verdict"] == "prior-driven" and at_odds(row):
-        yield f"Without that prior the reports are fitted best in another way, with {_allowed(row, 'profile', target)}."
-    if row["verdict"] not in ("identified", "weak"):
-        return
-    loose = row["data_alone_open"] or row["data_alone_high"] > WIDEST * row["data_alone_low"] > 0
-    if row["verdict"] == "identified" and loose:
-        priors = f"the prior on {listed(row['rests_on'].split('; '))}" if row["rests_on"] else "the other priors"
-        alone = _allowed(row, "data_alone", target)
-        yield f"That leans on {priors}: with no priors at all the data would allow {alone}."
-    elif row["rests_on"]:
-        yield f"It moves with {listed(row['rests_on'].split('; '))}, about which the data say less than the priors."
-    if row["relative_to"]:
-        yield f"It is known only relative to the value fixed for {listed(row['relative_to'].split('; '))}."
 
 
 def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
@@ -137,7 +68,7 @@ def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
 
 def _by_date(findings: Findings, target: Target) -> str:
     """Only for a parameter: a hidden quantity at the last report is another number in each window."""
-    rows, row = findings.rows("by_date", target), _row(findings, target)
+    rows, row = findings.rows("by_date", target), findings.row(target)
     rows = rows[rows["trusted"] & rows["width_ratio"].notna()]
     if len(rows) < 2 or target.kind == "hidden" or row["verdict"] == "structural":
         return ""
@@ -170,13 +101,19 @@ def _consequence(findings: Findings, target: Target) -> str:
     name = f"the peak of {low['quantity']}" + (f" ({meaning})" if meaning else "")
     if plan.file.scenarios:
         name += f' in the scenario "{low["scenario"]}"'
+    if low["source"] != "profile":
+        across = f"Across the posterior of {target.short}"
+    elif target.kind == "unknown" and findings.row(target)["verdict"] != "ambiguous":
+        across = f"Across the values of {target.short} that fit, given the other priors"
+    else:
+        across = f"Across the values of {target.short} that the data allow"
     if high["q50"] < 1.1 * low["q50"]:
-        return f"Across the values of {target.short} that the data allow, no forecast peak changes by a tenth."
+        return f"{across}, no forecast peak changes by a tenth."
     ends = (
         f"{formatting.number(row['q50'], unit, 2)} (at {formatting.number(row['value'], target.unit, 2)})"
         for row in (low, high)
     )
-    return f"Across the values of {target.short} that the data allow, {name} runs from {' to '.join(ends)}."
+    return f"{across}, {name} runs from {' to '.join(ends)}."
 
 
 def _surveys(findings: Findings, target: Target) -> Iterator[str]:

@@ -31,7 +31,7 @@ def _method(table: pd.DataFrame) -> str:
 def _findings(table: pd.DataFrame) -> Iterator[str]:
     openings = {
         "global": "Globally identifiable, by elimination from the input-output equations",
-        "at-least-local": "Locally identifiable, with no second solution found by a numerical search and none ruled out",
+        "at-least-local": "Locally identifiable, with no second solution found numerically and none ruled out",
         "local": "Only locally identifiable, since a second solution gives the same observations",
         "none": "Not identifiable",
     }

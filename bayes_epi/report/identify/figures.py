@@ -11,16 +11,24 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.identify.contraction import LEARNT, UNLEARNT
-from bayes_epi.identify.profiles import CUT, Profile
+from bayes_epi.identify.landscape import CUT
+from bayes_epi.identify.profiles import Profile
 from bayes_epi.identify.structure import TOLERANCE
 from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE, SCENARIO_COLOURS, legend, value_axis
 
-VERDICT_COLOURS = {"identified": "#009E73", "weak": "#E69F00", "prior-driven": ORANGE, "structural": INK}
+VERDICT_COLOURS = {
+    "identified": "#009E73",
+    "conditional": BLUE,
+    "ambiguous": "#CC79A7",
+    "weak": "#E69F00",
+    "prior-driven": ORANGE,
+    "structural": INK,
+}
 
 
 def contraction(ax: Axes, table: pd.DataFrame) -> None:
     rows = -np.arange(len(table))
-    for (verdict, colour), marker in zip(VERDICT_COLOURS.items(), "osvx", strict=True):
+    for (verdict, colour), marker in zip(VERDICT_COLOURS.items(), "oDPsvx", strict=True):
         if (which := (table["verdict"] == verdict).to_numpy()).any():
             ax.plot(table["contraction"][which].clip(lower=-0.25), rows[which], marker, color=colour, label=verdict)
     for level in (UNLEARNT, LEARNT):
@@ -29,7 +37,7 @@ def contraction(ax: Axes, table: pd.DataFrame) -> None:
     ax.set(xlim=(-0.29, 1.04), ylim=(rows[-1] - 0.7, 0.7))
     ax.set_xticks([-0.25, 0, 0.25, 0.5, 0.75, 1], ["≤ -0.25", "0", "0.25", "0.5", "0.75", "1"])
     ax.grid(axis="y", color="#e6e8eb", linewidth=0.6)
-    legend(ax, below=4)
+    legend(ax, below=3)
 
 
 def singular_values(ax: Axes, values: np.ndarray) -> None:
@@ -43,15 +51,16 @@ def singular_values(ax: Axes, values: np.ndarray) -> None:
 
 def profiles(ax: Axes, lines: Sequence[Profile], posterior: np.ndarray, unit: str) -> None:
     top = 3 * CUT
-    for line in lines:
+    for line, branch in ((each, branch) for each in lines for branch in np.unique(each.branches)):
+        values, falls = line.values[line.branches == branch], line.falls[line.branches == branch]
         # One point beyond the top on each side, so that the line leaves the figure.
-        near = np.convolve(line.falls < top, [1, 1, 1])[1:-1] > 0
+        near = np.convolve(falls < top, [1, 1, 1])[1:-1] > 0
         # Past an open end the line would fall only because the search stopped.
-        allowed = line.values[line.falls <= CUT]
-        near &= ~(np.isnan(line.ends[0]) & (line.values < allowed.min()))
-        near &= ~(np.isnan(line.ends[1]) & (line.values > allowed.max()))
-        style, label = ("-", "other priors kept") if line.priors == "others" else ("--", "data alone")
-        ax.plot(line.values[near], line.falls[near], style, color=BLUE if style == "-" else ORANGE, label=label)
+        if len(allowed := line.values[line.falls <= CUT]) and len(line.pieces):
+            near &= ~(np.isinf(line.pieces[0, 0]) & (values < allowed.min()))
+            near &= ~(np.isinf(line.pieces[-1, 1]) & (values > allowed.max()))
+        style, colour = ("-", BLUE) if line.priors == "others" else ("--", ORANGE)
+        ax.plot(np.where(near, values, np.nan), falls, style, color=colour)
     ax.axvspan(*np.nanquantile(posterior, [0.025, 0.975]), color=GREY, alpha=0.22, linewidth=0)
     ax.axhline(CUT, color=INK, linewidth=0.7, linestyle=":")
     ax.set_ylim(top, -0.25)
@@ -92,12 +101,19 @@ def _look(row: pd.Series) -> str:
     return BLUE if row["trusted"] else ORANGE
 
 
-def consequences(ax: Axes, rows: pd.DataFrame, label: str, units: Sequence[str]) -> None:
+def consequences(ax: Axes, rows: pd.DataFrame, label: str, units: Sequence[str], gaps: Sequence[float]) -> None:
+    """No line is drawn across any of the `gaps`, which are values between separate solutions."""
     colours = (INK, *SCENARIO_COLOURS)
     for number, (scenario, part) in enumerate(rows.groupby("scenario", sort=False)):
         colour = colours[number % len(colours)]
         fits, slices = (part[part["source"] == source].sort_values("value") for source in ("profile", "posterior"))
-        ax.plot(fits["value"], fits["q50"], color=colour, linewidth=1.2, label=scenario)
+        breaks = np.searchsorted(fits["value"], gaps)
+        ax.plot(
+            *(np.insert(fits[key].to_numpy(), breaks, np.nan) for key in ("value", "q50")),
+            color=colour,
+            linewidth=1.2,
+            label=scenario,
+        )
         ax.vlines(slices["value"], slices["q2.5"], slices["q97.5"], color=colour, linewidth=1.5, alpha=0.5)
         ax.plot(slices["value"], slices["q50"], "o", color=colour, markersize=3)
     value_axis(ax, "x", units[0], label)

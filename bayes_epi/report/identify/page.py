@@ -2,11 +2,13 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
-from bayes_epi.identify import contraction, practical
+from bayes_epi.identify import contraction, leanings, practical, remedies
 from bayes_epi.identify.inquiry import Findings
+from bayes_epi.identify.verdicts import WIDEST
 from bayes_epi.report.folder import DETAILS, write_csv
-from bayes_epi.report.identify import answer, sections
+from bayes_epi.report.identify import answer, paper, sections, verdicts
 from bayes_epi.report.page import fill
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.files import replacing, write_text
@@ -22,7 +24,13 @@ def write_findings(folder: Path, findings: Findings) -> None:
             words = re.sub(r"[^A-Za-z0-9_]+", "-", picture.title).strip("-")[:60]
             with replacing(folder / DETAILS / f"{section}-{number:02}-{words}.png") as scratch:
                 scratch.write_bytes(picture.png)
-    parts = {
+    paper.write(folder / DETAILS, findings)
+    parts: dict[str, Any] = {
+        "paper": paper,
+        "verdicts": verdicts,
+        "leanings": leanings,
+        "remedies": remedies,
+        "widest": WIDEST,
         "answer": answer,
         "sections": sections,
         "practical": practical,

@@ -7,9 +7,10 @@ import pandas as pd
 
 from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.identify.inquiry import Findings
+from bayes_epi.identify.leanings import supposing
 from bayes_epi.identify.targets import Target
-from bayes_epi.report.identify import figures
-from bayes_epi.report.identify.answer import span
+from bayes_epi.report.identify import figures, paper
+from bayes_epi.report.identify.verdicts import measurements, span
 from bayes_epi.report.plot import TINY, Plot
 from bayes_epi.runtime import formatting
 
@@ -20,6 +21,7 @@ def plots(f: Findings) -> dict[str, list[Plot]]:
     """The page's figures by section, which is also how their files are named."""
     focus = f.choice.focus[:_MOST_FOLLOWED]
     return {
+        "summary": [paper.summary(f)],
         "contraction": [
             Plot(
                 "contraction",
@@ -48,19 +50,46 @@ def plots(f: Findings) -> dict[str, list[Plot]]:
 
 def verdict_rows(f: Findings) -> Iterator[list[str]]:
     for target, (_, row) in zip(f.choice.targets, f.tables["identifiability"].iterrows(), strict=True):
-        causes = {
-            "confounded with": "confounded_with",
-            "moves with": "rests_on",
-            "relative to the fixed": "relative_to",
-        }
+        causes = {"confounded with": "confounded_with", "moves with": "rests_on", "relative to": "relative_to"}
+        if row["conditional_on"]:
+            causes = {"conditional on": "conditional_on"}
         yield [
             target.short,
             row["verdict"],
             formatting.interval(row[ENDS], target.unit),
-            span(row, "profile", target.unit),
-            span(row, "data_alone", target.unit),
+            span(f, target, "others"),
+            span(f, target, "none"),
             "; ".join(f"{words} {row[key].replace(';', ',')}" for words, key in causes.items() if row[key]),
         ]
+
+
+def condition_rows(f: Findings) -> Iterator[list[str]]:
+    for target in (each for each in f.choice.targets if each in f.choice.focus or f.row(each)["conditional_on"]):
+        for _, row in f.rows("conditions", target).iterrows():
+            if row["kind"] == "prior":
+                change = f"the prior on {row['on']} centred on {formatting.short(row['tried'])}"
+            else:
+                change = supposing(row["on"], row["assumed"], row["tried"])
+            estimates = (formatting.number(row[key], target.unit, 2) for key in ("estimate", "estimate_then"))
+            yield [target.short, change, *estimates]
+
+
+def solution_table(f: Findings) -> tuple[list[str], list[list[str]]]:
+    """A column for each separate solution, and a row for each number."""
+    table, rows = f.tables["solutions"], []
+    for target in f.choice.targets:
+        ends = f.rows("solutions", target)[["low", "value", "high"]].to_numpy()
+        if len(ends) and np.isfinite(ends).all():
+            rows.append([target.short, *(formatting.interval(each, target.unit) for each in ends)])
+    falls = table.groupby("solution")["fall"].first()
+    rows += [["Fall in log-likelihood", *(f"{fall:.2f}" for fall in falls)]] if len(falls) else []
+    return ["Number", *(f"Solution {number}" for number in falls.index)], rows
+
+
+def remedy_rows(f: Findings) -> Iterator[list[str]]:
+    for target in f.choice.focus:
+        for _, row in f.rows("remedies", target).iterrows():
+            yield [target.short, measurements(row), "" if np.isnan(row["factor"]) else f"{row['factor']:.1f}"]
 
 
 def sensitivity_rows(f: Findings) -> Iterator[list[str]]:
@@ -146,11 +175,12 @@ def _by_assumption(f: Findings, target: Target) -> Iterator[Plot]:
 
 
 def _consequences(f: Findings, target: Target) -> Iterator[Plot]:
-    rows = f.rows("consequences", target)
+    rows, line = f.rows("consequences", target), f.profiles.get((target.label, "none"))
+    gaps = (line.pieces[:-1, 1] + line.pieces[1:, 0]) / 2 if line and f.row(target)["verdict"] == "ambiguous" else []
     for name, part in rows[rows["measure"] == "peak"].groupby("quantity", sort=False):
         meaning, unit = f.result.plan.model.describe(name)
         title = f"Peak of {name}" + (f" ({meaning})" if meaning else "")
-        yield Plot(f"consequence/{name}", title, figures.consequences, (part, target.short, [target.unit, unit]))
+        yield Plot(f"consequence/{name}", title, figures.consequences, (part, target.short, [target.unit, unit], gaps))
 
 
 def _surveys(f: Findings, target: Target) -> Iterator[Plot]:

@@ -1,0 +1,127 @@
+"""One figure and one paragraph for a paper."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator
+
+from bayes_epi.forecast.quantiles import ENDS
+from bayes_epi.identify.inquiry import Findings
+from bayes_epi.identify.leanings import MOVES
+from bayes_epi.identify.targets import Target
+from bayes_epi.identify.verdicts import WIDEST
+from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE
+from bayes_epi.report.identify import verdicts
+from bayes_epi.report.plot import Plot
+from bayes_epi.runtime import formatting
+from bayes_epi.runtime.files import replacing, write_text
+from bayes_epi.study.headlines import only_for_noise
+from bayes_epi.version import __version__
+
+CAPTION = (
+    "Each number as a multiple of its posterior median. Grey is the prior's 95% interval and blue the posterior's. "
+    "Orange is the 95% profile-likelihood region without priors, with an arrow where it goes on. Crosses are the best "
+    "fits under other fixed values that fit the data as well."
+)
+_MOST_SHOWN, _REACH = 10, 30.0
+
+
+def paragraph(findings: Findings) -> str:
+    """The method, and then the verdicts on the focus."""
+    structure, focus = findings.structure, findings.choice.focus[:4]
+    method = (
+        f"Identifiability was assessed with bayes_epi {__version__}. The sensitivity of the expected observations to "
+        f"{structure.unknowns} unknown{'s' if structure.unknowns != 1 else ''} had a numerical rank of "
+        f"{structure.rank}. Each quantity's likelihood was "
+        "profiled without priors, from every good fit that a search from many starts found (Raue et al. 2009, "
+        "doi:10.1093/bioinformatics/btp358); random effects kept their distributions. A quantity is called identified "
+        f"if its 95% profile region is one closed interval, with ends within a factor of {WIDEST:g}, and if no halving "
+        "or doubling of a fixed value, nor immunity in up to half of the susceptible, changes it by a factor of "
+        f"{MOVES:g} while fitting as well. Estimates are posterior medians with 95% credible intervals."
+    )
+    sentences = [method, verdicts.verdict(findings, focus[0]), *verdicts.conditions(findings, focus[0])]
+    sentences += [verdicts.solutions(findings), *(verdicts.verdict(findings, each) for each in focus[1:])]
+    sentences.append(verdicts.determined(findings))
+    if findings.result.diagnostics.get("follows_data") is False:
+        sentences.append("The model failed a posterior predictive check, so these intervals may be too narrow.")
+    if not findings.result.diagnostics["trusted"]:
+        sentences.insert(0, "THE FIT FAILED ITS CONVERGENCE CHECKS, AND THESE FIGURES ARE NOT TO BE QUOTED.")
+    return " ".join(filter(None, sentences))
+
+
+def summary(findings: Findings) -> Plot:
+    shown = _shown(findings)
+    return Plot("summary", "What the data determine", _draw, (findings, shown), (6.2, 0.9 + 0.42 * len(shown)))
+
+
+def write(folder: Path, findings: Findings) -> None:
+    """paper.txt, with the paragraph and the figure's caption, and paper.pdf."""
+    write_text(folder / "paper.txt", f"{paragraph(findings)}\n\nFigure. {CAPTION}\n")
+    plot = summary(findings)
+    plot.on((figure := Figure(plot.size)).subplots())
+    with replacing(folder / "paper.pdf") as scratch:
+        figure.savefig(scratch, format="pdf", bbox_inches="tight", metadata={"CreationDate": None})
+
+
+def _shown(findings: Findings) -> list[Target]:
+    """The focus, the priors that it is conditional on, the ambiguous, and then what is identified."""
+    focus, noise = findings.choice.focus, only_for_noise(findings.result.plan)
+    under = {name for each in focus for name in findings.row(each)["conditional_on"].split("; ")}
+
+    def rank(target: Target) -> tuple[bool, ...]:
+        verdict = findings.row(target)["verdict"]
+        first = target in focus, target.label in under, verdict == "ambiguous", target.kind == "combination"
+        return (*first, verdict == "identified", target.kind == "hidden")
+
+    usable = [each for each in findings.choice.targets if findings.row(each)["q50"] > 0]
+    usable = [each for each in usable if each in focus or each.name not in noise]
+    return sorted(usable, key=rank, reverse=True)[:_MOST_SHOWN]
+
+
+def _draw(ax: Axes, findings: Findings, shown: list[Target]) -> None:
+    notes = []
+    for place, target in enumerate(shown):
+        row, line = findings.row(target), findings.profiles.get((target.label, "none"))
+
+        def relative(values: object, median: float = row["q50"]) -> np.ndarray:
+            return np.clip(np.asarray(values, dtype=float) / median, 1 / _REACH, _REACH)
+
+        ax.plot(
+            relative(row[["prior_q2.5", "prior_q97.5"]]),
+            [place] * 2,
+            color=GREY,
+            alpha=0.3,
+            lw=13,
+            solid_capstyle="butt",
+        )
+        ax.plot(relative(row[ENDS[::2]]), [place - 0.1] * 2, color=BLUE, lw=2.2)
+        for piece in line.pieces if line and len(line.pieces) else [np.array([-np.inf, np.inf])]:
+            ends = relative(np.clip(piece, target.scale.low, target.scale.high))
+            ax.plot(ends, [place + 0.1] * 2, color=ORANGE, lw=2.2)
+            for end, goes_on, marker in zip(
+                ends, np.isinf(piece) | (np.abs(np.log(ends)) > np.log(_REACH) - 1e-9), "<>", strict=True
+            ):
+                ax.plot(end, place + 0.1, marker if goes_on else "|", color=ORANGE, markersize=5)
+        moved = findings.rows("conditions", target).query("kind == 'fixed'")["estimate_then"]
+        ax.plot(relative(moved), [place - 0.1] * len(moved), "x", color=INK, markersize=4)
+        notes.append(f"{row['verdict']}\n{formatting.interval(row[ENDS], target.unit)}")
+    ax.axvline(1, color=GREY, linewidth=0.6, zorder=0)
+    ax.set(xscale="log", xlim=(0.85 / _REACH, _REACH / 0.85), ylim=(len(shown) - 0.45, -0.55))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.set_xlabel("multiple of the posterior median", size=8)
+    ax.set_yticks(range(len(shown)), [each.short for each in shown], parse_math=False)
+    for place, note in enumerate(notes):
+        ax.text(1.02, place, note, size=7.5, va="center", transform=ax.get_yaxis_transform())
+    keys = {
+        "prior": Line2D([], [], color=GREY, alpha=0.3, lw=8),
+        "posterior": Line2D([], [], color=BLUE, lw=2.2),
+        "data alone": Line2D([], [], color=ORANGE, lw=2.2),
+        "other fixed values": Line2D([], [], color=INK, marker="x", markersize=4, lw=0),
+    }
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.6}
+    ax.legend(keys.values(), keys.keys(), fontsize=8, frameon=False, ncols=4, **below)
