@@ -1,11 +1,12 @@
-"""The checks of identify and SMC on public data that are too slow for the tests.
+"""The checks of identify and SMC that are too slow for the tests.
 
-    python benchmarks/identifiability.py DATA_FOLDER [verdicts|modes|samplers|planner]...
+    python benchmarks/identifiability.py DATA_FOLDER [equations|misplaced|verdicts|modes|samplers|planner]...
 
 DATA_FOLDER holds italy/ and other/.
 """
 
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,31 @@ import pandas as pd
 
 import bayes_epi as be
 
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+
 NATIONAL, SCHOOL = "italy/dpc-covid19-ita-andamento-nazionale.csv", "other/influenza_england_1978_school.csv"
 NO_REFITS = {"identify": False, "identify.dates": []}
+
+
+def equations(data):
+    """The ten published cases, each on its own."""
+    from identifiability_cases import CASES
+
+    for name, case in CASES.items():
+        start, found = time.perf_counter(), case.verdicts()["verdict"]
+        seconds, published = time.perf_counter() - start, found.index.map(case.published)
+        wrong = (found.replace("at-least-local", "global") != published).sum()
+        yield {"case": name, "seconds": round(seconds, 1), "wrong": wrong} | found.value_counts().to_dict()
+
+
+def misplaced(data, studies=50):
+    """By verdict, how often each interval holds the truth when the prior of one rate is wrong."""
+    import misplaced_priors
+
+    found = pd.concat(map(misplaced_priors.verdicts, range(studies)))
+    for verdict, rows in found.groupby("verdict"):
+        shares = rows[["in_data_alone", "in_posterior"]].mean().round(3).to_dict()
+        yield {"verdict": verdict, "numbers": len(rows), "studies": rows["study"].nunique()} | shares
 
 
 def verdicts(data):
@@ -67,6 +91,6 @@ def planner(data, refits=16):
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (verdicts, modes, samplers, planner)}
+    checks = {check.__name__: check for check in (equations, misplaced, verdicts, modes, samplers, planner)}
     for check in sys.argv[2:] or checks:
         print(check, pd.DataFrame(checks[check](Path(sys.argv[1]))).to_string(index=False), sep="\n", flush=True)

@@ -126,13 +126,14 @@ class Fit:
         self, focus: str | Iterable[str] | None = None, *, cores: int | None = None, progress: bool = True
     ) -> "Identification":
         """`Study.identify`, from this fit and with its sampler and seed."""
-        from bayes_epi.identify.inquiry import inquire, investigate
+        from bayes_epi.identify.inquiry import inquire, investigate, start_refits
 
         self._result.check_can_refit("identify")
         need_posterior(self._result.sampler)
         inquiry = inquire(self._result.plan, names_of(focus), self._result.seed)
         with executor(cores := cores_of(cores)) as pool, using(cores):
-            return Identification(self, investigate(self._result, inquiry, Job(pool, None), progress))
+            start_refits(inquiry.variants, inquiry, job := Job(pool, None), self._result.sampler, self._result.seed)
+            return Identification(self, investigate(self._result, inquiry, job, progress))
 
     def plan_survey(self, focus: str | Iterable[str] | None = None, **keys: Any) -> pd.DataFrame:
         """How wide the 95% intervals of `focus` are expected to be after a survey, and what size reaches a width.

@@ -180,7 +180,7 @@ class Study:
         out
             A folder to write into. The fit is saved there as soon as it is made, and so is each refit and profile.
         """
-        from bayes_epi.identify.inquiry import inquire, investigate
+        from bayes_epi.identify.inquiry import inquire, investigate, start_refits
         from bayes_epi.report.folder import staged
 
         need_posterior(sampler)
@@ -190,10 +190,11 @@ class Study:
         keep_seed(folder, seed)
         with staged(folder) if folder else nullcontext() as into:
             with executor(cores, scheduler) as pool, using(cores):
+                start_refits(inquiry.variants, inquiry, job := Job(pool, folder), sampler, seed)
                 fitted = Fit(checked_fit.fit(plan, self._loaded.source.truth, sampler, seed, cores, progress))
                 if into:
                     fitted._save_in(into)
-                found = Identification(fitted, investigate(fitted._result, inquiry, Job(pool, folder), progress))
+                found = Identification(fitted, investigate(fitted._result, inquiry, job, progress))
             if into:
                 found.save(into)
         return found

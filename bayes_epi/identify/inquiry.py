@@ -78,19 +78,18 @@ def plan_survey(result: Result, entry: ProposalEntry, focus: Sequence[str] | Non
     return survey_planning.plan_surveys(plan, proposals, result.draws, steps, result.seed, choice.focus, wanted)
 
 
+def start_refits(variants: Iterable[refits.Variant], inquiry: Inquiry, job: Job, sampler: str, seed: int) -> None:
+    """Those of the inquiry need nothing of the study's own fit, so they can run beside it."""
+    for variant in variants:
+        asked = inquiry.choice.focus, sampler, seed
+        job.add(variant, Part((Draft.of(variant.plan).identity(), *asked), refits.refit, (variant.plan, *asked)))
+
+
 def investigate(result: Result, inquiry: Inquiry, job: Job, progress: bool) -> Findings:
-    """Run the analysis on a finished fit. Its refits and profiles are parts of `job`."""
+    """Run the analysis on a finished fit, as parts of `job`, in which the inquiry's refits have been started."""
     plan, seed, steps = result.plan, result.seed, result.diagnostics["solver"]["steps_per_day"]
-    focus, tracker, started = inquiry.choice.focus, Tracker(progress), list[refits.Variant]()
-
-    def refit(variants: Iterable[refits.Variant]) -> None:
-        for variant in variants:
-            started.append(variant)
-            asked = focus, result.sampler, seed
-            job.add(variant, Part((Draft.of(variant.plan).identity(), *asked), refits.refit, (variant.plan, *asked)))
-
+    focus, tracker = inquiry.choice.focus, Tracker(progress)
     with tracker.bars:
-        refit(inquiry.variants)
         with tracker.phase("structure", "looking for symmetries and other solutions"):
             exploration = Exploration(result, inquiry.prior, inquiry.steps, inquiry.choice.targets)
         exploration.start(job)
@@ -102,12 +101,12 @@ def investigate(result: Result, inquiry: Inquiry, job: Job, progress: bool) -> F
         outcomes = dict(job.outcomes(tracker.bars, "refits and profiles"))
         evidence = exploration.evidence(outcomes)
         further, notes = refits.on_what_is_leant_on(evidence, focus, inquiry.prior)
-        refit(further)
+        start_refits(further, inquiry, job, result.sampler, seed)
         exploration.go_on(job, evidence)
         outcomes |= dict(job.outcomes(tracker.bars, "what the answer leans on"))
         evidence = exploration.evidence(outcomes)
 
-    done = {variant: refits.refitted(outcomes[variant], focus) for variant in started}
+    done = {variant: refits.refitted(outcomes[variant], focus) for variant in (*inquiry.variants, *further)}
     by_date, by_assumption = refits.tabulate(plan, focus, refits.Refit.of(result, focus), done)
     prior, posterior = (np.column_stack(list(each.values())) for each in (evidence.prior, evidence.posterior))
     tables = {

@@ -27,7 +27,7 @@ AS_IT_STANDS = "as_it_stands"
 _FIGURES = ["name", *ENDS, "width_ratio", "trusted", "problem"]
 DATE_COLUMNS = ["date", "surveys", *_FIGURES]
 ASSUMPTION_COLUMNS = ["assumption", "title", *_FIGURES, "log_likelihood_change"]
-_WINDOWS, _MOST_WIDENED = 5, 3
+_WINDOWS, _MOST_WIDENED, _STARTS = 5, 3, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,9 @@ def _widened(plan: Plan, prior: Draws, labels: Sequence[str]) -> Iterator[Varian
 
 
 def refit(plan: Plan, focus: Sequence[Target], sampler: str, seed: int) -> Values:
-    careful = plan.with_sampler(most_target_accept=plan.file.sampler.most_target_accept or CAREFUL)
+    own = plan.file.sampler
+    # The search for modes goes on by itself where few starts agree.
+    careful = plan.with_sampler(most_target_accept=own.most_target_accept or CAREFUL, starts=min(own.starts, _STARTS))
     return vars(Refit.of(fit_unattended(careful, sampler, seed), focus))
 
 

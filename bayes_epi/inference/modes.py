@@ -59,17 +59,12 @@ def nearest_mode(modes: Sequence[Mode], points: np.ndarray) -> np.ndarray:
     return np.argmax([mode.log_density - mode.distance(points) ** 2 / 2 for mode in modes], axis=0)
 
 
-def with_modes_near(
-    function: Function, modes: Sequence[Mode], chains: Iterable[np.ndarray], *, quick: bool = False
-) -> list[Mode]:
-    """`modes`, and any other that a chain has found: it is climbed from its last draw and its most outlying.
-
-    If `quick`, a climb ends once it is close to a known mode, which spares finding the curvature there again.
-    """
+def with_modes_near(function: Function, modes: Sequence[Mode], chains: Iterable[np.ndarray]) -> list[Mode]:
+    """`modes`, and any other that a chain has found: it is climbed from its last draw and its most outlying."""
     found = list(modes)
     for points in chains:
         outlying = np.min([mode.distance(points) for mode in modes], axis=0).argmax()
-        peaks = (climb(function, points[draw], modes if quick else ()) for draw in (-1, outlying))
+        peaks = (climb(function, points[draw], modes) for draw in (-1, outlying))
         found += [replace(peak, starts=0) for peak in peaks if peak.converged]
     return distinct_modes(function, found)
 

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import bayes_epi as be
 from bayes_epi.cli import app
-from bayes_epi.identify.practical import verdict
+from bayes_epi.identify.verdicts import verdict
 
 pytestmark = pytest.mark.sampling
 
@@ -51,7 +51,8 @@ def counts_alone():
 
 def test_counts_alone_leave_the_share_to_the_prior_and_a_survey_determines_it(counts_alone, found):
     alone = counts_alone.identify("q", cores=1, progress=False)
-    assert alone.verdicts.loc[["beta", "q"], "verdict"].tolist() == ["identified", "prior-driven"]
+    assert alone.verdicts.loc[["beta", "q"], "verdict"].tolist() == ["conditional", "prior-driven"]
+    assert alone.verdicts.loc["beta", "conditional_on"] == "gamma; initial immunity"
     assert alone.verdicts.loc["q", "profile_open"] in ("high", "both")
     assert alone.answer.startswith("The data do not determine q")
     assert "wider_q" in alone.tables["by_assumption"]["assumption"].tolist()
@@ -97,17 +98,28 @@ def test_the_files(found, folder):
     page = (folder / "report.html").read_text()
     assert found.answer[:20] in page
     assert "local and numerical" in page
+    assert "Raue" in found.paragraph
+    assert (folder / "identifiability" / "paper.txt").read_text().startswith(found.paragraph)
+    assert (folder / "identifiability" / "paper.pdf").read_bytes().startswith(b"%PDF")
     assert set(re.findall(r'(?:src|href)="(.{10})', page)) == {"data:image"}
     assert len(list((folder / "identifiability").glob("*.png"))) == page.count("<img")
+
+
+OPEN = {"data_alone_open": "high", "data_alone_high": 1}
 
 
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
         ({}, "identified"),
-        ({"profile_open": "high"}, "weak"),
-        ({"profile_high": 0.6}, "weak"),
-        ({"q50": 0.02}, "weak"),
+        ({"fixed": True}, "conditional"),
+        (OPEN, "conditional"),
+        ({"data_alone_high": 0.6}, "conditional"),
+        (OPEN | {"profile_open": "high"}, "weak"),
+        (OPEN | {"profile_high": 0.6}, "weak"),
+        (OPEN | {"profile_high": 0.6, "kind": "hidden"}, "conditional"),
+        (OPEN | {"profile_high": 0.6, "kind": "hidden", "q97.5": 0.9}, "weak"),
+        ({"data_alone_low": 0.25}, "weak"),
         ({"contraction": 0.4}, "weak"),
         ({"contraction": 0.4, "prior_sensitivity": 0.2, "likelihood_sensitivity": 0.01}, "prior-driven"),
         ({"contraction": 0.1}, "prior-driven"),
@@ -115,9 +127,11 @@ def test_the_files(found, folder):
     ],
 )
 def test_the_rule(changes, expected):
-    row = {"profile_low": 0.1, "profile_high": 0.3, "profile_open": "", "contraction": 0.9, "q50": 0.2}
+    ends = {"low": 0.1, "high": 0.3, "open": "", "pieces": 1}
+    row = {f"{prefix}_{key}": value for prefix in ("profile", "data_alone") for key, value in ends.items()}
+    row |= {"kind": "unknown", "contraction": 0.9, "q2.5": 0.1, "q50": 0.2, "q97.5": 0.3}
     row |= {"prior_q2.5": 0.01, "prior_q97.5": 0.9, "prior_sensitivity": 0, "likelihood_sensitivity": 0.1}
-    assert verdict(row | changes) == expected
+    assert verdict(row | changes, leans_on_fixed="fixed" in changes) == expected
 
 
 @pytest.mark.parametrize(

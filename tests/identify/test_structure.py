@@ -5,7 +5,7 @@ import pytest
 from support import frame, plan_of, sir_study
 
 import bayes_epi as be
-from bayes_epi.identify import structure
+from bayes_epi.identify import freed, structure
 from bayes_epi.identify.inquiry import inquire
 
 pytestmark = pytest.mark.sampling
@@ -23,7 +23,7 @@ def study_of(model, observed, **keys):
 
 def assess(study):
     asked = inquire(plan_of(study), None, seed=1)
-    return structure.assess(plan_of(study), asked.prior, 2, asked.choice.targets, seed=1)
+    return structure.assess(freed.free(plan_of(study)), asked.prior, 2, asked.choice.targets, seed=1)
 
 
 def free(found):
@@ -66,7 +66,7 @@ def test_an_sir_observed_in_full_raises_no_alarm():
 def test_a_fixed_value_that_hides_a_symmetry_is_named():
     priors = about(k1=1, alpha=0.2)
     (symmetry,) = assess(study_of("sair", ["I", "R"], initial={"A": 20}, priors=priors)).symmetries
-    assert (symmetry.fixed, set(symmetry.members)) == ("gamma", {"k1", "gamma"})
+    assert (symmetry.fixed.name, set(symmetry.members)) == ("gamma", {"k1", "gamma"})
 
 
 def test_an_unknown_that_nothing_depends_on_yet():

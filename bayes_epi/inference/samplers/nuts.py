@@ -61,7 +61,7 @@ class Nuts(Sampler):
                     points=np.array(points),
                     stats=xr.Dataset(joined),
                     rejected=sum(run.runner.rejected for run in runs),
-                    modes=with_modes_near(density.function(), modes, points, quick=any(density.shocks)),
+                    modes=with_modes_near(density.function(), modes, points),
                     can_go_on=draws < settings.lengths[-1],
                     unsolved=sum(unsolved),
                 )

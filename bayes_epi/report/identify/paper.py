@@ -23,9 +23,10 @@ from bayes_epi.study.headlines import only_for_noise
 from bayes_epi.version import __version__
 
 CAPTION = (
-    "Each number as a multiple of its posterior median. Grey is the prior's 95% interval and blue the posterior's. "
+    "Each number as a multiple of its posterior median. Grey is the prior's 95% interval, cut at the edges, and blue "
+    "the posterior's. "
     "Orange is the 95% profile-likelihood region without priors, with an arrow where it goes on. Crosses are the best "
-    "fits under other fixed values that fit the data as well."
+    "fits under other fixed values, or a population a fifth smaller or a quarter larger, that fit as well."
 )
 _MOST_SHOWN, _REACH = 10, 30.0
 
@@ -74,12 +75,12 @@ def _shown(findings: Findings) -> list[Target]:
 
     def rank(target: Target) -> tuple[bool, ...]:
         verdict = findings.row(target)["verdict"]
-        first = target in focus, target.label in under, verdict == "ambiguous", target.kind == "combination"
+        first = target.label in under, verdict == "ambiguous", target.kind == "combination"
         return (*first, verdict == "identified", target.kind == "hidden")
 
     usable = [each for each in findings.choice.targets if findings.row(each)["q50"] > 0]
-    usable = [each for each in usable if each in focus or each.name not in noise]
-    return sorted(usable, key=rank, reverse=True)[:_MOST_SHOWN]
+    others = sorted((each for each in usable if each not in focus and each.name not in noise), key=rank, reverse=True)
+    return [*(each for each in focus if each in usable), *others][:_MOST_SHOWN]
 
 
 def _draw(ax: Axes, findings: Findings, shown: list[Target]) -> None:
