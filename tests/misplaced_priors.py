@@ -21,7 +21,7 @@ DESIGNS = [
 """The series that are counted, and for how many days."""
 
 
-def study_and_truth(number):
+def study_and_truth(number, noise=True):
     """An SEIR outbreak. Odd numbers have a survey. The wrong prior is 2 to 3 times off, and spans 1.4 each way."""
     rng, (series, days) = np.random.default_rng(number), DESIGNS[number % len(DESIGNS)]
     gamma, wrong = rng.uniform(0.15, 0.4), rng.choice(["sigma", "gamma"])
@@ -35,8 +35,9 @@ def study_and_truth(number):
         initial={"S": 200_000 - 2 * truth["first"], "E": truth["first"], "I": truth["first"]},
         times=range(days + 1),
     )
-    counts = {name: rng.poisson(truth["share"] * np.diff(run[SERIES[name]])) for name in series}
-    positive = int(rng.binomial(3000, float(run["ever_infected"][40]) / 200_000))
+    counted, infected = rng.poisson if noise else np.round, float(run["ever_infected"][40]) / 200_000
+    counts = {name: counted(truth["share"] * np.diff(run[SERIES[name]])) for name in series}
+    positive = int(rng.binomial(3000, infected) if noise else round(3000 * infected))
     survey = {"of": "ever_infected / N", "date": "2021-04-10", "tested": 3000, "positive": positive}
     entry = {"kind": "period", "reported": "share", "error": "poisson"}
     study = be.Study(
@@ -55,9 +56,9 @@ def study_and_truth(number):
     return study, truth
 
 
-def verdicts(number):
+def verdicts(number, noise=True):
     """Each number's verdict, and whether the truth lies in its two intervals. The refits are skipped."""
-    study, truth = study_and_truth(number)
+    study, truth = study_and_truth(number, noise)
     result = study.fit(seed=number, cores=1, progress=False)._result
     inquiry, job, outcomes = inquire(result.plan, None, number), Job(None, None), {}
     exploration = Exploration(result, inquiry.prior, inquiry.steps, inquiry.choice.targets)

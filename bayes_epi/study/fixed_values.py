@@ -46,7 +46,7 @@ def fixed_values(plan: Plan) -> list[Fixed]:
     found = [
         Fixed("parameter", name, name, float(formula))
         for name, formula in formulas.items()
-        if formula is not None and formula.is_Number and formula != 0
+        if formula is not None and formula.is_Number and not formula.is_zero
         if name not in (*plan.file.data.at_start, *plan.rules.schedules)
     ]
     if plan.file.population is not None and not names_in(plan.rules.formulas["population"]):

@@ -4,7 +4,7 @@ import misplaced_priors
 import numpy as np
 import pandas as pd
 import pytest
-from support import public_file, frame
+from support import frame, public_file
 
 import bayes_epi as be
 
@@ -87,12 +87,11 @@ def test_a_half_immune_population_is_named_although_the_study_lists_its_own_assu
 
 @pytest.mark.slow
 def test_what_is_called_identified_holds_the_truth_despite_a_misplaced_prior():
-    """A small version of the check in benchmarks/identifiability.py."""
-    found = pd.concat(map(misplaced_priors.verdicts, range(4)))
-    identified = found[found["verdict"] == "identified"]
-    assert len(identified) >= 4
-    assert identified["in_data_alone"].mean() >= 0.9
-    assert found["in_posterior"].mean() < 0.9
+    """A small version of the check in benchmarks/identifiability.py. The counts have no noise, so none may miss."""
+    found = pd.concat(misplaced_priors.verdicts(number, noise=False) for number in range(1, 5))
+    assert (found["verdict"] == "identified").sum() >= 4
+    assert found["in_data_alone"].all()
+    assert not found["in_posterior"].all()
 
 
 @pytest.mark.slow

@@ -59,8 +59,10 @@ def profiles(ax: Axes, lines: Sequence[Profile], posterior: np.ndarray, unit: st
         if len(allowed := line.values[line.falls <= CUT]) and len(line.pieces):
             near &= ~(np.isinf(line.pieces[0, 0]) & (values < allowed.min()))
             near &= ~(np.isinf(line.pieces[-1, 1]) & (values > allowed.max()))
-        style, colour = ("-", BLUE) if line.priors == "others" else ("--", ORANGE)
-        ax.plot(np.where(near, values, np.nan), falls, style, color=colour)
+        style, colour, label = (
+            ("-", BLUE, "other priors kept") if line.priors == "others" else ("--", ORANGE, "data alone")
+        )
+        ax.plot(np.where(near, values, np.nan), falls, style, color=colour, label=None if branch else label)
     ax.axvspan(*np.nanquantile(posterior, [0.025, 0.975]), color=GREY, alpha=0.22, linewidth=0)
     ax.axhline(CUT, color=INK, linewidth=0.7, linestyle=":")
     ax.set_ylim(top, -0.25)
