@@ -21,7 +21,7 @@ from bayes_epi.diagnostics.cautions import incomplete_recent
 from bayes_epi.diagnostics.checked_fit import fit
 from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.inference.arviz_groups import by_observation, replicate
-from bayes_epi.scaffold.from_data import InitOptions
+from bayes_epi.scaffold.guesses import InitOptions
 from bayes_epi.scaffold.write import write_study_of
 from bayes_epi.solver.grid import Grid
 from bayes_epi.study.draws import draw_prior, take

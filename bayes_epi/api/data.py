@@ -7,6 +7,7 @@ import pandas as pd
 from bayes_epi.data.anomalies import remarks_on
 from bayes_epi.data.selection import select
 from bayes_epi.runtime.documents import plain, validate
+from bayes_epi.study.columns import for_column
 from bayes_epi.study.files import Data, open_table
 from bayes_epi.study.schema import DataEntry
 
@@ -19,7 +20,8 @@ def read_data(data: Data, column: str, **keys: Any) -> pd.Series:
     data
         A DataFrame, or the path of a CSV, TSV, xlsx, JSON or Parquet file, which may be compressed.
     keys
-        Those of a study's [data] table, such as `date`, `where`, `sum` and `date_format`.
+        Those of a study's [data] table, such as `date`, `where`, `sum` and `date_format`; and for this column those
+        of [data.columns], such as `per` and `among`.
 
     Examples
     --------
@@ -29,7 +31,7 @@ def read_data(data: Data, column: str, **keys: Any) -> pd.Series:
     >>> be.read_data(rows, "cases", sum=True).tolist()
     [12.0]
     """
-    entry = validate(DataEntry, plain(keys), "data")
+    entry = validate(DataEntry, for_column(plain(keys), str(column)), "data")
     table = open_table(entry, data)
     frame, remarks = select(table, {str(column): table.name}, entry.selection(), table.name)
     values = frame[str(column)].dropna()

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -52,8 +53,13 @@ def simulate(
         if days or initial:
             raise InputError("--days and --initial are for a model. For a study, use --set synthetic.until=DATE.")
         if stochastic or runs is not None or seed is not None:
-            raise InputError("--stochastic, --runs and --seed are for a model. A study has synthetic.seed.")
+            raise InputError(
+                "--stochastic, --runs and --seed are for a model. A study has synthetic.seed, and "
+                "its reports come from whole persons if its file has stochastic = true."
+            )
         for key in settings_of(settings):
+            if key.startswith("stochastic"):
+                raise InputError(f"--set {key} would not change the reports. Write it in the study's file.")
             if not key.startswith("synthetic."):
                 raise InputError(
                     f"--set {key} would not change the reports. Use synthetic.truth.{key} or synthetic.seed."
@@ -61,6 +67,8 @@ def simulate(
         table = be.load_study(name, settings=settings_of(settings)).data.reset_index()
     else:
         model = be.load_model(name)
+        if not stochastic and (runs is not None or seed is not None):
+            raise InputError("--runs and --seed go with --stochastic. A deterministic run is always the same.")
         if not initial:
             raise InputError(f"Give the first state with --initial, such as --initial {model.compartments[0]}=1000.")
         paths = model.simulate(
@@ -98,7 +106,9 @@ def list_bundled() -> None:
 
 
 def data(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, JSON or Parquet; it may be gzipped.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, xls, JSON or Parquet; it may be gzipped.")
+    ],
     column: Annotated[str, typer.Option(metavar="NAME", help="The counts. In a wide file, a row's label or any name.")],
     date: DateColumn = None,
     where: Where = None,
@@ -141,8 +151,8 @@ def init(
     settings: DataSettings = None,
 ) -> None:
     """Write a commented study to edit: of FILE, or else of synthetic data. As it stands, it runs."""
-    from bayes_epi.scaffold.from_data import InitOptions
-    from bayes_epi.scaffold.write import needs_data, write_example, write_study_of
+    from bayes_epi.scaffold.guesses import InitOptions
+    from bayes_epi.scaffold.write import needs_data, write_example
 
     options = InitOptions(column, kind, population, disease, generation_time, deaths, admissions, share_65_plus)
     keys = _data_keys(date, where, without, add, settings) | ({"until": until} if until else {})
@@ -154,10 +164,35 @@ def init(
         raise InputError("Give FILE or --from, not both. A copied study takes your file as --data FILE.")
     else:
         with _keys_as_flags():
-            paths, notes = write_study_of(out, file, keys, options)
+            paths, notes = _write_asking(out, file, keys, options)
         print_notes(notes)
     data = " --data FILE_OR_FOLDER" if study and needs_data(study) else ""
     print(f"Wrote {', '.join(map(str, paths))}.\nNext: bayes-epi run {paths[0]}{data} --out {out / 'results'}")
+
+
+def _write_asking(out: Path, file: Path, keys: dict[str, Any], options: Any) -> tuple[list[Path], list[str]]:
+    """`write_study_of`. At a terminal its questions are asked; elsewhere they stop it."""
+    from bayes_epi.scaffold.questions import QuestionError
+    from bayes_epi.scaffold.write import write_study_of
+
+    while True:
+        try:
+            return write_study_of(out, file, keys, options)
+        except QuestionError as doubt:
+            if not _is_interactive():
+                raise
+            print(doubt.question, file=sys.stderr)
+            choices = {str(number): each for number, each in enumerate(doubt.answers, 1)}
+            sys.stderr.writelines(f"  {number}. {each.flags}: {each.meaning}\n" for number, each in choices.items())
+            while (reply := typer.prompt(f"Which (1 to {len(choices)})", err=True).strip()) not in choices:
+                pass
+            answer = choices[reply]
+            options, where = replace(options, **answer.options), keys.get("where", {}) | answer.keys.get("where", {})
+            keys = keys | answer.keys | ({"where": where} if where else {})
+
+
+def _is_interactive() -> bool:
+    return sys.stdin.isatty() and sys.stderr.isatty()
 
 
 def _data_keys(

@@ -33,9 +33,12 @@ def identify_model(
         observed, known or (), functions=functions or (), parameters=parameters, seed=seed or 0
     )
     width = max(map(len, table.index), default=0)
+    print("global: one value fits. at-least-local: a few might. local: a few do. none: not identifiable.\n")
     for label, row in table.iterrows():
         second = (
-            f"{row['value']:.3g} gives the same as {row['second_value']:.3g}. " if row["verdict"] == "local" else ""
+            f"In one example, {row['value']:.3g} gives the same as {row['second_value']:.3g}. "
+            if row["verdict"] == "local"
+            else ""
         )
         remedy = f"To resolve it: {row['resolved_by']}." if row["resolved_by"] else ""
         print(f"{label:<{width}}  {row['verdict']:<14}  {second}{remedy}".rstrip())

@@ -1,12 +1,14 @@
 """Rows that share a date: the same count twice, two that disagree, or parts to be added up."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayes_epi.data.censoring import without_signs
+from bayes_epi.data.date_columns import columns_of_days
 from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.number_formats import marks_of
 from bayes_epi.data.subtotals import is_sum, total_among
@@ -34,7 +36,16 @@ def by_date(
     frame = pd.DataFrame({"date": rows.dates.to_numpy(), "value": rows.values, "row": rows.dates.index})
     if not frame["date"].duplicated().any():
         return frame.set_index("date")["value"], []
+    if duplicates == "error" and (rows.values == 1).all() and frame["date"].value_counts().nunique() > 1:
+        raise DataKeyError(
+            f"{rows.table.at(frame['row'][frame['date'].duplicated()].iloc[0])}: every {name} is 1 and dates repeat, "
+            "as when there is a row for each case. To count the rows, set line_list = true in [data]."
+        )
     keys = label_columns(rows.dates, rows.labels)
+    reported = report_dates(rows.table, rows.dates, rows.labels) if add else None
+    if reported is not None:
+        _check_not_editions(frame, rows, reported, [key for key in keys if key != reported.name], name)
+        keys, listed = list(dict.fromkeys([*keys, str(reported.name)])), [*listed, str(reported.name)]
     labels = {key: _folded(rows.labels[key]) for key in keys}
     frame["part"] = pd.DataFrame(labels).groupby(keys, sort=False).ngroup() if keys else 0
     if keys and not add and duplicates == "error":
@@ -74,17 +85,47 @@ def by_date(
                 f'{rows.table.at(row)}: {key} = "{label}" looks like the total of other rows, so a sum would count '
                 f'twice. In [data], set without = {{ "{key}" = "{label}" }}, or list the labels to add in where.'
             )
+    if reported is not None:
+        remarks.append(
+            f"{name}: the reports of each date are added up over {reported.name}. The last dates may be incomplete."
+        )
+        return parts.sum(axis=1, min_count=1), remarks
     remarks.append(f"{name}: the rows of {parts.shape[1]} labels of {' and '.join(keys)} are added up.")
     if len(lacking := parts.index[parts.isna().any(axis=1) & parts.notna().any(axis=1)]):
-        done = "it counts as zero" if absent == "zero" else 'the sum is missing; set absent = "zero" if that means none'
+        done = (
+            "it counts as zero" if absent != "missing" else 'the sum is missing; set absent = "zero" if that means none'
+        )
         remarks.append(f"{name}: some part has no value on {some_dates(lacking)}, and {done}.")
-    if absent != "zero" and len(lacking) == len(parts):
+    if absent == "missing" and len(lacking) == len(parts):
         rarest = frame["row"][frame["part"] == parts.count().idxmin()].iloc[0]
         raise DataKeyError(
             f"{rows.table.at(rarest)}: on every date some part, most often this row's, has no value of {name}, so no "
             'sum is whole. Mend its label, or set absent = "zero" in [data] if that means none.'
         )
-    return parts.sum(axis=1, min_count=1 if absent == "zero" else parts.shape[1]), remarks
+    return parts.sum(axis=1, min_count=1 if absent != "missing" else parts.shape[1]), remarks
+
+
+def report_dates(table: Table, dates: pd.Series, labels: pd.DataFrame) -> pd.Series | None:
+    """In a reporting triangle, the column that says when each row was reported: never before the row's own date."""
+    for key in (key for key in columns_of_days(table, table.name) if key in labels):
+        with suppress(DataKeyError):
+            later = table.dates(labels[key])
+            if (later.to_numpy() >= dates.to_numpy()).all() and later.groupby(dates.to_numpy()).nunique().max() > 1:
+                return later
+    return None
+
+
+def _check_not_editions(frame: pd.DataFrame, rows: Rows, reported: pd.Series, keys: list[str], name: str) -> None:
+    """The rows of a triangle are what was new on each day. Those of editions are all that was known by then."""
+    ordered = frame.assign(on=reported.to_numpy(), **{f"by {key}": _folded(rows.labels[key]) for key in keys})
+    steps = ordered.sort_values("on").groupby(["date", *(f"by {key}" for key in keys)])["value"].diff().dropna()
+    if len(steps) > 5 and (steps < 0).mean() < 0.1:
+        latest = text_of(rows.labels[reported.name].iloc[int(np.argmax(reported.to_numpy()))])
+        raise DataKeyError(
+            f"{rows.table.name}: {name} hardly ever falls from one {reported.name} to the next, so each row seems to "
+            f"hold the earlier ones, and a sum would count them again. In [data], take the latest with where = "
+            f'{{ "{reported.name}" = "{latest}" }}, or the last row of each date with duplicates = "last".'
+        )
 
 
 def label_columns(dates: pd.Series, others: pd.DataFrame) -> list[str]:

@@ -5,11 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data.meanings import restarts_in
+from bayes_epi.data.periods import calendar_period
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.formatting import some_dates
 
 _RUNNING = re.compile(r"cum|tot|sum")
-_NEIGHBOURS = 7
+NEIGHBOURS = 7
 
 
 def gaps_of(column: pd.Series) -> np.ndarray:
@@ -55,7 +57,10 @@ def remarks_on(column: pd.Series) -> list[str]:
         return []
     gaps, running = gaps_of(column), looks_cumulative(column)
     new = column.diff().iloc[1:] / gaps if running else column
-    late, falls = gaps > usual_gap(gaps), "falls" if running else "is negative"
+    late, falls = (
+        gaps > usual_gap(gaps) + (3 if calendar_period(column.index.date) else 0),
+        "falls" if running else "is negative",
+    )
     found = {
         "reports are missing before {}; none is filled in": column.index[1:][late],
         f"it {falls} on {{}}; a fit merges that with its neighbours": new.index[new < 0],
@@ -78,6 +83,19 @@ def check_kind(column: pd.Series, kind: str, place: str) -> None:
             f'{place}: "{column.name}" falls too often for a running total. Set kind = "period" for new counts, '
             f'"occupancy" for a level, {way}.'
         )
+    if kind == "cumulative" and column.max() >= 20 and (dates := restarts_in(column)):
+        raise InputError(
+            f'{place}: "{column.name}" falls so far on {dates[0].date()} that it seems to start again from zero. Set '
+            f"restarts = true in [data.columns.{column.name}], {way}."
+        )
+
+
+def unreported(counts: np.ndarray) -> np.ndarray:
+    """The places of zeros, if there are several, that have counts on both sides too large for chance to explain."""
+    zeros = np.flatnonzero(counts == 0)
+    sides = np.array([[counts[max(i - NEIGHBOURS, 0) : i].sum(), counts[i : i + NEIGHBOURS + 1].sum()] for i in zeros])
+    found = zeros[sides.min(axis=1) >= 10 * NEIGHBOURS] if len(zeros) else zeros
+    return found if len(found) >= 3 else zeros[:0]
 
 
 def backlogs(rates: np.ndarray) -> np.ndarray:
@@ -85,8 +103,8 @@ def backlogs(rates: np.ndarray) -> np.ndarray:
 
     Seven, so that a country that reports once a week is held against its other weeks.
     """
-    if len(rates) <= _NEIGHBOURS + 1:
+    if len(rates) <= NEIGHBOURS + 1:
         return np.array([], dtype=int)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(rates, _NEIGHBOURS), 2 * _NEIGHBOURS + 1)
-    highest = np.delete(around, _NEIGHBOURS, axis=1).max(axis=1).clip(0)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(rates, NEIGHBOURS), 2 * NEIGHBOURS + 1)
+    highest = np.delete(around, NEIGHBOURS, axis=1).max(axis=1).clip(0)
     return np.flatnonzero(rates > 3 * highest + 10)

@@ -6,11 +6,12 @@ import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayes_epi.data.labels import fold, text_of
+from bayes_epi.data.periods import Period, moved
 from bayes_epi.runtime.errors import DataKeyError
 
 FORMS = (
@@ -23,6 +24,8 @@ FORMS = (
     "unix",
     "day-number",
     "week-number",
+    "month",
+    "quarter",
 )
 _YEARS = range(1678, 2262)
 _TIME = re.compile(r"(?:t|,? +)[0-9]{1,2}(?::[0-9]{2}|(?:\.[0-9]{2}){1,2}$)[0-9:.]* ?(?:[ap]m)? ?[a-z]{0,4}[-+0-9:]*$")
@@ -44,6 +47,8 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dicembre dezember decembre diciembre dezembro",
 )
+MONTH_WORDS = r"month|mese|monat|mois|\bm[eê]s\b|maand"
+_JOINT = re.compile(r"/|--|[-_;,~\u2013\u2014]| (?:to|bis|au?|al|tot|through) ")
 _FILLERS = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|of|de)\b|(?<=[0-9])(?:st|nd|rd|th|er)\b"
 )
@@ -55,15 +60,32 @@ class NoDayZeroError(DataKeyError):
     """Days are numbered, and nothing says from when."""
 
 
-def read_dates(
-    cells: pd.Series, where: Callable[[Any], str], form: str | None, zero: dt.date | None
-) -> tuple[pd.Series, str]:
-    """The dates, and a remark if they were not written as such. `where` names a row."""
+class Spelling(NamedTuple):
+    """The keys of [data] that say how dates are written."""
+
+    form: str | None = None
+    zero: dt.date | None = None
+    era: str | None = None
+    year: int | None = None
+
+
+class Read(NamedTuple):
+    dates: pd.Series
+    """A week, month or quarter is dated by its last day."""
+    period: Period | None
+    """What each cell stands for, if that is more than a day."""
+    remark: str
+    """If they were not written as dates."""
+
+
+def read_dates(cells: pd.Series, where: Callable[[Any], str], spelling: Spelling) -> Read:
+    """`where` names a row."""
     codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
+    form, zero, era = spelling.form, spelling.zero, spelling.era
     if form and "%" in form and not re.search("%[YyGcxF]", form):
         raise DataKeyError(f'date_format = "{form}" in [data] has no year. Add the year to the dates and the pattern.')
     forms = [form] if form else _plausible(list(distinct), str(cells.name))
-    readings = {each: list(map(_reader(each, zero or dt.date(2000, 1, 1)), distinct)) for each in forms}
+    readings = {each: list(map(_reader(each, zero or dt.date(2000, 1, 1), era), distinct)) for each in forms}
 
     def place(number: int) -> str:
         return f'{where(cells.index[(codes == number).argmax()])}: "{distinct[number]}" in column {cells.name}'
@@ -72,6 +94,8 @@ def read_dates(
         best = min(readings, key=lambda each: readings[each].count(None))
         like = f"a date in the form {best}, as the others are" if any(readings[best]) else "a date"
         way = 'Mend it, or give the form in [data], such as date_format = "%d.%m.%Y".'
+        if re.search(r"\b25[0-9]{2}\b", text_of(distinct[readings[best].index(None)])) and not era:
+            way = 'If its year is a Buddhist one, set era = "buddhist" in [data].'
         raise DataKeyError(f"{place(readings[best].index(None))} is not {like}. {way}")
     if not form:
         _check_likely(list(distinct), sound, place)
@@ -91,8 +115,7 @@ def read_dates(
         )
     if len(forms) > 1 and form.endswith("week") and _may_be_months(list(distinct), str(cells.name)):
         raise DataKeyError(
-            f'{place(0)} may be a month or a week. For weeks set date_format = "iso-week" or "mmwr-week" in [data]. '
-            "Monthly counts need the date of each month's last day, as running totals."
+            f'{place(0)} may be a month or a week. Set date_format = "month", "iso-week" or "mmwr-week" in [data].'
         )
     if form.endswith("-number") and zero is None:
         unit = form.removesuffix("-number")
@@ -106,9 +129,24 @@ def read_dates(
         "unix": "Unix times, in UTC",
         "day-number": f"days since {zero}",
         "week-number": f"weeks since {zero}, each dated by its last day",
+        "month": "months, each dated by its last day",
+        "quarter": "quarters, each dated by its last day",
     }
     remark = f"Column {cells.name} is read as {remarks[form]}." if form in remarks else ""
-    return pd.Series(pd.Series(dates, dtype=object).to_numpy()[codes], cells.index, name=cells.name), remark
+    by_row = pd.Series(pd.Series(dates, dtype=object).to_numpy()[codes], cells.index, name=cells.name)
+    return Read(by_row, _period_of(form, distinct[0]), remark)
+
+
+def _period_of(form: str, cell: Any) -> Period | None:
+    if (
+        (isinstance(cell, dt.date) and form != "month")
+        or re.search("%[uwaAdejcxFD]", form)
+        or re.search("w[0-9]{2}-[1-7]$", fold(cell))
+    ):
+        return None
+    if "week" in form or re.search("%[VWU]", form):
+        return 7
+    return "quarter" if form == "quarter" else "month" if form == "month" or "%" in form else None
 
 
 def _check_likely(cells: list[Any], sound: dict[str, list[dt.date]], place: Callable[[int], str]) -> None:
@@ -138,7 +176,42 @@ def is_written_date(cell: Any) -> bool:
     text = fold(cell)
     if len(text) > 60 or text.replace(" ", "").isdigit():
         return False
-    return any(_written(order, cell) for order in ("ymd", "dmy", "mdy")) or _is_week(cell)
+    return any(_written(order, cell) for order in ("ymd", "dmy", "mdy")) or _is_week(cell) or _is_longer(cell)
+
+
+def ends_of_range(cell: Any) -> tuple[str, str] | None:
+    """The two dates of a cell such as 2024-01-08/2024-01-14."""
+    for joint in _JOINT.finditer(text := text_of(cell)) if isinstance(cell, str) and 12 < len(cell) < 70 else ():
+        ends = text[: joint.start()].strip("[( "), text[joint.end() :].strip("]) ")
+        if all(any(_written(order, end) for order in ("ymd", "dmy", "mdy")) for end in ends):
+            return ends
+    return None
+
+
+def _is_longer(cell: Any) -> bool:
+    """Whether it is a range, a quarter, or a month that cannot be a number."""
+    is_month = not re.fullmatch(r"[0-9]+[.,]?[0-9]*", fold(cell)) and _month_end(cell)
+    return bool(is_month or _quarter_end(cell) or ends_of_range(cell))
+
+
+def _month_end(cell: Any) -> dt.date | None:
+    """Of 2022-01, 01/2022, 202201, 2022M01, January 2022 or Jan-22."""
+    text = unicodedata.normalize("NFD", fold(cell)).encode("ascii", "ignore").decode()
+    parts = re.findall(r"[a-z]+|[0-9]+", re.sub(r"^([0-9]{4})m?([0-9]{1,2})$|\bde\b", r"\1 \2", text))
+    if len(parts) != 2:
+        return None
+    year, month = parts if re.fullmatch("[0-9]{4}", parts[0]) else parts[::-1]
+    number = int(month) if month.isdigit() else _month(month)
+    # Jan-22 is a month only with its hyphen, since Jan 22 is a day without a year.
+    year = f"20{year}" if re.fullmatch("[a-z]{3}-[0-9]{2}", text) else year
+    is_month = re.fullmatch("(19|20)[0-9]{2}", year) and 1 <= number <= 12
+    return moved(dt.date(int(year), number, 1), "month", 0) if is_month else None
+
+
+def _quarter_end(cell: Any) -> dt.date | None:
+    if match := re.fullmatch(r"([12][0-9]{3})[-/ ]*[qt]([1-4])|[qt]([1-4])[-/ ]*([12][0-9]{3})", fold(cell)):
+        return moved(dt.date(int(match[1] or match[4]), 3 * int(match[2] or match[3]), 1), "month", 0)
+    return None
 
 
 def is_iso_date(cell: Any) -> bool:
@@ -153,11 +226,28 @@ def resembles_a_date(cell: Any) -> bool:
 def _plausible(cells: list[Any], name: str) -> list[str]:
     texts = list(map(fold, cells))
     weeks = ["mmwr-week"] if re.search("mmwr|epi.?week", name.lower()) else ["iso-week", "mmwr-week"]
+    if 2 * sum(bool(_quarter_end(cell)) for cell in cells) > len(cells):
+        return ["quarter"]
+    if _are_months(cells, name):
+        return ["month"]
     numbers = sorted(number for number in map(_number, cells) if number is not None)
     if 2 * len(numbers) <= len(texts):
         return weeks if 2 * sum(map(_is_week, cells)) > len(cells) else list(FORMS[:3])
     sizes = {10_000: ["day-number"], 100_000: ["serial"], 10**6: weeks, 10**8: ["year-first"]}
     return next((forms for below, forms in sizes.items() if numbers[len(numbers) // 2] < below), ["unix"])
+
+
+def _are_months(cells: list[Any], name: str) -> bool:
+    """2022-01 could be a week. It is a month if the column says so, or if a twelfth is followed by the next year."""
+    if 2 * len(ends := {end for cell in cells[:500] if (end := _month_end(cell))}) <= len(cells[:500]):
+        return False
+    if all(re.fullmatch("[a-z]{3}-[0-9]{2}", fold(cell)) for cell in cells[:500]):
+        # Jan-04, Jan-05 and so on are days.
+        return len({end.month for end in ends}) > len({end.year for end in ends})
+    if not any(map(_is_week, cells[:500])):
+        return True
+    wraps = any(end.month == 12 and moved(end, "month", 1) in ends for end in ends)
+    return _may_be_months(cells, name) and (wraps or bool(re.search(MONTH_WORDS, name.lower())))
 
 
 def _may_be_months(cells: list[Any], name: str) -> bool:
@@ -166,11 +256,13 @@ def _may_be_months(cells: list[Any], name: str) -> bool:
     return low and not re.search("week|woche|settimana|semaine|semana", name.lower())
 
 
-def _reader(form: str, zero: dt.date) -> Reader:
+def _reader(form: str, zero: dt.date, era: str | None) -> Reader:
     readers: dict[str, Reader] = {
-        "year-first": partial(_written, "ymd"),
-        "day-first": partial(_written, "dmy"),
-        "month-first": partial(_written, "mdy"),
+        "year-first": partial(_written, "ymd", era=era),
+        "day-first": partial(_written, "dmy", era=era),
+        "month-first": partial(_written, "mdy", era=era),
+        "month": _month_end,
+        "quarter": _quarter_end,
         "iso-week": partial(_week, False),
         "mmwr-week": partial(_week, True),
         "serial": partial(_counted, dt.date(1899, 12, 30), 1),
@@ -185,6 +277,7 @@ def _reader(form: str, zero: dt.date) -> Reader:
             date = (
                 dt.date(cell.year, cell.month, cell.day) if isinstance(cell, dt.date) and pd.notna(cell) else read(cell)
             )
+            date = moved(date, "month", 0) if date and form == "month" else date
             return date if date and date.year in _YEARS else None
         return None
 
@@ -192,13 +285,14 @@ def _reader(form: str, zero: dt.date) -> Reader:
 
 
 def _patterned(pattern: str, cell: Any) -> dt.date:
-    """A week without a day is dated by its last."""
+    """A week or a month without a day is dated by its last."""
     last = {"%V": "7", "%W": "7", "%U": "6"}
     week = None if re.search("%[uwaAd]", pattern) else next((code for code in last if code in pattern), None)
     if week:
         pattern = pattern.replace("%Y", "%G") if week == "%V" else pattern
         return dt.datetime.strptime(f"{text_of(cell)} {last[week]}", f"{pattern} %u").date()
-    return dt.datetime.strptime(text_of(cell), pattern).date()
+    date = dt.datetime.strptime(text_of(cell), pattern).date()
+    return moved(date, "month", 0) if _period_of(pattern, cell) == "month" else date
 
 
 def _number(cell: Any) -> float | None:
@@ -210,7 +304,7 @@ def _counted(zero: dt.date, per_day: int, cell: Any) -> dt.date | None:
     return None if (number := _number(cell)) is None else zero + dt.timedelta(number // per_day)
 
 
-def _written(order: str, cell: Any) -> dt.date | None:
+def _written(order: str, cell: Any, era: str | None = None) -> dt.date | None:
     """A four-digit year or a month's name settles the order, whatever `order` is."""
     text = _TIME.sub("", fold(cell))
     if match := _COMPACT.fullmatch(text) or _NUMERIC.fullmatch(text):
@@ -229,6 +323,7 @@ def _written(order: str, cell: Any) -> dt.date | None:
     if len(year) in (2, 4) and len(day) <= 2:
         with suppress(ValueError):
             century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+            century = (0 if len(year) == 4 else 2500) - 543 if era == "buddhist" else century
             return dt.date(century + int(year), int(month), int(day))
     return None
 

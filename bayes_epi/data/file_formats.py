@@ -5,47 +5,39 @@ import gzip
 import io
 import json
 import re
-import warnings
 import zipfile
 import zlib
-from collections import Counter
+from array import array
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayes_epi.data.labels import is_blank, spellings
-from bayes_epi.runtime.errors import DataKeyError, InputError, suggest
-from bayes_epi.runtime.private_api.openpyxl import xml_of
+from bayes_epi.data.raw_rows import MAX_BYTES, MAX_CELLS, MAX_ROWS, RawRows, check_size
+from bayes_epi.data.workbooks import read_xls, read_xlsx
+from bayes_epi.runtime.errors import InputError
 
-MAX_BYTES, MAX_CELLS, MAX_ROWS = 150_000_000, 32_000_000, 2_000_000
 _MAX_JSON = MAX_BYTES // 3
 _MARKS = {b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
+_ENDS, _MOST_SHARED = 200, 100_000
 _DELIMITERS = "\t;|,"
-
-
-@dataclass
-class RawRows:
-    """Rows that are not blank, by their number in the file. The header is somewhere among them."""
-
-    rows: dict[int, list[Any]]
-    unit: str
-    delimiter: str | None = None
-    remarks: list[str] = field(default_factory=list)
 
 
 def read_file(path: Path, sheet: str | None, encoding: str | None) -> RawRows | pd.DataFrame:
     """A DataFrame where the format itself names the columns."""
     name, raw = path.name, _unpacked(path)
     if raw.startswith(b"PK"):
-        return _workbook(raw, name, sheet)
+        return read_xlsx(raw, name, sheet)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_xls(raw, name, sheet)
     if raw.startswith(b"PAR1"):
         return _parquet(raw, name)
-    if raw.startswith((b"\xd0\xcf\x11\xe0", b"%PDF")):
-        raise InputError(f"{name}: this is a PDF, an old .xls or a locked workbook. Save the table as .xlsx or CSV.")
+    if raw.startswith(b"%PDF"):
+        raise InputError(f"{name}: this is a PDF. Save the table as .xlsx or CSV.")
     encoding, remarks = _encoding(raw, name, encoding)
 
     def lines() -> io.TextIOWrapper:
@@ -57,30 +49,43 @@ def read_file(path: Path, sheet: str | None, encoding: str | None) -> RawRows | 
     if re.match(r"<(!doctype|html|\?xml)", opening, re.IGNORECASE):
         raise InputError(f"{name}: this is a web page or XML, not a table. Download the file itself.")
     if re.match(r'\{\s*["}]|\[\s*[\[{\]]', opening):
-        _check_size(name, len(raw), _MAX_JSON, "bytes of JSON")
+        check_size(name, len(raw), _MAX_JSON, "bytes of JSON")
         return _records(lines().read().lstrip("\ufeff"), name)
     delimiter = _delimiter(opening)
-    _check_size(name, max(raw.count(b"\n"), raw.count(b"\r")), MAX_ROWS, "rows")
-    _check_size(name, raw.count(delimiter.encode()), MAX_CELLS, "cells")
-    return RawRows(dict(_delimited(lines(), delimiter, name)), "line", delimiter, remarks)
+    check_size(name, max(raw.count(b"\n"), raw.count(b"\r")), MAX_ROWS, "rows")
+    check_size(name, raw.count(delimiter.encode()), MAX_CELLS, "cells")
+    rows, bulk = _packed(_delimited(lines(), delimiter, name))
+    return RawRows(rows, "line", delimiter, remarks, bulk)
 
 
-def _check_size(name: str, size: int, most: int, what: str) -> None:
-    if size > most:
-        raise InputError(f"{name}: it has more than the {most:,} {what} that are supported. Cut it to what you need.")
+def _packed(rows: Iterator[tuple[int, list[Any]]]) -> tuple[dict[int, list[Any]], pd.DataFrame | None]:
+    """Rows that may be a header or a note stay as they are: the first, the last, and any that is unlike the rest."""
+    kept, last = dict(islice(rows, _ENDS)), deque(islice(rows, _ENDS))
+    width, opening = len(last[0][1]) if last else 0, {tuple(row) for row in kept.values()}
+    numbers, cells = array("q"), list[Any]()
+    for following in rows:
+        last.append(following)
+        number, row = last.popleft()
+        if len(row) == width and not row[0].startswith("#") and (row[0][:1].isdigit() or tuple(row) not in opening):
+            numbers.append(number)
+            cells += row
+        else:
+            kept[number] = row
+    block = np.fromiter(cells, object, len(cells)).reshape(len(numbers), width)
+    return kept | dict(last), pd.DataFrame(block, np.array(numbers), dtype=object, copy=False) if numbers else None
 
 
 def _unpacked(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
-        _check_size(path.name, len(raw), MAX_BYTES, "bytes")
+        check_size(path.name, len(raw), MAX_BYTES, "bytes")
         if raw.startswith(b"\x1f\x8b"):
             raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(MAX_BYTES + 1)
         elif raw.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(io.BytesIO(raw)) as archive:
                 inside = [each for each in archive.infolist() if not (each.is_dir() or "__MACOSX" in each.filename)]
-                _check_size(path.name, sum(each.file_size for each in inside), MAX_BYTES, "bytes")
+                check_size(path.name, sum(each.file_size for each in inside), MAX_BYTES, "bytes")
                 if len(inside) == 1:
                     raw = archive.read(inside[0])
                 elif not any(each.filename.startswith("xl/") for each in inside):
@@ -91,7 +96,7 @@ def _unpacked(path: Path) -> bytes:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', None) or error}).") from error
-    _check_size(path.name, len(raw), MAX_BYTES, "bytes")
+    check_size(path.name, len(raw), MAX_BYTES, "bytes")
     return raw
 
 
@@ -135,63 +140,12 @@ def _delimited(lines: Iterable[str], delimiter: str, name: str) -> Iterator[tupl
             if reader.line_num > last + 100 or (reader.line_num > last + 1 and row[-1].endswith("\n")):
                 raise InputError(f"{name}, line {last + 1}: not valid CSV (a quotation mark is not closed).")
             last = reader.line_num
+            if len(seen) > _MOST_SHARED:  # as where each row has an identifier
+                seen.clear()
             if "".join(row).strip() and not row[0].startswith("sep="):
                 yield last, list(map(seen.setdefault, row, row))
     except csv.Error as error:
         raise InputError(f"{name}, line {last + 1}: not valid CSV ({error}).") from error
-
-
-def _workbook(raw: bytes, name: str, sheet: str | None) -> RawRows:
-    from openpyxl import load_workbook
-
-    def rows_of(title: str) -> Iterator[tuple[int, list[Any]]]:
-        # The size that a sheet declares is often wrong.
-        book[title].reset_dimensions()
-        cells = 0
-        for number, row in enumerate(book[title].iter_rows(values_only=True), 1):
-            _check_size(name, cells := cells + len(row), MAX_CELLS, "cells")
-            _check_size(name, number, MAX_ROWS, "rows")
-            if not all(map(is_blank, row)):
-                yield number, list(row)
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            titles = [each.title for each in book.worksheets]
-            if sheet is not None and not (chosen := spellings(sheet, titles)):
-                raise InputError(f'{name}: there is no sheet "{sheet}". {suggest(sheet, titles)}')
-            if sheet is None:
-                chosen = [t for t in titles if sum(len(row) > 1 for _, row in islice(rows_of(t), 50)) > 1] or titles[:1]
-            if len(chosen) > 1:
-                raise DataKeyError(
-                    f"{name}: the sheets {', '.join(chosen)} all hold tables. Choose one with "
-                    f'sheet = "{chosen[0]}" in [data].'
-                )
-            grid = RawRows(dict(rows_of(chosen[0])), "row")
-            _fill_merged(grid, xml_of(book[chosen[0]]), name)
-            return grid
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook can fail anywhere in openpyxl, zipfile or the XML parser
-        raise InputError(f"{name}: the workbook is damaged ({error}).") from error
-
-
-def _fill_merged(grid: RawRows, sheet: bytes, name: str) -> None:
-    """A cell that is merged downwards belongs to all its rows."""
-    from openpyxl.utils import range_boundaries
-
-    filled, size = [], 0
-    for found in re.finditer(rb"mergeCell ref=.([A-Z]+[0-9]+:[A-Z]+[0-9]+)", sheet):
-        column, top, _, bottom = range_boundaries(cells := found[1].decode())
-        _check_size(name, size := size + (bottom - top) * column, MAX_CELLS, "cells")
-        if len(first := grid.rows.get(top, [])) >= column:
-            for row in (grid.rows[number] for number in range(top + 1, bottom + 1) if number in grid.rows):
-                row.extend([None] * (column - len(row)))
-                row[column - 1] = first[column - 1]
-                filled.append(cells)
-    if filled := list(dict.fromkeys(filled)):
-        shown = ", ".join(filled[:20]) + (", ..." if len(filled) > 20 else "")
-        grid.remarks.append(f"{name}: the value of merged cells is repeated in each of their rows ({shown}).")
 
 
 def _parquet(raw: bytes, name: str) -> pd.DataFrame:
@@ -199,9 +153,9 @@ def _parquet(raw: bytes, name: str) -> pd.DataFrame:
 
     try:
         about = (file := parquet.ParquetFile(BufferReader(raw))).metadata
-        _check_size(name, about.num_rows, MAX_ROWS, "rows")
-        _check_size(name, about.num_rows * about.num_columns, MAX_CELLS, "cells")
-        _check_size(name, sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)), 10**9, "bytes")
+        check_size(name, about.num_rows, MAX_ROWS, "rows")
+        check_size(name, about.num_rows * about.num_columns, MAX_CELLS, "cells")
+        check_size(name, sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)), 10**9, "bytes")
         return file.read(use_threads=False).to_pandas(use_threads=False)
     except InputError:
         raise
@@ -227,7 +181,7 @@ def _records(text: str, name: str) -> pd.DataFrame:
     if len(lists) != 1:
         raise InputError(f'{name}: JSON should hold one list of records, like [{{"date": "2020-03-09", "cases": 5}}].')
     records = [dict(_fields(record)) for record in lists[0]]
-    _check_size(name, len(records) * len({key for record in records for key in record}), MAX_CELLS, "cells")
+    check_size(name, len(records) * len({key for record in records for key in record}), MAX_CELLS, "cells")
     cells = pd.DataFrame(records, dtype=object)
     return cells.map(lambda cell: json.dumps(cell) if isinstance(cell, list | dict) else cell).astype(object)
 

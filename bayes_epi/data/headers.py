@@ -1,15 +1,16 @@
 """Where the table lies among a file's rows: under any titles, and above any footnotes."""
 
 import datetime as dt
+from collections import Counter
 from itertools import islice
 from typing import Any
 
 import pandas as pd
 
 from bayes_epi.data.date_formats import is_written_date
-from bayes_epi.data.file_formats import RawRows
 from bayes_epi.data.labels import is_blank, text_of
 from bayes_epi.data.number_formats import is_numeral
+from bayes_epi.data.raw_rows import RawRows
 from bayes_epi.runtime.errors import DataKeyError, InputError
 
 _SEARCHED = 60
@@ -20,13 +21,20 @@ def cells_of(grid: RawRows, name: str, header: int | None) -> pd.DataFrame:
     rows, unit = grid.rows, grid.unit
     if not rows:
         raise InputError(f"{name}: the file is empty.")
+    if header is not None and grid.bulk is not None and header in grid.bulk.index:
+        rows = rows | {header: grid.bulk.loc[header].tolist()}
     if header is not None and header not in rows:
         raise InputError(f"{name}: header = {header}, but there is nothing in that {unit}.")
     header = header or _named(rows, _header(rows), f"{name}, {unit}")
+    if (bulk := grid.bulk) is not None and (bulk.shape[1] != len(rows[header]) or bulk.index[0] <= header):
+        rows, bulk = dict(sorted((rows | dict(zip(bulk.index, bulk.to_numpy().tolist(), strict=True))).items())), None
     heads, body = rows[header], {number: row for number, row in rows.items() if number > header}
     notes = [number for number in rows if number < header]
+    upper = rows[notes[-1]] if notes and notes[-1] == header - 1 else []
+    if (names := _with_row_above(heads, upper, list(islice(body.values(), 20)))) != heads:
+        grid.remarks.append(f"{name}: the names of the columns are joined from {unit}s {notes.pop()} and {header}.")
     for number, row in list(body.items()):
-        if row == heads or (text_of(row[0]).startswith("#") and _is_comment(row)):
+        if row in (heads, upper) or (text_of(row[0]).startswith("#") and _is_comment(row)):
             notes.append(number)
             del body[number]
     while body and _is_footnote(body[last := next(reversed(body))], heads):
@@ -53,7 +61,25 @@ def cells_of(grid: RawRows, name: str, header: int | None) -> pd.DataFrame:
         )
     width = max(width, len(heads))
     filled = [row if len(row) == width else (row + [""] * width)[:width] for row in body.values()]
-    return pd.DataFrame(filled, list(body), [name_of(head) for head in (heads + [""] * width)[:width]], dtype=object)
+    cells = pd.DataFrame(filled, list(body), range(width), dtype=object)
+    cells = cells if bulk is None else pd.concat([cells, bulk]).sort_index()
+    return cells.set_axis([name_of(head) for head in (names + [""] * width)[:width]], axis=1)
+
+
+def _with_row_above(heads: list[Any], upper: list[Any], below: list[list[Any]]) -> list[Any]:
+    """Names that repeat, such as a measure for each area, are told apart by the row above. A label there holds until
+    the next. A column of values without a name takes the one above it."""
+    if sum(not is_blank(cell) for cell in upper) < 2:
+        return heads
+    names, counts, over = [], Counter(map(name_of, heads)), ""
+    for place, (head, above) in enumerate(zip(heads, upper + [""] * len(heads), strict=False)):
+        over = name_of(above) or over
+        if not is_blank(head):
+            names.append(f"{over} {name_of(head)}".strip() if counts[name_of(head)] > 1 else head)
+        else:
+            has_values = any(len(row) > place and not is_blank(row[place]) for row in below)
+            names.append(above if has_values and not is_blank(above) else head)
+    return names
 
 
 def name_of(head: Any) -> str:
@@ -83,6 +109,10 @@ def _header(rows: dict[int, list[Any]]) -> int:
             return number
         if any(map(_is_value, names)):
             continue
+        # The lower of two rows of names leaves blank what the upper says alone, such as the date.
+        is_lower = number - 1 in full and len(set(map(text_of, names))) < len(names)
+        if is_lower and any(map(_is_value, below)):
+            return number
         if filled[number] >= usual and (not below or any(map(_is_value, below))):
             return number
         if filled[number] >= usual and sum(not is_blank(cell) for cell in below) < filled[number]:

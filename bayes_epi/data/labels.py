@@ -38,3 +38,8 @@ def spellings[T](name: str, known: Iterable[T]) -> list[T]:
         with suppress(UnicodeError):
             garbled.add(fold(name.encode(page).decode("cp1252", "backslashreplace")))
     return [each for each in known if fold(each) in garbled]
+
+
+def words_of(name: str) -> str:
+    """A name folded, with _ between its words however they were joined."""
+    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|[ .]", "_", name))

@@ -2,20 +2,27 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from bayes_epi.data.aggregation import Rows, by_date
+from bayes_epi.data.anomalies import looks_cumulative
 from bayes_epi.data.censoring import Bound, bounds_of, without_signs
-from bayes_epi.data.date_columns import DateColumns, dates_in, find_dates
+from bayes_epi.data.date_columns import DateColumns, find_dates
+from bayes_epi.data.date_formats import Spelling
 from bayes_epi.data.labels import fold, is_blank, spellings, text_of
+from bayes_epi.data.meanings import Meaning, as_counts, carried_on, check_codes, without_overlap
 from bayes_epi.data.number_formats import marks_of
+from bayes_epi.data.periods import calendar_period, days_in, days_of, every_end, rhythm_of, wider_periods
+from bayes_epi.data.row_periods import Dating, RowPeriods, periods_in
 from bayes_epi.data.table import Table, Where
 from bayes_epi.runtime.errors import DataKeyError, InputError
+from bayes_epi.runtime.formatting import some_dates
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,12 @@ class Selection:
     date_format: str | None = None
     day_zero: dt.date | None = None
     shift: int = 0
+    dated: Literal["start", "end"] | None = None
+    era: str | None = None
+    year: int | None = None
+    line_list: bool = False
+    columns: Mapping[str, Meaning] = field(default_factory=dict)
+    codes: Mapping[str, str | float] = field(default_factory=dict)
     decimal: str | None = None
     missing: tuple[str, ...] = ()
     where: Where = field(default_factory=dict)
@@ -37,29 +50,53 @@ class Selection:
     last: dt.date | None = None
     bound: Bound | None = None
     """How to read cells such as "<5", which are otherwise refused."""
+    new_counts: Collection[str] | None = None
+    """The columns that hold new counts, each of its own period; None if nobody has said."""
+
+    def date_columns(self, table: Table, place: str) -> DateColumns:
+        return find_dates(table, self.date, place, pair=not (self.line_list or self.shift))
+
+    def periods(self, table: Table, place: str) -> RowPeriods:
+        # A level or a running total on the first of a month is of that day.
+        dated = self.dated or (None if self.new_counts is None or self.new_counts else "end")
+        spelling = Spelling(self.date_format, self.day_zero, self.era, self.year)
+        dating = Dating(spelling, self.shift, dated, self.missing if self.line_list else None)
+        return periods_in(table, self.date_columns(table, place), dating)
+
+    def meaning(self, name: str) -> Meaning:
+        return next((each for key, each in self.columns.items() if fold(key) == fold(name)), Meaning())
 
 
 def select(table: Table, columns: Mapping[str, str], asked: Selection, place: str) -> tuple[pd.DataFrame, list[str]]:
-    """Numbers by ascending date, NaN where blank; and remarks. `columns` maps each name to the place that asks."""
-    date_columns = find_dates(table, asked.date, place)
-    every, remarks = dates_in(table, date_columns, asked.date_format, asked.day_zero, asked.shift)
-    found, remarks, unnamed = {}, [*table.remarks, *remarks], []
+    """Numbers by ascending date, NaN where blank; and remarks. `columns` maps each name to the place that asks.
+
+    Where the lengths of a column's periods are known, they stand beside it under `days_of` its name.
+    """
+    date_columns, periods = asked.date_columns(table, place), asked.periods(table, place)
+    found, remarks, unnamed = dict[str, pd.Series](), [*table.remarks, *periods.remarks], []
     picked: dict[object, pd.Series] = {}
     for name, asker in columns.items():
-        values, named = _locate(table, date_columns, name, asker)
+        values, named = _locate(table, date_columns, name, asker, asked)
         if values is None and not named:
             unnamed.append(name)
         if len(unnamed) > 1:
             raise InputError(f"{asker}: {table.name} holds one quantity, so it cannot be both {' and '.join(unnamed)}.")
-        remarks += [f'The dates of {table.name} are its columns, and its numbers are taken as "{n}".' for n in unnamed]
+        if date_columns.wide:
+            remarks += [
+                f'The dates of {table.name} are its columns, and its numbers are taken as "{n}".' for n in unnamed
+            ]
         if (labels := tuple(named.items())) not in picked:
-            picked[labels] = _checked_rows(table, date_columns, every, asked, named, place)
+            picked[labels] = _checked_rows(table, date_columns, periods.ends, asked, named, place)
             remarks += _near_misses(table, {**asked.where, **named}, picked[labels], place)
-        chosen = picked[labels]
-        rows = _rows(table, date_columns, every, chosen, values, asked, place, remarks)
-        listed = {str(table.column(key, place).name) for key, v in asked.where.items() if not isinstance(v, str)}
-        found[name], said = by_date(rows, name, asked.sum, asked.duplicates, asked.absent, listed)
-        remarks += said
+        own = _without_wider(table, periods, None if date_columns.wide else picked[labels], remarks)
+        if asked.line_list:
+            series = _counted(table, periods, picked[labels], values, asked, name, place, remarks)
+        else:
+            rows = _rows(table, date_columns, own.ends, picked[labels], values, asked, name, place, remarks)
+            listed = {str(table.column(key, place).name) for key, v in asked.where.items() if not isinstance(v, str)}
+            series, said = by_date(rows, name, asked.sum, asked.duplicates, asked.absent, listed)
+            remarks += said
+        found |= _as_meant(series.sort_index(), own, asked, name, remarks)
     frame = pd.DataFrame(found).sort_index()
     return frame.set_axis(pd.DatetimeIndex(list(frame.index), name="date")), list(dict.fromkeys(remarks))
 
@@ -67,17 +104,91 @@ def select(table: Table, columns: Mapping[str, str], asked: Selection, place: st
 def holds(table: Table, name: str, asked: Selection, place: str) -> bool:
     """Whether `name` is a column, or a label of rows that hold a series."""
     try:
-        return any(
-            part is not None and len(part) for part in _locate(table, find_dates(table, asked.date, place), name, place)
-        )
+        located = _locate(table, asked.date_columns(table, place), name, place, asked)
+        return any(part is not None and len(part) for part in located)
     except InputError:
         return bool(table.find(name))
 
 
-def _locate(table: Table, date_columns: DateColumns, name: str, asker: str) -> tuple[pd.Series | None, Where]:
-    """The column of values, unless the table is wide; and the rows, if the name is a label instead of a column."""
+def _without_wider(table: Table, periods: RowPeriods, chosen: pd.Series | None, remarks: list[str]) -> RowPeriods:
+    """The periods of the chosen rows, or of all columns, but for those that hold shorter ones."""
+    if periods.days is None:
+        return periods
+    ends, days = (part if chosen is None else part[chosen] for part in (periods.ends, periods.days))
+    if days.nunique() > 1 and (wider := wider_periods(ends, days)).any():
+        remarks.append(
+            f"{table.at(wider.idxmax())}: the totals of the longer periods to {some_dates(sorted(set(ends[wider])))} "
+            "overlap shorter periods, and are left out."
+        )
+        ends, days = ends[~wider], days[~wider]
+    return replace(periods, ends=ends, days=days)
+
+
+def _counted(
+    table: Table,
+    periods: RowPeriods,
+    chosen: pd.Series,
+    flags: pd.Series | None,
+    asked: Selection,
+    name: str,
+    place: str,
+    remarks: list[str],
+) -> pd.Series:
+    """The rows of a line list on each date, from the first to the last date of any row. `flags` say which count."""
+    every = _inside(table, periods.ends, asked, place)
+    dates, weights = every[chosen], 1.0
+    if flags is not None and not np.isin(weights := np.nan_to_num(table.numbers(flags[dates.index])), (0, 1)).all():
+        raise InputError(
+            f'{place}: in a line list each row counts once, but "{name}" holds other numbers than 0 and 1. To '
+            'count the rows, ask for a name that is no column, such as "cases". To add the numbers, use sum = true.'
+        )
+    counts = pd.Series(weights, dates.index).groupby(dates).sum()
+    remarks.append(f"{name}: {counts.sum():,.0f} rows of the line list are counted by date. A date without one is 0.")
+    known = periods.ends.unique()
+    ends = every_end(min(known), max(known), calendar_period(known) or rhythm_of(known))
+    return counts.reindex(_inside(table, pd.Series(ends), asked, place), fill_value=0.0)
+
+
+def _as_meant(
+    values: pd.Series, periods: RowPeriods, asked: Selection, name: str, remarks: list[str]
+) -> dict[str, pd.Series]:
+    """The series once its dates are added up, with the lengths of its periods if they are known."""
+    meaning, usual = asked.meaning(name), calendar_period(values.index) or rhythm_of(values.index)
+    if asked.absent == "zero-dates" or (asked.absent == "zero" and not asked.sum):
+        is_new = not looks_cumulative(values) if asked.new_counts is None else name in asked.new_counts
+        if is_new and (absent := sorted({*every_end(values.index[0], values.index[-1], usual)} - {*values.index})):
+            values = pd.concat([values, pd.Series(0.0, absent)]).sort_index()
+            remarks.append(f"{name}: as asked, the dates without a row count as zero: {some_dates(absent)}.")
+    if meaning.restarts:
+        values, said = carried_on(values, name)
+        remarks.append(said)
+    if meaning.window and values.notna().any():
+        values, said = without_overlap(values, meaning.window, name)
+        remarks.append(said)
+        return {name: values, days_of(name): pd.Series(meaning.window, values.index)}
+    if periods.days is None:
+        return {name: values}
+    days = periods.days.groupby(periods.ends).max().reindex(values.index)
+    return {name: values, days_of(name): days.fillna({end: days_in(usual, end) for end in days.index[days.isna()]})}
+
+
+def _inside(table: Table, dates: pd.Series, asked: Selection, place: str) -> pd.Series:
+    inside = dates[(dates >= (asked.first or dt.date.min)) & (dates <= (asked.last or dt.date.max))]
+    if inside.empty:
+        raise InputError(
+            f"{place}: no data lie between from and until. {table.name} runs from {dates.min()} to {dates.max()}."
+        )
+    return inside
+
+
+def _locate(
+    table: Table, date_columns: DateColumns, name: str, asker: str, asked: Selection
+) -> tuple[pd.Series | None, Where]:
+    """The column of values, unless it is a wide table or a line list; and the rows, if the name is a label."""
     if table.find(name) and not date_columns.wide:
         return table.column(name, asker), {}
+    if asked.line_list:
+        return None, {}
     others = {str(key): cells for key, cells in table.cells.items() if key not in date_columns.columns}
     numeric = [key for key, cells in others.items() if marks_of(without_signs(cells.iloc[:200])[0].unique())]
     labelled = [key for key, cells in others.items() if key not in numeric and spellings(name, cells.unique())]
@@ -102,6 +213,8 @@ def _checked_rows(
 ) -> pd.Series:
     """Whether each row is wanted. `every` holds the dates."""
     chosen = _chosen(table, asked, named, place, exact=False)
+    if asked.line_list:
+        return chosen
     if not (asked.sum or date_columns.wide) and every[chosen].duplicated().any():
         # Labels that differ only in their spelling, but share dates, are different labels.
         exact = _chosen(table, asked, named, place, exact=True)
@@ -145,16 +258,21 @@ def _numbers(
     table: Table, cells: pd.Series, asked: Selection, remarks: list[str]
 ) -> tuple[np.ndarray, np.ndarray | float]:
     """The values, and the `Rows.spans`."""
-    marks = set(map(fold, asked.missing))
+    marks, codes = set(map(fold, asked.missing)), {fold(code): meant for code, meant in asked.codes.items()}
     if marks and (unknown := cells.astype(object).map(fold).isin(marks)).any():
         first = table.at(cells.index[unknown][0])
         remarks.append(f"As asked, {unknown.sum():,} values of column {cells.name} are missing, from {first}.")
         cells = cells.astype(object).mask(unknown, "")
+    coded = cells.astype(object).map(fold).isin(codes).to_numpy() if codes else np.zeros(len(cells), dtype=bool)
+    if coded.any():
+        remarks.append(f"As asked, {coded.sum():,} codes in column {cells.name} are read as what they stand for.")
+        cells = cells.astype(object).mask(coded, cells.map(lambda cell: codes.get(fold(cell))).astype(object))
     plain, signs = without_signs(cells) if asked.bound else (cells, np.array([""]))
-    if asked.bound is None or not (signs != "").any():
-        return table.numbers(cells, asked.decimal, remarks), 0.0
-    asked.bound.met.append(str(cells.name))
     values = table.numbers(plain, asked.decimal, remarks)
+    check_codes(np.where(coded, np.nan, values), str(cells.name), lambda number: table.at(cells.index[number]))
+    if asked.bound is None or not (signs != "").any():
+        return values, 0.0
+    asked.bound.met.append(str(cells.name))
     if (none := (signs != "") & (values <= 0)).any():
         raise InputError(f"{table.at(cells.index[none][0])}: the limit in column {cells.name} should be above 0.")
     least, most = bounds_of(values, signs, whole=asked.bound.whole)
@@ -168,27 +286,34 @@ def _rows(
     chosen: pd.Series,
     values: pd.Series | None,
     asked: Selection,
+    name: str,
     place: str,
     remarks: list[str],
 ) -> Rows:
     dates = every if date_columns.wide else every[chosen]
     if dates.empty or not chosen.any():
         raise InputError(f"{place}: no row of {table.name} with a date is left by where and without.")
-    inside = dates[(dates >= (asked.first or dt.date.min)) & (dates <= (asked.last or dt.date.max))]
-    if inside.empty:
-        raise InputError(
-            f"{place}: no data lie between from and until. {table.name} runs from {dates.min()} to {dates.max()}."
-        )
-    labels = table.cells.loc[:, ~table.cells.columns.isin(date_columns.columns)]
-    if values is not None:
-        labels = labels.loc[inside.index, labels.columns != values.name]
-        numbers, spans = _numbers(table, values[inside.index], asked, remarks)
-        return Rows(table, inside, numbers, labels, spans)
-    block = table.cells.loc[chosen, table.cells.columns.isin(inside.index)]
-    lines, heads = np.repeat(block.index, block.shape[1]), np.tile(block.columns, len(block))
-    cells = pd.Series(
-        block.to_numpy(object).ravel(), [f"{n}, under {text_of(h)}" for n, h in zip(lines, heads, strict=True)]
+    inside, labels = (
+        _inside(table, dates, asked, place),
+        table.cells.loc[:, ~table.cells.columns.isin(date_columns.columns)],
     )
-    by_head = inside[~inside.index.duplicated()]
-    numbers, spans = _numbers(table, cells.rename("of that date"), asked, remarks)
-    return Rows(table, by_head[heads].set_axis(lines), numbers, labels.loc[lines], spans)
+    if values is not None:
+        cells, dates, labels = values[inside.index], inside, labels.loc[inside.index, labels.columns != values.name]
+    else:
+        block = table.cells.loc[chosen, table.cells.columns.isin(inside.index)]
+        lines, heads = np.repeat(block.index, block.shape[1]), np.tile(block.columns, len(block))
+        places = [f"{n}, under {text_of(h)}" for n, h in zip(lines, heads, strict=True)]
+        cells = pd.Series(block.to_numpy(object).ravel(), places, name="of that date")
+        dates, labels = inside[~inside.index.duplicated()][heads].set_axis(lines), labels.loc[lines]
+    if not ((meaning := asked.meaning(name)).per or meaning.rolling_mean):
+        numbers, spans = _numbers(table, cells, asked, remarks)
+        return Rows(table, dates, numbers, labels, spans)
+    if meaning.per == 100:
+        cells = cells.map(lambda cell: cell.rstrip("% ") if isinstance(cell, str) else cell)
+    rates, _ = _numbers(table, cells, replace(asked, bound=asked.bound and replace(asked.bound, whole=False)), remarks)
+    among: np.ndarray | float = meaning.among if isinstance(meaning.among, int | float) else 1
+    if isinstance(meaning.among, str):
+        among, _ = _numbers(table, table.column(meaning.among, place)[dates.index], replace(asked, bound=None), remarks)
+    counts, said = as_counts(rates, among, meaning, name)
+    remarks.append(said)
+    return Rows(table, dates, counts, labels)

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.anomalies import backlogs, usual_gap
+from bayes_epi.data.anomalies import NEIGHBOURS, backlogs, unreported, usual_gap
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.formatting import some_dates
 
@@ -42,6 +42,11 @@ class Counts:
         return np.zeros(len(self.value), dtype=bool) if self.bounds is None else self.bounds[:, 0] < self.bounds[:, 1]
 
     @property
+    def is_usual(self) -> np.ndarray:
+        """For each count of events, whether its period is the usual one. Months differ by up to three days."""
+        return np.abs(self.end - self.begin - self.cadence) <= (3 if self.cadence >= 28 else 0)
+
+    @property
     def limits(self) -> np.ndarray:
         """The `bounds`, which are both the value where that is known."""
         return np.column_stack([self.value, self.value]) if self.bounds is None else self.bounds
@@ -68,9 +73,13 @@ class Edits:
     """Whether a fall is merged with its neighbours, or refused."""
     signed: bool = False
     """Whether negative values and falls are fitted as they are."""
+    zeros: bool = False
+    """Whether a zero means that nobody reported, so that the next report counts its days too."""
 
 
 _NO_EDITS = Edits()
+_LONGEST_SILENCE = 13
+"""A run of zeros over more days than this is taken to be true."""
 
 
 def read_counts(
@@ -82,8 +91,12 @@ def read_counts(
     period: int | Literal["gap"] | None = None,
     every: int | None = None,
     edits: Edits = _NO_EDITS,
+    lengths: pd.Series | None = None,
 ) -> Counts:
-    """The counts in a dated column, in days since `start`. A blank is a missing count, never zero."""
+    """The counts in a dated column, in days since `start`. A blank is a missing count, never zero.
+
+    `lengths` are the days that each new count is of, if the file says so. A `period` takes their place.
+    """
     column = column.dropna()
     if every and len(column):
         column = column[(column.index[-1] - column.index).days % every == 0]
@@ -98,20 +111,26 @@ def read_counts(
     if kind != "period" and not edits.signed and (values < 0).any():
         raise InputError(f'{place}: "{column.name}" is negative on {date(days[values < 0][0])}.')
     cadence = usual_gap(gaps)
+    allowed = np.full(len(days), cadence)
     if kind == "period" and period != "gap":
-        cadence = period or 1
-        if period is None and len(gaps) and gaps.min() > 1:
+        stated = None if period or lengths is None else lengths.reindex(column.index).dropna()
+        if stated is not None and len(stated) == len(days):
+            allowed = stated.to_numpy(dtype=np.int64)
+        elif period is None and len(gaps) and gaps.min() > 1:
             raise InputError(
                 f"{place}: reports are at least {gaps.min()} days apart. Say how many days each one counts, "
                 f"such as period = {gaps.min()}."
             )
-        if (gaps < cadence).any():
-            day = date(days[1:][gaps < cadence][0])
+        else:
+            allowed[:] = period or 1
+        cadence = usual_gap(allowed)
+        if (overlaps := np.flatnonzero(gaps < allowed[1:]) + 1).size:
             raise InputError(
-                f"{place}: with period = {cadence}, the report of {day} overlaps the one before. If each counts the "
-                'days since the last, set period = "gap".'
+                f"{place}: with period = {allowed[overlaps[0]]}, the report of {date(days[overlaps[0]])} "
+                'overlaps the one before. If each counts the days since the last, set period = "gap". For a rolling '
+                f"sum, set rolling_sum = {allowed[overlaps[0]]} in [data.columns.{column.name}]."
             )
-    late, name = some_dates(map(date, days[1:][gaps > cadence]), 1000), str(column.name)
+    late, name = some_dates(map(date, days[1:][gaps > allowed[1:]]), 1000), str(column.name)
     done = "the next report counts those days too" if running else "nothing is assumed of those days"
     notes = [f"{name}: reports are missing before {late}; {done}."] if late else []
     if running:
@@ -119,7 +138,7 @@ def read_counts(
         if period == "gap":
             notes.append(f"{name}: the first report, of {date(days[0])}, only opens the series.")
     else:
-        spans = np.column_stack([days - cadence if kind == "period" else days, days, values])
+        spans = np.column_stack([days - allowed if kind == "period" else days, days, values])
 
     if (out := np.isin(spans[:, 1], [(day - start).days for day in edits.exclude])).any():
         notes.append(f"{name}: the study leaves out the reports of {some_dates(map(date, spans[out, 1]), 1000)}.")
@@ -133,6 +152,24 @@ def read_counts(
             spans = _joined(spans, inside[0], inside[-1])
             notes.append(f"{name}: as the study asks, {_as_one(spans[inside[0]], date)}")
 
+    if edits.zeros:
+        spans, said = _with_zeros_merged(spans, date)
+        notes, cadence = (
+            notes + [f"{name}: {text}" for text in said],
+            usual_gap((spans[:, 1] - spans[:, 0]).astype(int)),
+        )
+    elif kind != "occupancy" and len(idle := unreported(spans[:, 2])):
+        notes.append(
+            f"{name}: the zeros of {some_dates(map(date, spans[idle, 1]), 6)} lie among large counts, and are fitted "
+            'as they stand. If nobody reported on those days, set zeros = "merge" in the series.'
+        )
+    if edits.falls and not edits.signed and (large := _large_falls(spans)).any():
+        notes += [
+            f"{name} falls by {-n:,.10g} on {date(end)}, more than the {NEIGHBOURS} reports on each side add. That is "
+            "taken as a revision of earlier counts, which are fitted as first reported, and that report is left out."
+            for _, end, n in spans[large]
+        ]
+        spans = spans[~large]
     falls = {
         end: f"{name} falls by {-n:,.10g} on {date(end)}" for _, end, n in spans[spans[:, 2] < 0] if not edits.signed
     }
@@ -149,6 +186,34 @@ def read_counts(
     begin, end = spans[:, :2].T.astype(np.int64)
     revised = tuple(end[np.searchsorted(end, list(falls))].tolist())
     return Counts(begin, end, spans[:, 2], cadence, tuple(notes), revised)
+
+
+def _with_zeros_merged(spans: np.ndarray, date: Callable[[int], dt.date]) -> tuple[np.ndarray, list[str]]:
+    """Each short run of zeros is joined to the report that follows it. One at the end has not been reported yet."""
+    kept, waiting, merged = list[np.ndarray](), list[np.ndarray](), 0
+    for span in spans:
+        if waiting and span[0] != waiting[-1][1]:
+            waiting = []  # their report is missing, so nothing is known of these days
+        if span[2] == 0:
+            waiting.append(span)
+            continue
+        if waiting and span[0] - waiting[0][0] <= _LONGEST_SILENCE:
+            span, merged, waiting = np.array([waiting[0][0], *span[1:]]), merged + len(waiting), []
+        kept, waiting = [*kept, *waiting, span], []
+    notes = [f"as the study asks, {merged:,} zeros are days without a report, and count with the next report."]
+    if waiting and kept and waiting[-1][1] - waiting[0][0] <= _LONGEST_SILENCE:
+        return np.array(kept), [
+            *notes,
+            f"the zeros from {date(waiting[0][1])} on await their report, and are left out.",
+        ]
+    return np.array([*kept, *waiting]), notes
+
+
+def _large_falls(spans: np.ndarray) -> np.ndarray:
+    """Whether each is a fall that its neighbours could not make up for, in a series that mostly rises."""
+    rises = spans[:, 2].clip(0)
+    around = np.convolve(rises, np.ones(2 * NEIGHBOURS + 1))[NEIGHBOURS : NEIGHBOURS + len(spans)]
+    return np.asarray((spans[:, 2] < -around) & (2 * (spans[:, 2] > 0).sum() > len(spans)))
 
 
 def _as_one(span: np.ndarray, date: Callable[[int], dt.date]) -> str:

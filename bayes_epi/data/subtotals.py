@@ -12,6 +12,11 @@ _TOTAL = re.compile(
 _BAND = re.compile(r"\D{0,6}?([0-9]{1,3}) ?(?:(?:-|_|\u2013|to) ?\D?([0-9]{1,3})|\+)\D*")
 
 
+def is_called_total(label: str) -> bool:
+    """`label` is folded."""
+    return bool(_TOTAL.fullmatch(label))
+
+
 def total_among(parts: pd.DataFrame, slack: pd.Series | float = 0.0) -> str | None:
     """The column, if any, that is called a total, is nearly always within 2% of the others' sum, or spans others.
 
@@ -19,7 +24,7 @@ def total_among(parts: pd.DataFrame, slack: pd.Series | float = 0.0) -> str | No
     """
     if parts.shape[1] < 2:
         return None
-    for label in (label for label in parts.columns if _TOTAL.fullmatch(label)):
+    for label in (label for label in parts.columns if is_called_total(label)):
         return str(label)
     own = parts[label := parts.sum().idxmax()]
     if parts.shape[1] > 2 and is_sum(own, parts.drop(columns=label).sum(axis=1), slack):

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.date_formats import read_dates
-from bayes_epi.data.file_formats import RawRows, read_file
+from bayes_epi.data.date_formats import Spelling, read_dates
+from bayes_epi.data.file_formats import read_file
 from bayes_epi.data.headers import cells_of, name_of
 from bayes_epi.data.labels import fold, spellings, text_of
 from bayes_epi.data.number_formats import marks_of, read_numbers
+from bayes_epi.data.raw_rows import RawRows
 from bayes_epi.runtime.errors import InputError, suggest
 
 type Where = Mapping[str, str | Sequence[str]]
@@ -86,7 +87,7 @@ class Table:
         return rows
 
     def dates(self, cells: pd.Series, form: str | None = None, zero: dt.date | None = None) -> pd.Series:
-        return read_dates(cells, self.at, form, zero)[0]
+        return read_dates(cells, self.at, Spelling(form, zero)).dates
 
     def numbers(self, cells: pd.Series, decimal: str | None = None, remarks: list[str] | None = None) -> np.ndarray:
         """Of any part of a column. NaN where blank."""

@@ -37,9 +37,21 @@ def misfits(diagnostics: Mapping[str, Any]) -> list[str]:
             causes = f"at worst {causes}"
         notes.append(
             f"The model does not follow {name}{where}: {causes}, and the typical gap "
-            f"is {worst['typical_gap']:.0%}. The bands are probably too narrow."
+            f"is {worst['typical_gap']:.0%}. {_direction(worst)}"
         )
     return notes + [
         f'The model does not follow the survey "{name}": it conflicts with the reports or the priors.'
         for name in diagnostics.get("missed_surveys", ())
     ]
+
+
+def _direction(row: Mapping[str, Any]) -> str:
+    """Which way the bands err. Those that hold nearly every report are not too narrow for the reports."""
+    failed = row.get("failed", "run").split("; ")
+    persists = "run" in failed or ("autocorrelation" in failed and row["autocorrelation"] > 0)
+    is_roomy = row.get("inside_95", 0) >= 0.99 or (row.get("inside_95", 0) >= 0.95 and row.get("inside_50", 0) > 0.7)
+    if not is_roomy:
+        return "The bands are probably too narrow."
+    if persists:
+        return "The bands of the reports hold nearly all of them, but errors that persist can bias the estimates."
+    return "The bands of the reports hold more of them than they should, and are probably too wide."

@@ -47,7 +47,7 @@ class Curves:
         plan, (views, days) = self._plan, self._layout[name]
         for each in (each for each in plan.observations if each.name == name):
             ends = np.tile(days, (len(views), 1))
-            return _expected(each, solution, count, np.maximum(ends - each.counts.cadence, 0), ends)
+            return _expected(each, solution, count, np.maximum(each.periods_on(ends, -1), 0), ends)
         for other in (other for other in plan.comparisons if other.name == name):
             return levels(solution, other.of, views, count)
         if survey := plan.positivity.get(name):

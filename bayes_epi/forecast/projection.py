@@ -68,7 +68,7 @@ class Projection:
         layout = dict.fromkeys(plan.banded, (plan.strata.views, days))
         layout |= {other.name: (tuple(other.series), days) for other in plan.comparisons}
         layout |= {name: ((survey.view,), days) for name, survey in plan.positivity.items()}
-        return layout | {each.name: (tuple(each.series), self._report_days(each)) for each in plan.observations}
+        return layout | {each.name: (tuple(each.series), each.usual_ends(self.last_day)) for each in plan.observations}
 
     def latent(self, scenario: str) -> Curves:
         chunks = from_solutions(self.plan, self.draws, self.grid, lambda *chunk: chunk, scenario)
@@ -77,7 +77,7 @@ class Projection:
     def predictive(self, each: ObservedSeries, latent: Curves, baseline: Curves) -> np.ndarray:
         """Counts drawn around the expected ones. Autocorrelated errors go on from the last real count's."""
         views = zip(each.series, latent[each.name], baseline.last_expected(each), strict=True)
-        spans = (days := self.layout[each.name][1]) - each.counts.cadence, days
+        spans = each.periods_on(days := self.layout[each.name][1], -1), days
         return np.array([self._noisy(each, view, means, spans, last, latent) for view, means, last in views])
 
     def draw_counts(
@@ -131,13 +131,6 @@ class Projection:
     @cached_property
     def _course(self) -> Course:
         return initialise(self.plan, self.draws).course
-
-    def _report_days(self, each: ObservedSeries) -> np.ndarray:
-        """Days of counts at the series' usual cadence, from its first count to the horizon."""
-        counts, last = each.counts, each.counts.end.max()
-        earliest = counts.end.min() if each.occupancy else counts.begin.min() + counts.cadence
-        first = last - max(last - earliest, 0) // counts.cadence * counts.cadence
-        return np.arange(first, self.last_day + 1, counts.cadence)
 
 
 def project(result: Result, plan: Plan, days: int) -> Projection:

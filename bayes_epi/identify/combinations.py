@@ -1,7 +1,7 @@
 """Products, ratios and sums that the data determine, although they do not determine their members."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations, product
 
 import numpy as np
@@ -18,17 +18,20 @@ type Members = tuple[tuple[Target, Form], ...]
 
 
 def propose(
-    allowed: Mapping[Target, np.ndarray], prior: Mapping[Target, np.ndarray], posterior: Mapping[Target, np.ndarray]
+    allowed: Mapping[Target, np.ndarray],
+    prior: Mapping[Target, np.ndarray],
+    posterior: Mapping[Target, np.ndarray],
+    swapping: Collection[Target],
 ) -> list[Target]:
     """The simplest combinations that stay nearly still over all the fits that the data allow, for profiles to judge.
 
     `allowed` has the values in those fits of each number that may be a member. `posterior` has other numbers too,
-    which a combination must not merely repeat.
+    which a combination must not merely repeat. Sums are tried only of `swapping`, which have one unit.
     """
     found, covered = list[Target](), set[Target]()
     known = [values for each, values in posterior.items() if each not in allowed]
     with np.errstate(all="ignore"):
-        for candidate in sorted(_steady(allowed), key=_unfamiliarity):
+        for candidate in sorted(_steady(allowed, swapping), key=_unfamiliarity):
             parts = [part for part, _ in candidate.members]
             before, after = (candidate.combined([draws[part] for part in parts]) for draws in (prior, posterior))
             is_new = not any({part for part, _ in each.members} < {*parts} for each in found)
@@ -40,10 +43,12 @@ def propose(
     return found[:_MOST]
 
 
-def _steady(allowed: Mapping[Target, np.ndarray]) -> Iterator[Target]:
+def _steady(allowed: Mapping[Target, np.ndarray], swapping: Collection[Target]) -> Iterator[Target]:
     """One that does not move at all is an identity."""
     ranges = {each: _range(values) for each, values in allowed.items()}
-    for candidate in map(_combination, _candidates([each for each in allowed if 0 < ranges[each] < math.inf])):
+    for candidate in map(
+        _combination, _candidates([each for each in allowed if 0 < ranges[each] < math.inf], swapping)
+    ):
         parts = [part for part, _ in candidate.members]
         spread = _range(candidate.combined([allowed[part] for part in parts]))
         if 1e-8 < spread < min(_WIDEST, 0.75 * min(ranges[part] for part in parts)):
@@ -56,7 +61,7 @@ def _unfamiliarity(candidate: Target) -> tuple[int, ...]:
     return len({part for part, _ in candidate.members}), kinds.count("hidden"), kinds.count("derived"), len(kinds)
 
 
-def _candidates(members: list[Target]) -> Iterator[Members]:
+def _candidates(members: list[Target], swapping: Collection[Target]) -> Iterator[Members]:
     def forms(target: Target) -> list[Members]:
         plain: list[Members] = [((target, "times"),), ((target, "over"),)]
         if Scale(*SHARE) != target.scale:
@@ -69,7 +74,7 @@ def _candidates(members: list[Target]) -> Iterator[Members]:
         for choice in product(*map(forms, group)):
             if choice[0][0][1].startswith("times"):
                 yield sum(choice, ())
-        if len(group) == 2 and all(each.kind == "unknown" and each.scale == Scale(*POSITIVE) for each in group):
+        if len(group) == 2 and all(each in swapping for each in group):
             yield tuple((each, "plus") for each in group)
 
 

@@ -1,7 +1,7 @@
 """All that the likelihood says of each number, and the tables of verdicts, conditions and solutions made from it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -113,6 +113,15 @@ class Evidence:
             row["relative_to"] = "; ".join(each.label for each in fixed)
             rows.append({"name": target.label, "verdict": verdict} | row)
         return pd.DataFrame(rows)
+
+    def without_idle_combinations(self) -> "Evidence":
+        """One that is not itself identified tells nothing that its members do not."""
+        idle = {each for each in self.targets if each.members and each not in self.with_verdict("identified")}
+        if not idle:
+            return self
+        prior, posterior = ({k: v for k, v in draws.items() if k not in idle} for draws in (self.prior, self.posterior))
+        profiles = {key: line for key, line in self.profiles.items() if key[0] not in {each.label for each in idle}}
+        return replace(self, prior=prior, posterior=posterior, profiles=profiles)
 
     def with_verdict(self, *wanted: str) -> list[Target]:
         return [each for each, verdict in zip(self.targets, self.table["verdict"], strict=True) if verdict in wanted]

@@ -16,12 +16,12 @@ from bayes_epi.identify.landscape import Climber, landscapes
 from bayes_epi.identify.leanings import Trials, try_other_values
 from bayes_epi.identify.profiles import Profile, profile
 from bayes_epi.identify.targets import Target, values_of
-from bayes_epi.identify.verdicts import is_determined
-from bayes_epi.inference.density import side_by_side
+from bayes_epi.inference.density import on_unbounded_scales, side_by_side
 from bayes_epi.inference.fit_file import Result
+from bayes_epi.inference.modes import RIVAL
 from bayes_epi.model.scales import POSITIVE, Scale
 from bayes_epi.runtime.jobs import Job, Outcome, Part, Values
-from bayes_epi.study.draws import Draws, spread_sample, stream
+from bayes_epi.study.draws import Draws, spread_sample, stream, take
 from bayes_epi.study.headlines import only_for_noise
 from bayes_epi.study.immunity import EVER
 from bayes_epi.study.source import Draft
@@ -37,11 +37,12 @@ class Exploration:
         self._result, self._prior_draws, self._prior_steps = result, prior, max(self._steps, prior_steps)
         self._freed, self._targets = (freed := free(plan)), list(targets)
         self._prior, self._posterior = self._draws_of(targets)
+        self._near = _near_first_mode(result)
         self._structure = structure.assess(freed, prior, self._steps, targets, result.seed)
         # So that the tape has every member that a combination may have.
         self._fixed = {each: Target(each.name, each.name, "unknown", scale=Scale(*POSITIVE)) for each in freed.fixed}
         on_tape = [*targets, *(target for each, target in self._fixed.items() if each.value > 0)]
-        self._alone, self._with_priors = landscapes(freed, self._steps, on_tape, prior, result.draws)
+        self._alone, self._with_priors = landscapes(freed, self._steps, on_tape, prior, take(result.draws, self._near))
         self._modes, some = self._rows(_modes(result)), self._rows(spread_sample(prior, 200))
         points = self._alone.points
         fits = best_fits(self._alone, points(self._modes), points(some), stream(result.seed, "best fits"))
@@ -90,13 +91,7 @@ class Exploration:
             else:
                 trials[fixed] = Trials(**outcomes[fixed].values)
         about = self._result, self._prior_draws, self._freed, self._alone, self._structure
-        # A combination is of interest only if its profile bears it out.
-        kept = [
-            each for each in self._posterior if not each.members or is_determined(profiles.get((each.label, "none")))
-        ]
-        prior, posterior = ({each: draws[each] for each in kept} for draws in (self._prior, self._posterior))
-        profiles = {key: line for key, line in profiles.items() if key[0] in {each.label for each in kept}}
-        return Evidence(*about, prior, posterior, trials, profiles)
+        return Evidence(*about, self._prior, self._posterior, trials, profiles).without_idle_combinations()
 
     def remedies(self, evidence: Evidence, focus: Sequence[Target]) -> pd.DataFrame:
         """remedies.csv, for each number in focus that is not identified."""
@@ -131,11 +126,15 @@ class Exploration:
         rows = np.vstack([evidence.allowed, *(evidence.trials[each].alone for each in fixed)])
         prior, posterior = self._draws_of([self._fixed[each] for each in fixed])
         allowed = dict(zip(members, evidence.values(rows, members).T, strict=True))
-        return combinations.propose(allowed, self._prior | prior, self._posterior | posterior)
+        rates = [each for each in evidence.with_verdict("ambiguous", "structural") if self._unit_of(each) == "per day"]
+        return combinations.propose(allowed, self._prior | prior, self._posterior | posterior, rates)
+
+    def _unit_of(self, target: Target) -> str:
+        return self._result.plan.describe(target.name)[1] if target.kind == "unknown" else ""
 
     def _add_profile(self, job: Job, target: Target, priors: str, fits: np.ndarray) -> None:
         before, after = self._prior[target], self._posterior[target]
-        if not (spread := width(target.scale, after) / 3.29) > 1e-9:
+        if not (spread := width(target.scale, after[self._near]) / 3.29) > 1e-9:
             return
         middle = target.scale.position(np.nanmedian(after))
         # A thousandfold either way, or for a number that may be negative ten times the prior's width.
@@ -182,3 +181,12 @@ def _modes(result: Result) -> Draws:
         name: np.reshape([[mode[label] for label in prior.labels(name)] for mode in modes], (len(modes), *prior.shape))
         for name, prior in result.plan.priors.items()
     }
+
+
+def _near_first_mode(result: Result) -> np.ndarray:
+    """The draws that belong to the heaviest mode. Their spread, not the distance between modes, sets a walk's steps."""
+    heavy = [i for i, mode in enumerate(result.diagnostics["modes"][:_MOST_MODES]) if not i or mode["weight"] >= RIVAL]
+    draws, modes = (on_unbounded_scales(each, result.plan.priors) for each in (result.draws, _modes(result)))
+    distances = np.linalg.norm((draws[:, None] - modes[heavy]) / draws.std(axis=0), axis=-1)
+    near = np.flatnonzero(np.nan_to_num(distances).argmin(axis=1) == 0)
+    return near if len(near) >= len(draws) / 10 else np.arange(len(draws))

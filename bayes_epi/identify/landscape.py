@@ -38,6 +38,7 @@ class Landscape:
     places: dict[str, int]
     """Each target's place among the tape's outputs, if it has one."""
     latent: np.ndarray
+    """For each coordinate, whether it is a random effect: an innovation, or one whose prior holds unknowns."""
     moving: np.ndarray
     """For each coordinate, whether it is an unknown of the study. The others are its fixed values."""
     walls: np.ndarray
@@ -92,7 +93,7 @@ def landscapes(
             steps=max(steps, 2),
             density=density,
             places={each.label: density.size + 1 + i for i, each in enumerate(placed)},
-            latent=np.array([is_latent(plan, name) for name in owners]),
+            latent=np.array([is_latent(plan, name) or bool(plan.priors[name].formulas) for name in owners]),
             moving=moving,
             walls=np.array([low - room, high + room]),
             root=np.eye(density.size)[:, moving] @ root_of(after[:, moving]),

@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayes_epi.diagnostics.rests_on import LEAST_SHARE
 from bayes_epi.identify.contraction import width
-from bayes_epi.identify.landscape import CUT, Climber, Landscape
+from bayes_epi.identify.landscape import CUT, Climber, Landscape, Spot
 from bayes_epi.identify.targets import Target
+from bayes_epi.model.scales import Limits
 from bayes_epi.runtime.formatting import short
 from bayes_epi.runtime.jobs import Values
 from bayes_epi.study.fixed_values import IMMUNITY, POPULATION, Fixed
@@ -19,6 +20,8 @@ from bayes_epi.study.priors import Z95
 COLUMNS = ["name", "on", "kind", "assumed", "tried", "estimate", "estimate_then", "log_likelihood_change"]
 MOVES = 1.25
 """The factor by which halving or doubling a fixed value must change a number that is said to lean on it."""
+_LEAST_IMMUNE = 0.1
+"""Less is not tried. It would only put to earlier immunity the antibodies that the study puts to this outbreak."""
 _POPULATION = 1.25
 """The factor by which the population is varied in place of 2."""
 
@@ -36,7 +39,7 @@ class Trials:
 
 
 def try_other_values(alone: Landscape, with_priors: Landscape, fixed: Fixed, mode: np.ndarray) -> Values:
-    """The fields of `Trials`. `mode` is a row. The value is halved and doubled in two steps, within its range."""
+    """The fields of `Trials`. `mode` is a row. The value is halved and doubled in two steps, as far as it can be."""
     place, climbers = alone.density.labels.index(fixed.name), (Climber(alone, 0.0), Climber(with_priors, 1.0))
     low, high = (0, 1) if fixed.kind == "immunity" else alone.plan.limits[fixed.name]
     factor = _POPULATION if fixed.kind == "population" else 2
@@ -47,17 +50,39 @@ def try_other_values(alone: Landscape, with_priors: Landscape, fixed: Fixed, mod
         found = [(fixed.value, own[0], own[1])]
         for sign in (-1, 1):
             last = found[0]
-            for value in (each for step in (0.5, 1) if low <= (each := fixed.value * factor ** (sign * step)) <= high):
-                starts = [np.where(np.arange(len(spot.point)) == place, value, spot.point) for spot in last[1:]]
-                if not (best := climbers[0].summit(starts[0])) or best.height < own[0].height - CUT:
+            for step in (0.5, 1):
+                value, best = _furthest_allowed(
+                    climbers[0], place, last[1], own[0].height, fixed.value * factor ** (sign * step), (low, high)
+                )
+                if best is None or (fixed.kind == "immunity" and value > 1 - _LEAST_IMMUNE):
                     break
-                found.append(last := (value, best, climbers[1].summit(starts[1]) or last[2]))
+                start = np.where(np.arange(len(best.point)) == place, value, last[2].point)
+                found.append(last := (value, best, climbers[1].summit(start) or last[2]))
+                if not math.isclose(value, fixed.value * factor ** (sign * step)):
+                    break
     return {
         "tried": np.array([value for value, *_ in found]),
         "changes": np.array([best.height - own[0].height for _, best, _ in found]),
         "alone": alone.rows(np.array([best.point for _, best, _ in found])),
         "with_priors": with_priors.rows(np.array([likeliest.point for *_, likeliest in found])),
     }
+
+
+def _furthest_allowed(
+    climber: Climber, place: int, last: Spot, top: float, value: float, limits: Limits
+) -> tuple[float, Spot | None]:
+    """The best fit with that coordinate at `value`; or if the data do not allow that, as near as they do."""
+    before, value = last.point[place], float(np.clip(value, *limits))
+    for _ in range(3):
+        if abs(value - before) < 0.01 * abs(before):
+            break
+        best = climber.summit(np.where(np.arange(len(last.point)) == place, value, last.point))
+        if best and best.height >= top - CUT:
+            return value, best
+        # The square root of the fall is about linear in the value.
+        near, far = (math.sqrt(max(top - spot.height, 0)) if spot else 10 for spot in (last, best))
+        value = before + (value - before) * (0.97 * math.sqrt(CUT) - near) / (far - near)
+    return value, None
 
 
 def on_fixed_value(

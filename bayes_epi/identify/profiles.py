@@ -33,6 +33,8 @@ class Profile:
     """The best fit at each value, as `Landscape.rows`."""
     pieces: np.ndarray
     """The ends of each separate interval, in order. An open end is infinite."""
+    in_doubt: bool
+    """Whether an end is open only because the search could not settle it: no allowed fit lies far from the rest."""
 
     def holds(self, values: np.ndarray | float) -> np.ndarray:
         each = np.asarray(values)[..., None]
@@ -68,6 +70,7 @@ def profile(
         branches=np.array([number for number, _ in spots], dtype=int),
         rows=land.rows(np.array([spot.point for _, spot in spots])),
         pieces=ends if rising > 0 else ends[::-1, ::-1],
+        in_doubt=any(walk.in_doubt for walk in walks) and not any(walk.runs_on for walk in walks),
     )
 
 
@@ -91,6 +94,9 @@ class _Walk:
     """The highest top of other branches."""
     found: list[Spot] = field(default_factory=list)
     pieces: list[Piece] = field(default_factory=list)
+    in_doubt: bool = False
+    runs_on: bool = False
+    """Whether an end is open with all allowed fits close together; or with some far apart."""
 
     @property
     def highest(self) -> float:
@@ -128,6 +134,9 @@ class _Walk:
             top, (low, high) = self.top, (self.end(-1), self.end(1))
             ends = [-math.inf if math.isnan(low) else low, *self._gaps(), math.inf if math.isnan(high) else high]
             self.pieces = list(zip(ends[::2], ends[1::2], strict=True))
+            allowed = [spot.position for spot in self.found if spot.height >= self.top - CUT] or [first.position]
+            is_open, is_short = math.isnan(low + high), bool(np.ptp(allowed) < min(10 * self.spread, 1))
+            self.in_doubt, self.runs_on = is_open and is_short, is_open and not is_short
         return True
 
     def _gaps(self) -> Iterator[float]:

@@ -124,7 +124,8 @@ def _widened(plan: Plan, prior: Draws, labels: Sequence[str]) -> Iterator[Varian
             settings = {
                 f"priors.{name}": kept | {"between": ends} | ({"range": list(SHARE)} if support == SHARE else {})
             }
-            title = f"the prior on {name} twice as wide ({ends[0]:.2g} to {ends[1]:.2g})"
+            digits = 2 if f"{ends[0]:.2g}" != f"{ends[1]:.2g}" else 4
+            title = f"the prior on {name} twice as wide ({ends[0]:.{digits}g} to {ends[1]:.{digits}g})"
             yield Variant(variant_plan(plan, settings, f"wider {name}"), None, f"wider_{name}", title)
 
 

@@ -18,6 +18,7 @@ from bayes_epi.inference.density import Density
 from bayes_epi.inference.graph import Graph
 from bayes_epi.inference.graph_to_tape import density_with
 from bayes_epi.model.expression_values import evaluate
+from bayes_epi.model.expressions import names_in
 from bayes_epi.model.scales import SHARE, Scale
 from bayes_epi.study.draws import Draws, stream
 from bayes_epi.study.fixed_values import Fixed
@@ -67,7 +68,9 @@ def assess(freed: Freed, prior: Draws, steps: int, targets: Sequence[Target], se
     points = cloud[best[np.isfinite(values[best])]]
 
     owners = [name for name, each in wide.priors.items() for _ in each.labels(name)]
-    free = [j for j, name in enumerate(owners) if name not in fixed and not is_latent(wide, name)]
+    # What sets the prior of another unknown is learnt through that one, though no count depends on it.
+    above = wide.rules.needs(names_in(*(part for each in wide.priors.values() for part in each.formulas.values())))
+    free = [j for j, name in enumerate(owners) if name not in (*fixed, *above) and not is_latent(wide, name)]
     # One unit is a factor of e, or for a value that may be negative the prior's sd.
     plain = [Scale(*wide.priors[name].support()).is_plain for name in owners]
     is_fixed = np.isin(owners, list(fixed))

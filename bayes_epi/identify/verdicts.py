@@ -26,6 +26,7 @@ def region(target: Target, profile: Profile | None, prefix: str) -> Iterator[tup
     yield f"{prefix}_high", target.scale.high if high else ends[1]
     yield f"{prefix}_open", "both" if low and high else "low" if low else "high" if high else ""
     yield f"{prefix}_pieces", len(pieces)
+    yield f"{prefix}_settled", bool(profile and len(profile.pieces) and not profile.in_doubt)
 
 
 def is_narrow(low: float, high: float) -> bool:
@@ -55,7 +56,7 @@ def at_odds(row: Row, prefix: str) -> bool:
 
 def verdict(row: Row, *, leans_on_fixed: bool) -> str:
     """For a number that no symmetry moves, and that is not ambiguous."""
-    if row["contraction"] >= LEARNT and not at_odds(row, "data_alone"):
+    if row["contraction"] >= LEARNT and row["data_alone_settled"] and not at_odds(row, "data_alone"):
         if is_bounded(row, "data_alone"):
             return "conditional" if leans_on_fixed else "identified"
         # What is not an unknown has no prior of its own to leave out, so its posterior stands for that profile.

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import helmert
 from sympy import Expr
 
+from bayes_epi.data.periods import Period, calendar_period, every_end, moved
 from bayes_epi.data.series import Counts
 from bayes_epi.model.expression_values import Lookup, evaluate, is_by_stratum
 from bayes_epi.model.expressions import names_in
@@ -82,6 +83,28 @@ class ObservedSeries:
         logs = (value(self.contrasts)[..., :, None] * basis).sum(axis=-2)
         factors = namespace(logs).exp(logs)
         return factors / factors.mean(axis=-1, keepdims=True)
+
+    @cached_property
+    def period(self) -> Period:
+        """That of its usual report, by which forecasts go on."""
+        ends = (moved(self.start, int(day), 1) for day in self.counts.end)
+        return (self.counts.cadence >= 28 and calendar_period(ends)) or self.counts.cadence
+
+    def periods_on(self, days: np.ndarray, times: int) -> np.ndarray:
+        """These days, moved by so many of its usual periods."""
+        if isinstance(self.period, int):
+            return days + times * self.period
+        dates = (moved(moved(self.start, int(day), 1), self.period, times) for day in days.ravel())
+        return np.reshape([(date - self.start).days for date in dates], days.shape).astype(days.dtype)
+
+    def usual_ends(self, last_day: int) -> np.ndarray:
+        """The last days of its usual periods, from its first count to `last_day`."""
+        counts, first = self.counts, self.counts.end.max(keepdims=True)
+        earliest = counts.end.min() if self.occupancy else self.periods_on(counts.begin.min(keepdims=True), 1)[0]
+        while (before := self.periods_on(first, -1))[0] >= earliest:
+            first = before
+        dates = every_end(moved(self.start, int(first[0]), 1), moved(self.start, last_day, 1), self.period)
+        return np.array([(date - self.start).days for date in dates])
 
     def lengths(self, begin: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The lengths of these periods, as multiples of the usual one."""

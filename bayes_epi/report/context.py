@@ -6,6 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from bayes_epi.data.periods import period_name
 from bayes_epi.diagnostics.predictive_checks import Checked
 from bayes_epi.forecast.projection import Projection
 from bayes_epi.forecast.quantiles import ENDS
@@ -58,7 +59,7 @@ class ReportContext:
                     weight is not None for _, weight in total_terms(each.of, self.plan.model.persons)
                 ):
                     return f"expected level ({name})", ""
-                span = "day" if each.counts.cadence == 1 else f"{each.counts.cadence} days"
+                span = period_name(each.period)
                 return f"expected reports ({name})", "persons" if each.occupancy else f"persons per {span}"
         if name in self.plan.positivity:
             return f"share who would test positive ({name})", "share"

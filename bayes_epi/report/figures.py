@@ -116,9 +116,9 @@ def reports(ax: Axes, dates: pd.DatetimeIndex, values: np.ndarray, regular: np.n
 
 def reported(ax: Axes, dates: pd.DatetimeIndex, series: Counts, *, occupancy: bool) -> None:
     """Each report as if over the usual interval."""
-    spans = np.full(len(dates), series.cadence) if occupancy else series.end - series.begin
-    known, stretch = ~series.censored, series.cadence / spans
-    reports(ax, dates[known], (series.value * stretch)[known], (spans == series.cadence)[known])
+    known, usual = ~series.censored, series.is_usual | occupancy
+    stretch = np.where(usual, 1, series.cadence / np.maximum(series.end - series.begin, 1))
+    reports(ax, dates[known], (series.value * stretch)[known], usual[known])
     if not known.all():
         most = series.limits[:, 1] * stretch / (1 if series.tested is None else series.tested)
         ax.plot(dates[~known], most[~known], "v", color=INK, markerfacecolor="none", markersize=4, label="at most")

@@ -23,13 +23,14 @@ from bayes_epi.report.sections import (
     outlook,
     priors,
     published,
+    raw_series,
     theory,
 )
 from bayes_epi.runtime import formatting
 
 
 def render(context: ReportContext) -> str:
-    sections = (answer, basis, checks, extinction, fit, hidden, method, outlook, priors, published, theory)
+    sections = (answer, basis, checks, extinction, fit, hidden, method, outlook, priors, published, raw_series, theory)
     return fill(
         "report.html.jinja",
         context.result,
@@ -55,7 +56,7 @@ def plots(ctx: ReportContext) -> Iterator[Plot]:
     )
     for many in (False, True):
         yield from (*fit.plots(ctx, many=many), *priors.plots(ctx, many=many))
-    yield from fit.survey_plots(ctx)
+    yield from (*raw_series.plots(ctx.plan), *fit.survey_plots(ctx))
     yield from (*fit.compared_plots(ctx), *(plot for each in ctx.checked for plot in checks.plots(ctx, each)))
     yield from (plot for part in published.sweeps(ctx) for plot in part["plots"])
     yield from diagram.diagram(ctx.plan.model.file, ctx.plan.hidden)

@@ -1,10 +1,8 @@
 """A first study for a user's file. Whatever has to be assumed is said, in the study and to the user."""
 
 import datetime as dt
-import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any
 
@@ -12,78 +10,49 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.aggregation import label_columns
-from bayes_epi.data.anomalies import gaps_of, looks_cumulative, usual_gap
-from bayes_epi.data.date_columns import DateColumns, find_dates, opens_periods
-from bayes_epi.data.date_formats import NoDayZeroError
-from bayes_epi.data.labels import fold, text_of
-from bayes_epi.data.selection import select
+from bayes_epi.data.anomalies import gaps_of, looks_cumulative, unreported, usual_gap
+from bayes_epi.data.date_columns import DateColumns
+from bayes_epi.data.meanings import restarts_in
+from bayes_epi.data.periods import calendar_period
 from bayes_epi.data.table import Table
 from bayes_epi.runtime.documents import validate
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.scaffold import column_names
+from bayes_epi.scaffold.guesses import FEWEST, Guesses, InitOptions, quoted, toml
+from bayes_epi.scaffold.reading import find_cases
 from bayes_epi.study.schema import MAX_DAYS, DataEntry, WindowEntry
 from bayes_epi.study.tables.window import first_date, first_week, reported_before
 
 NONE = "none"
 """In place of a column's name: do not look for one."""
 _TEMPLATE = files("bayes_epi.scaffold").joinpath("templates/study_from_data.toml.jinja")
-_WHOLE, _RECENT, _REPORTS, _FEWEST = 210, 84, 12, 5
+_WHOLE, _RECENT, _REPORTS = 210, 84, 12
 _SMALL = 300
 """With more cases, the drift of contacts can stand in for the outbreak's chance, at a fraction of the time."""
 _SEVERE = {"deaths": ("fatality", "days_to_death"), "admissions": ("admission", "days_to_admission")}
 """For each outcome, what the study calls its share of infections and its delay."""
 
 
-@dataclass(frozen=True)
-class InitOptions:
-    """The options that init was given. Whatever is None is found in the file, or assumed."""
-
-    column: str | None = None
-    kind: str | None = None
-    population: float | None = None
-    disease: str | None = None
-    generation_time: float | None = None
-    deaths: str | None = None
-    admissions: str | None = None
-    share_65_plus: float | None = None
-
-
-@dataclass
-class Guesses:
-    table: Table
-    keys: dict[str, Any]
-    """Of [data]."""
-    assumed: list[str] = field(default_factory=list)
-    stand_in: bool = False
-    """Whether the population was made up."""
-
-    def read(self, column: str) -> pd.Series:
-        asked = validate(DataEntry, self.keys, "init").selection()
-        return select(self.table, {column: self.table.name}, asked, self.table.name)[0][column].dropna()
-
-
 def study_from_data(
     table: Table, keys: Mapping[str, Any], options: InitOptions, assumed: list[str]
 ) -> tuple[str, list[str]]:
-    """The text of the study, and all that was assumed, which begins with `assumed`."""
-    draft = Guesses(table, dict(keys), list(assumed))
-    date_columns = find_dates(table, validate(DataEntry, keys, "init").selection().date, table.name)
-    column, kind, values = _cases(draft, date_columns, options)
+    """The text of the study, and all that was assumed, from `assumed` to how the cases were read."""
+    draft, column, kind = find_cases(table, keys, options, assumed)
+    date_columns, values = draft.date_columns, draft.read(column)
     outbreak = _outbreak(values, kind)
     window, recent = _window(outbreak, kind)
-    cases = _series(draft, "cases", column, kind, recent)
-    if cases["period"] != 1 and opens_periods(date_columns) and "shift" not in keys:
-        draft.keys["shift"] = shift = cases["cadence"] - 1
-        draft.assumed.append(f"The dates are first days, so they are moved on by {shift} (--set shift=DAYS).")
-        values, outbreak, recent = (part.shift(shift, freq="D") for part in (values, outbreak, recent))
+    cases = _series(draft, "cases", column, kind, recent, draft.assumed)
+    if (lengths := draft.lengths(column)) is not None:
+        window = window.model_copy(update={"run_in": max(window.run_in, int(lengths[recent.index[0] :].max()))})
     first, last = recent.index[0].date(), recent.index[-1].date()
     draft.assumed.append(f"The reports from {first} to {last} are fitted ([window]).")
     if len(outbreak) < len(values) and "outbreak_from" not in keys:
         draft.keys["outbreak_from"] = str(began := outbreak.index[0].date())
         draft.assumed.append(f"The outbreak began on {began}; earlier infections are not counted (outbreak_from).")
     new = outbreak.diff().dropna() if kind == "cumulative" else outbreak
-    severe = [found for outcome in _SEVERE if (found := _severe(draft, date_columns, outcome, options, column, first))]
+    severe = [
+        found for outcome in _SEVERE if (found := _severe(draft, date_columns, outcome, options, column, kind, first))
+    ]
     if severe and options.share_65_plus is None:
         draft.assumed.append("The ages of the population are unknown, which widens the bands (--share-65-plus).")
     population = options.population or _population(draft, date_columns, recent.index[-1], float(new.sum()))
@@ -96,7 +65,7 @@ def study_from_data(
     if small := bool(cases["whole"] and fitted < _SMALL):
         draft.assumed.append(f"With under {_SMALL} cases, chance in the outbreak is part of the fit (stochastic).")
     page = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
-    page.filters["toml"] = _toml
+    page.filters["toml"] = toml
     text = page.from_string(_TEMPLATE.read_text("utf-8")).render(
         title=f"{column} in {table.name}",
         assumed=draft.assumed,
@@ -110,119 +79,115 @@ def study_from_data(
         by_deaths=kind != "occupancy" and any(e["name"] == "deaths" and e["before"] >= 30 for e in severe),
         under_way=under_way,
         small=small,
+        calendar=calendar_period(recent.index.date),
         share_65_plus=options.share_65_plus,
         generation_time=(days := options.generation_time) and [float(f"{days * x:.3g}") for x in (1 / 1.1, 1.1)],
     )
-    return text, draft.assumed
+    return text, [*draft.assumed, _as_read(values, kind, lengths)]
 
 
-def _cases(draft: Guesses, date_columns: DateColumns, options: InitOptions) -> tuple[str, str, pd.Series]:
-    """The column of cases, its kind and its values."""
-    table, column, kind = draft.table, options.column, options.kind
-    if column is None:
-        column = "cases" if date_columns.wide else column_names.cases_column(table, date_columns)
-        if not date_columns.wide:
-            draft.assumed.append(f"The cases are in the column {_quoted(column)} (--column).")
-    asked = validate(DataEntry, draft.keys, "init")
-    if not (asked.where or asked.sum or asked.duplicates != "error"):
-        _pick_rows(draft, date_columns, column)
-    try:
-        values = draft.read(column)
-    except NoDayZeroError:
-        draft.keys["day_zero"] = "2000-01-01"
-        draft.assumed.append("The days are only numbered, so day 0 is called 2000-01-01 (--set day_zero=DATE).")
-        values = draft.read(column)
-    if len(values) < _FEWEST or not (values > 0).any():
-        raise InputError(f'{table.name}: "{column}" has under {_FEWEST} values, or none above zero. Choose a --column.')
-    if kind is None:
-        kind = "occupancy" if column_names.is_level(column) else "cumulative" if looks_cumulative(values) else "period"
-        meaning = {"occupancy": "a level on each date", "cumulative": "a running total", "period": "new cases"}[kind]
-        draft.assumed.append(f"It holds {meaning} (--kind).")
-    if column_names.is_outcome(column):
-        draft.assumed.append("THE COLUMN IS FITTED AS DIAGNOSES, which its name does not suggest.")
-    return column, kind, values
+def _as_read(values: pd.Series, kind: str, lengths: pd.Series | None) -> str:
+    """The total, the span and the last few periods, for the user to hold against the file."""
+    new, gaps = values.diff().iloc[1:] if kind == "cumulative" else values, gaps_of(values)
+    if kind == "cumulative":
+        days = gaps
+    elif kind == "occupancy" or lengths is not None:
+        days = np.ones(len(new)) if kind == "occupancy" else np.asarray(lengths)
+    else:
+        period = _period(gaps, usual_gap(gaps), [])
+        days = np.array([usual_gap(gaps), *gaps]) if period == "gap" else np.full(len(new), period)
+    firsts = (new.index - pd.to_timedelta(days - 1, unit="D")).date
+    periods = [
+        " to ".join(dict.fromkeys(map(str, ends))) for ends in zip(firsts[-3:], new.index.date[-3:], strict=True)
+    ]
+    last = "; ".join(f"{period}: {value:,.10g}" for period, value in zip(periods, new.iloc[-3:], strict=True))
+    total = f"a highest level of {new.max():,.10g}" if kind == "occupancy" else f"{new.sum():,.10g} cases"
+    total += f" after the first report, of {values.iloc[0]:,.10g}," if kind == "cumulative" else ""
+    return f"AS READ: {total} in {len(new):,} reports, from {firsts[0]} to {new.index[-1].date()}. The last are {last}."
 
 
 def _severe(
-    draft: Guesses, date_columns: DateColumns, outcome: str, options: InitOptions, cases: str, first: dt.date
+    draft: Guesses,
+    date_columns: DateColumns,
+    outcome: str,
+    options: InitOptions,
+    cases: str,
+    cases_kind: str,
+    first: dt.date,
 ) -> dict[str, Any] | None:
     """The series of deaths or admissions, if the file has one."""
     named = getattr(options, outcome)
-    column = named or column_names.severe_column(draft.table, date_columns, outcome, cases)
+    column = named or (
+        None if draft.asked.line_list else column_names.severe_column(draft.table, date_columns, outcome, cases)
+    )
     if column is None or (named == NONE and not draft.table.find(NONE)):
         return None
     values = draft.read(column)
-    if len(recent := values[pd.Timestamp(first) :]) < _FEWEST or not (named or recent.any()):
+    if len(recent := values[pd.Timestamp(first) :]) < FEWEST or not (named or recent.any()):
         lack = (
-            f"{_quoted(column)} has under {_FEWEST} values{', or only zeros,' if not named else ''} in the dates fitted"
+            f"{quoted(column)} has under {FEWEST} values{', or only zeros,' if not named else ''} in the dates fitted"
         )
         if named:
             raise InputError(f"{draft.table.name}: {lack}.")
         draft.assumed.append(f"The column {lack}, and is left out.")
         return None
-    kind = "cumulative" if looks_cumulative(values) else "period"
-    series = _series(Guesses(draft.table, {}), outcome, column, kind, recent)
+    if draft.asked.meaning(cases).restarts and restarts_in(values):
+        draft.mean(column, restarts=True)
+        values = draft.read(column)
+    kind = (
+        "cumulative"
+        if looks_cumulative(values) and not _is_like_new_cases(draft, cases, column, cases_kind)
+        else "period"
+    )
+    series = _series(draft, outcome, column, kind, recent, [])
     how = "a running total" if kind == "cumulative" else "new counts"
-    draft.assumed.append(f"The {outcome} are in the column {_quoted(column)}, as {how} (--{outcome} NAME, or {NONE}).")
+    draft.assumed.append(f"The {outcome} are in the column {quoted(column)}, as {how} (--{outcome} NAME, or {NONE}).")
     began = validate(DataEntry, draft.keys, "init").outbreak_from
     ratio, delay = _SEVERE[outcome]
     return series | {"ratio": ratio, "delay": delay, "before": reported_before(values, kind, first, began)}
 
 
-def _series(draft: Guesses, name: str, column: str, kind: str, recent: pd.Series) -> dict[str, Any]:
-    """What the template needs for one table of [observe]."""
-    cadence = usual_gap(gaps := gaps_of(recent))
+def _is_like_new_cases(draft: Guesses, cases: str, column: str, kind: str) -> bool:
+    """Whether a column that only rises is short, is not called a total, and stands beside new cases that rise too."""
+    return kind == "period" and not column_names.is_running_total(column) and looks_cumulative(draft.read(cases))
+
+
+def _series(draft: Guesses, name: str, column: str, kind: str, recent: pd.Series, said: list[str]) -> dict[str, Any]:
+    """What the template needs for one table of [observe]. What is assumed is added to `said`."""
+    cadence, lengths = usual_gap(gaps := gaps_of(recent)), draft.lengths(column)
+    new = (recent.diff().fillna(1) if kind == "cumulative" else recent).to_numpy()
+    if silent := kind != "occupancy" and len(unreported(new)) > 0:
+        said.append("Zeros among large counts are days without a report, which the next report counts too (zeros).")
+    is_daily = (usual_gap(gaps_of(recent[new != 0])) if silent else cadence) == 1
     return {
         "name": name,
         "column": column,
         "kind": kind,
         "cadence": cadence,
-        "period": _period(draft, gaps, cadence) if kind == "period" else 1,
-        "weekday": cadence == 1 and len(recent) >= 21 and kind != "occupancy",
+        "period": _period(gaps, cadence, said) if kind == "period" and lengths is None else 1,
+        "weekday": is_daily and len(recent) >= 21 and kind != "occupancy",
         "whole": bool((recent == recent.round()).all()),
+        "silent": silent,
     }
 
 
-def _period(draft: Guesses, gaps: np.ndarray, usual: int) -> int | str:
+def _period(gaps: np.ndarray, usual: int, said: list[str]) -> int | str:
     """A steady rhythm may have counts missing. An unsteady one, or one that has changed, cannot be told from that."""
     if (gaps % usual).any() or (gaps[-3:] > usual).all():
-        draft.assumed.append("The reports are unevenly spaced. Each counts all days since the one before (period).")
+        said.append("The reports are unevenly spaced. Each counts all days since the one before (period).")
         return "gap"
-    if (gaps > 1).any():
-        days = "only its own day" if usual == 1 else f"{usual} days, up to its date"
-        draft.assumed.append(f'Each report counts {days} (period; "gap" would be all days since the one before).')
+    if usual > 1:
+        said.append(f"Each report counts {usual} days, up to its date (--set dated=start, if that is its first day).")
+    elif (gaps > 1).any():
+        said.append('Each report counts only its own day (period; "gap" would be all days since the one before).')
     return usual
-
-
-def _pick_rows(draft: Guesses, date_columns: DateColumns, column: str) -> None:
-    """Where the file holds several areas, the one with the largest count."""
-    table, cells = draft.table, draft.table.cells
-    others = cells.loc[:, ~cells.columns.isin([*date_columns.columns, *table.find(column)])]
-    dates = (
-        pd.Series(0, cells.index)
-        if date_columns.wide
-        else cells[list(date_columns.columns)].map(fold).agg(" ".join, axis=1)
-    )
-    if not dates.duplicated().any() or not (keys := label_columns(dates, others)):
-        return
-    if not (table.find(column) or date_columns.wide):
-        return
-    sizes = (
-        cells[date_columns.columns[-1] if date_columns.wide else table.find(column)[0]]
-        .map(text_of)
-        .str.replace(r"[.,](?:[0-9]{1,2}|[0-9]{4,})$|\D", "", regex=True)
-    )
-    largest = pd.to_numeric(sizes, errors="coerce").fillna(0).idxmax()
-    draft.keys["where"] = where = {key: text_of(cells[key][largest]) for key in keys}
-    count = len(cells[keys].drop_duplicates())
-    draft.assumed.append(f"The file holds {count:,} series. The largest is taken: {_toml(where)} (--where, --sum).")
 
 
 def _outbreak(values: pd.Series, kind: str) -> pd.Series:
     """The counts after any long break. Of over two years, those since the quietest time of the last year."""
     usual = usual_gap(gaps := gaps_of(values))
     unbroken = values.iloc[np.flatnonzero(gaps > max(28, 4 * usual)).max(initial=-1) + 1 :]
-    values, end = unbroken if len(unbroken) >= _FEWEST else values, values.index[-1]
+    values, end = unbroken if len(unbroken) >= FEWEST else values, values.index[-1]
     if (end - values.index[0]).days <= 730:
         return values
     level = (values.diff() if kind == "cumulative" else values).rolling("28D").mean()
@@ -248,24 +213,12 @@ def _under_way(new: pd.Series, cadence: int) -> list[float] | None:
 
 
 def _population(draft: Guesses, date_columns: DateColumns, last: pd.Timestamp, cases: float) -> float:
-    for name in column_names.population_columns(draft.table, date_columns):
+    for name in [] if draft.asked.line_list else column_names.population_columns(draft.table, date_columns):
         if len(found := draft.read(name)[:last]) and found.iloc[-1] > cases:
-            draft.assumed.append(f"The population is {found.iloc[-1]:,.0f}, from {_quoted(name)} (--population).")
+            draft.assumed.append(f"The population is {found.iloc[-1]:,.0f}, from {quoted(name)} (--population).")
             return float(found.iloc[-1])
     people, draft.stand_in = 10.0 ** math.ceil(math.log10(max(1000 * cases, 1000))), True
     draft.assumed.append(
         f"THE POPULATION IS UNKNOWN. {people:,.0f} stands in; set it before you quote a result (--population)."
     )
     return people
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{_quoted(key)} = {_toml(item)}' for key, item in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return _quoted(value) if isinstance(value, str) else json.dumps(value)

@@ -12,11 +12,13 @@ from bayes_epi.data.series import KINDS
 from bayes_epi.runtime.documents import Kind, bundled, locate, plain, read_document, validate
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.runtime.files import read_text, write_text
-from bayes_epi.scaffold.from_data import NONE, InitOptions, study_from_data
+from bayes_epi.scaffold.from_data import NONE, study_from_data
+from bayes_epi.scaffold.guesses import InitOptions
+from bayes_epi.scaffold.questions import QuestionError
 from bayes_epi.study import layers
 from bayes_epi.study.files import open_table
 from bayes_epi.study.load import load
-from bayes_epi.study.schema import DataEntry
+from bayes_epi.study.schema import ColumnEntry, DataEntry
 from bayes_epi.study.tables.matrix_files import matrix_files
 
 _MODEL, _ASSUMED, _ANY = "seaudr", "COVID-19", "any-disease"
@@ -49,17 +51,21 @@ def write_study_of(
     keys = {"file": _path_from(folder, file), **plain(keys)}
     _check(options)
     (disease, said), model = _disease(options), read_text(bundled("models")[_MODEL])
-    table = open_table(validate(DataEntry, keys, "init"), file)
+    of_the_file = {key: value for key, value in keys.items() if key not in ColumnEntry.model_fields}
+    table = open_table(validate(DataEntry, of_the_file, "init"), file)
 
     def attempt(options: InitOptions, said: list[str]) -> tuple[str, list[str]]:
         """Only a study that loads is written."""
         text, assumed = study_from_data(table, keys, options, said)
         document = plain(tomllib.loads(text)) | {"model": tomllib.loads(model)}
         document["priors"]["extends"] = tomllib.loads(disease)
-        return text, [*assumed, *load(layers.read("studies", document), "the new study", table, {}).plan.data_notes]
+        notes = load(layers.read("studies", document), "the new study", table, {}).plan.data_notes
+        return text, [*assumed[:-1], *notes, assumed[-1]]
 
     try:
         text, notes = attempt(options, said)
+    except QuestionError:
+        raise
     except InputError as error:
         # A column that was found, not named, must not stand in the way.
         named = replace(options, deaths=options.deaths or NONE, admissions=options.admissions or NONE)

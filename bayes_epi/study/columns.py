@@ -7,15 +7,17 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import combinations
 from operator import add
+from typing import Any
 
 import pandas as pd
 
 from bayes_epi.data.censoring import Bound
+from bayes_epi.data.periods import days_of
 from bayes_epi.data.selection import Selection, select
 from bayes_epi.data.table import Table
 from bayes_epi.model.strata import OTHERS, TOTAL, Strata
 from bayes_epi.runtime.errors import InputError, suggest
-from bayes_epi.study.schema import StudyFile
+from bayes_epi.study.schema import ColumnEntry, StudyFile
 
 MAIN = ""
 """Stands for [data] among the names of [tables]."""
@@ -142,6 +144,10 @@ class Columns:
     def selection(self, table: str = MAIN) -> Selection:
         """Days that are only numbered count from the study's start, unless it says otherwise."""
         asked = (self.file.data if table == MAIN else self.file.tables[table]).selection()
+        series = (each for each in self.file.observe.values() if each.kind == "period" and each.period != "gap")
+        homes = [self.home_of(column) for each in series for column in each.column]
+        names = {own.replace(_SLOT, view) for home, own in homes if home == table for view in ("", *self.strata.views)}
+        asked = replace(asked, new_counts=names)
         return asked if asked.day_zero or self.file.window else replace(asked, day_zero=self.file.start)
 
     def read(self, tables: Mapping[str, Table], origin: str) -> tuple[pd.DataFrame, list[str]]:
@@ -207,10 +213,18 @@ class Columns:
             return (rows[table, area][own] for area in self._areas(view, column))
 
         # A sum with a missing part is missing.
-        return {
+        sums = {
             label: reduce(add, (part for column in columns for part in parts(column, view)))
             for label, columns, view, _ in wanted
         }
+        by_file = {
+            f"{origin}, [observe.{n}]" for n, e in self.file.observe.items() if e.kind == "period" and not e.period
+        }
+        for label, (column, *_), view, asker in wanted:
+            table, own = self.home_of(column)
+            if asker in by_file and days_of(own) in (frame := rows[table, self._areas(view, column)[0]]):
+                sums[days_of(label)] = frame[days_of(own)]
+        return sums
 
     def covariates(self, records: pd.DataFrame, origin: str) -> dict[str, dict[str, pd.Series]]:
         """For each schedule that names a column, and each view: its values up to `until`, by days since the start."""
@@ -251,3 +265,10 @@ class Columns:
             return [None]
         names = self.strata.names if view == TOTAL else self.strata.groups.get(view, (view,))
         return [area for name in names for area in self.file.strata.members.get(name, [name])]
+
+
+def for_column(keys: Mapping[str, Any], column: str) -> dict[str, Any]:
+    """Keys of [data], in which those of [data.columns] may stand alone for one column, as a study would have them."""
+    own = {key: value for key, value in keys.items() if key in ColumnEntry.model_fields}
+    rest = {key: value for key, value in keys.items() if key not in own}
+    return rest | {"columns": rest.get("columns", {}) | {column: own}} if own else rest

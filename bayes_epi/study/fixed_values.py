@@ -5,7 +5,7 @@ Each can be made an unknown, or given another value, to see what rests on it.
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from bayes_epi.model.expressions import names_in
@@ -31,7 +31,7 @@ class Fixed:
     """What a reader calls it."""
     value: float
     """For the population, a factor on it. For immunity, the share left susceptible of those taken to be."""
-    settings: tuple[tuple[str, Any], ...] = ()
+    settings: tuple[tuple[str, Any], ...] = field(default=(), hash=False)
     """What makes the study use `name`, if it does not yet."""
 
     def at(self, value: float) -> dict[str, Any]:

@@ -21,7 +21,17 @@ _VALUE_TABLES = ("priors", "parameters", "schedules")
 _PROSE = ("title", "description", "reason", "source", "credit", "column", "model", "data", "tables", "synthetic")
 _ASIDE = ("least_squares", "sweeps", "readings", "identify", "backtest")
 """Tables that mention names without keeping them in use."""
-_SWITCHES = ("weekday", "infection", "optional", "check_kind", "stochastic", "demographic", "exact")
+_SWITCHES = (
+    "weekday",
+    "infection",
+    "optional",
+    "check_kind",
+    "stochastic",
+    "demographic",
+    "exact",
+    "line_list",
+    "restarts",
+)
 
 
 def read(kind: Kind, reference: Any, folder: Path = Path(), within: tuple[Path, ...] = ()) -> Document:

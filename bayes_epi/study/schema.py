@@ -1,11 +1,13 @@
 """The keys of prior and study files."""
 
 from dataclasses import fields
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, create_model, model_validator
 
 from bayes_epi.data.date_formats import FORMS
+from bayes_epi.data.meanings import Meaning
+from bayes_epi.data.periods import Period
 from bayes_epi.data.selection import Selection
 from bayes_epi.model.schedules import SCHEDULES
 from bayes_epi.observations.families import FAMILIES
@@ -98,6 +100,36 @@ def _period(value: Any) -> int | str | None:
     return value
 
 
+def _among(value: Any) -> float | str | None:
+    if not (value is None or isinstance(value, str) or (is_number(value) and 0 < value <= 1e12)):
+        raise ValueError("should be a number of people, or the name of a column")
+    return cast(float | str | None, value)
+
+
+class ColumnEntry(Schema):
+    """One table of [data.columns]: what the numbers of a column are, if they are not plain counts."""
+
+    per: Positive | None = None
+    among: Annotated[Any, PlainValidator(_among)] = None
+    rolling_sum: int | None = Field(None, ge=2, le=366)
+    rolling_mean: int | None = Field(None, ge=2, le=366)
+    restarts: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.per is None) != (self.among is None):
+            raise TableError("a rate needs both per, such as 100000, and among: the population, or a column of it")
+        if sum(map(bool, (self.rolling_sum, self.rolling_mean, self.restarts))) > 1:
+            raise TableError("give only one of rolling_sum, rolling_mean and restarts")
+        return self
+
+
+def _forecast_period(value: Any) -> Period:
+    if value not in ("month", "quarter") and not (type(value) is int and 1 <= value <= 366):
+        raise ValueError('should be a whole number of days from 1 to 366, "month" or "quarter"')
+    return cast(Period, value)
+
+
 class FileEntry(Schema):
     """Which file to read, and how: the keys that [data] and each of [tables] have."""
 
@@ -111,12 +143,18 @@ class FileEntry(Schema):
     date_format: str | None = None
     day_zero: Date | None = None
     shift: int = Field(0, ge=-MAX_DAYS, le=MAX_DAYS)
+    dated: Literal["start", "end"] | None = None
+    era: Literal["common", "buddhist"] | None = None
+    year: int | None = Field(None, ge=1800, le=2099)
+    line_list: bool = False
+    columns: dict[str, ColumnEntry] = {}
+    codes: dict[str, int | float | str] = {}
     decimal: Literal[".", ","] | None = None
     missing: Annotated[Any, PlainValidator(_labels)] = None
     where: dict[str, Annotated[Any, PlainValidator(_labels)]] = {}
     without: dict[str, Annotated[Any, PlainValidator(_labels)]] = {}
     sum: bool = False
-    absent: Literal["missing", "zero"] = "missing"
+    absent: Literal["missing", "zero", "zero-dates"] = "missing"
     duplicates: Literal["error", "first", "last", "add"] = "error"
     first: Date | None = Field(None, alias="from")
     until: Date | None = None
@@ -132,6 +170,7 @@ class FileEntry(Schema):
         shared = {each.name for each in fields(Selection)} & FileEntry.model_fields.keys() - {"date"}
         keys = {name: getattr(self, name) for name in shared}
         keys["missing"] = (self.missing,) if isinstance(self.missing, str) else tuple(self.missing or ())
+        keys["columns"] = {name: Meaning(**entry.model_dump()) for name, entry in self.columns.items()}
         date = (self.date,) if isinstance(self.date, str) else self.date and tuple(self.date)
         return Selection(date=date or None, last=self.until, **keys)
 
@@ -224,6 +263,7 @@ class ObserveEntry(_WithFamilyKeys):
     every: int | None = Field(None, ge=1, le=MAX_DAYS)
     period: Annotated[Any, PlainValidator(_period)] = None
     falls: Literal["merge", "error"] = "merge"
+    zeros: Literal["count", "merge"] = "count"
     exclude: Annotated[list[Date], _listed] = []
     merge: list[Annotated[list[Date], Field(min_length=2, max_length=2)]] = []
     check_kind: bool = True
@@ -270,6 +310,8 @@ class ObserveEntry(_WithFamilyKeys):
             raise TableError('kind = "share" and tested, the column of numbers tested, go together')
         if self.kind == "share" and (self.reported is not None or self.delay or self.weekday):
             raise TableError('reported, delay and weekday go with counts, not with kind = "share"')
+        if self.zeros == "merge" and self.read_as == "occupancy":
+            raise TableError('zeros = "merge" goes with counts. For a level, set missing = 0 in [data]')
         only_with(self, self.weekday, "weekday = true", "weekday_sd")
         if self.merge and (self.read_as == "occupancy" or any(first >= last for first, last in self.merge)):
             raise TableError("merge takes pairs of rising dates, and goes with counts, not occupancy")
@@ -452,7 +494,7 @@ class BacktestEntry(Schema):
     """The table [backtest]: what is forecast from each origin, and how far."""
 
     every: int = Field(7, ge=1, le=MAX_DAYS)
-    period: int = Field(7, ge=1, le=366)
+    period: Annotated[Any, PlainValidator(_forecast_period)] = 7
     horizons: int = Field(4, ge=1, le=366)
     weeks_end: Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"] | None = None
     targets: dict[str, str] = {}
@@ -485,6 +527,7 @@ class SyntheticEntry(Schema):
     first: Date = Field(alias="from")
     until: Date
     truth: dict[str, Layered]
+    stochastic: Literal[False] | None = None
 
 
 def _switched(value: Any) -> Any:

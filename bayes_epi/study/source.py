@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 
 from bayes_epi.data.anomalies import check_kind
-from bayes_epi.data.date_columns import find_dates
 from bayes_epi.data.selection import holds
 from bayes_epi.data.series import check_independent
 from bayes_epi.data.table import Table
@@ -178,7 +177,7 @@ class Source:
         file = self.file
         if file.data.dated_by or not isinstance(self.data, Table):
             return None if file.data.dated_by == "report" else file.data.dated_by
-        date_columns = find_dates(self.data, file.data.selection().date, f"{self.origin}, [data]")
+        date_columns = file.data.selection().date_columns(self.data, f"{self.origin}, [data]")
         return None if date_columns.wide else dated_by(date_columns.columns)
 
 

@@ -58,6 +58,8 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
         for name, key in pending.items()
     }
     known = overlay(document, {"parameters": dict(recipe.truth), "surveys": stand_ins, "data": {"until": False}})
+    if recipe.stochastic is False:
+        known = {key: value for key, value in known.items() if key != "stochastic"}
     if (plan := make_plan(known, pd.DataFrame(cells, dates), origin)).whole_persons:
         plan = make_plan(apply_settings(known, {"stochastic.exact": True}), plan.records, origin)
     draws = {}
@@ -86,6 +88,9 @@ def simulate_outbreak(document: Document, origin: str) -> Outbreak:
                 values = np.cumsum([np.round(totals[row, days[0]]), *values])
             cells[labels[each.name][view]] = pd.Series(values, plan.dates(days))
     document = copy.deepcopy(document)
+    if not file.stochastic:
+        # A fit may add chance, as pmmh does, and the study that it stores must still give these counts.
+        document["synthetic"]["stochastic"] = False
     for survey in plan.surveys:
         entry = document["surveys"][survey.name]
         result = survey.draw(expected[survey.name], stream(recipe.seed, survey.name)).item()

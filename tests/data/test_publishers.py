@@ -11,7 +11,7 @@ import pytest
 from support import frame, plan_of, sir_study
 
 import bayes_epi as be
-from bayes_epi.scaffold.from_data import InitOptions
+from bayes_epi.scaffold.guesses import InitOptions
 from bayes_epi.scaffold.write import write_study_of
 
 COUNTS = [12, 30, 21, 44, 35, 52, 41, 66, 50, 71, 58, 80]
@@ -56,7 +56,7 @@ def sketched(tmp_path):
             "merged",
         ),
         (dated("week", 10, 11, 12), {"day_zero": "2021-01-01"}, "no year"),
-        (dated("season,week", "2020/21,40", "2020/21,41"), {}, "no year"),
+        (dated("week", "40", "41"), {}, "no year"),
         (dated("date", "27.02.", "28.02."), {"date_format": "%d.%m."}, "no year"),
         (dated("date", 18687, 18688), {}, "as R does"),
         (dated("date", 210301, 210302), {}, "not a date"),
@@ -107,7 +107,7 @@ def test_other_forms_give_the_same_reports(read, text, keys):
 
 
 def test_what_may_be_right_is_remarked_on(read):
-    assert "shift = 6" in str(read(dated("week_start", "2021-03-01", "2021-03-08")).attrs)
+    assert 'dated = "end"' in str(read(dated("week_start", "2021-03-01", "2021-03-08")).attrs)
     assert "March are not dated" in str(read("a,2021-03-30,2021-03-31,March,2021-04-01\nn,1,2,3,4").attrs)
     assert '"North." is another label' in str(read(parts("a", "North,1", "North.,2"), where={"a": "North"}).attrs)
     mainland = read(parts("province", ",900", "x,3", "y,7"), sum=True)
@@ -173,5 +173,4 @@ def test_init_picks_the_column_of_new_cases(sketched, others, name):
 
 
 def test_init_does_not_pass_over_cases_for_one_suppressed_count(sketched):
-    with pytest.raises(be.InputError, match='"<5" in column cases'):
-        sketched(frame(tests=COUNTS, cases=["<5", *COUNTS[1:]]))
+    assert sketched(frame(tests=COUNTS, cases=["<5", *COUNTS[1:]]))[0]["observe"]["cases"]["column"] == "cases"

@@ -1,5 +1,7 @@
 """Structural identifiability of a model alone, against published answers and closed forms."""
 
+import random
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,8 @@ from typer.testing import CliRunner
 
 import bayes_epi as be
 from bayes_epi.cli import app
+from bayes_epi.identify.equations.proof import proved_global
+from bayes_epi.identify.equations.system import read_system
 
 NOT_PROVED = {"SEAIJRC", "SIWR", "SIRS, forced", "deaths alone"}
 
@@ -48,6 +52,20 @@ def test_the_second_solution_gives_the_same_curve():
 def test_roots_that_lie_in_the_prime_field_or_are_not_real_are_never_called_global(seed):
     assert verdicts_of({"X": "-a^3 * X"}, ["X"], seed=seed).loc["a", "verdict"] == "at-least-local"
     assert verdicts_of({"X": "-a^2 * X"}, ["X"], seed=seed).loc["a", "verdict"] == "local"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_cubic_that_splits_unevenly_modulo_the_prime_keeps_all_its_roots(seed):
+    rates = {"E": "-a * E", "I": "a * E - h * I + r * H", "H": "h * I - (r + d) * H"}
+    system = read_system(Case(rates, ["H"], [], (0, 0)).model()._definition, ["H"], ["d"], [], {})
+    assert proved_global(system, list(system.quantities), [], random.Random(seed)) == {"H"}
+
+
+def test_both_sides_of_a_switch_are_seen():
+    infection = {"from": "S", "to": "I", "rate": "(b1 + (b2 - b1) * step(time - 30)) * S * I"}
+    flows = {"infection": infection, "treatment": {"from": "I", "rate": "c * max(I - 100, 0)"}}
+    model = be.Model(compartments=["S", "I"], parameters=dict.fromkeys(["b1", "b2", "c"], 1), flows=flows)
+    assert set(model.identifiability(["S", "I"])["verdict"]) == {"at-least-local"}
 
 
 def test_what_takes_two_outbreaks_to_tell_is_not_credited_to_one():
@@ -99,8 +117,11 @@ def test_a_seasonal_rate_and_a_population_written_as_a_number():
         ({"observed": []}, "Say what is observed"),
         ({"observed": "J"}, '"J" is not defined'),
         ({"observed": "gama * I"}, 'Did you mean "gamma"'),
+        ({"observed": "I / n"}, 'Did you mean "N"'),
+        ({"observed": "I,R"}, "Give each on its own"),
+        ({"observed": "I", "functions": "R0"}, "as a formula"),
         ({"observed": "beta"}, "depends on no compartment"),
-        ({"observed": "I", "known": "M"}, 'known "M"'),
+        ({"observed": "I", "known": "M"}, '"M" is not defined'),
         ({"observed": "I", "parameters": {"betta": 1}}, 'Did you mean "beta"'),
         ({"observed": "I", "parameters": {"beta": "I"}}, "in parameters alone"),
     ],
@@ -130,7 +151,7 @@ def test_the_command(tmp_path):
         str(tmp_path),
     ]
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert "gives the same as" in result.stdout
+    assert "sigma and gamma can be swapped" in " ".join(result.stdout.split())
     verdicts = pd.read_csv(tmp_path / "structural.csv", index_col="name")["verdict"]
     assert verdicts[["sigma", "sigma*gamma"]].tolist() == ["local", "global"]
     for wrong, message in (

@@ -114,6 +114,7 @@ OPEN = {"data_alone_open": "high", "data_alone_high": 1}
         ({}, "identified"),
         ({"fixed": True}, "conditional"),
         (OPEN, "conditional"),
+        (OPEN | {"data_alone_settled": False}, "weak"),
         ({"data_alone_high": 0.6}, "conditional"),
         (OPEN | {"profile_open": "high"}, "weak"),
         (OPEN | {"profile_high": 0.6}, "weak"),
@@ -127,7 +128,7 @@ OPEN = {"data_alone_open": "high", "data_alone_high": 1}
     ],
 )
 def test_the_rule(changes, expected):
-    ends = {"low": 0.1, "high": 0.3, "open": "", "pieces": 1}
+    ends = {"low": 0.1, "high": 0.3, "open": "", "pieces": 1, "settled": True}
     row = {f"{prefix}_{key}": value for prefix in ("profile", "data_alone") for key, value in ends.items()}
     row |= {"kind": "unknown", "contraction": 0.9, "q2.5": 0.1, "q50": 0.2, "q97.5": 0.3}
     row |= {"prior_q2.5": 0.01, "prior_q97.5": 0.9, "prior_sensitivity": 0, "likelihood_sensitivity": 0.1}

@@ -19,6 +19,21 @@ def counted(model, parameters, initial, of, days, share=1):
     return run, frame(cases=np.random.default_rng(1).poisson(share * np.diff(run[of])))
 
 
+def swapped_study(sigma, gamma):
+    return be.Study(
+        model="seir",
+        data=counted("seir", *SWAPPED, "R", 130)[1],
+        population=1e6,
+        start="2021-03-01",
+        priors={"R_0": {"between": [1.5, 6]}, "sigma": sigma, "gamma": gamma, "c0": {"between": [1, 100]}},
+        parameters={"beta": "R_0 * gamma"},
+        growth={"of": "recovery", "equals": "c0"},
+        observe={"cases": {"column": "cases", "kind": "period", "of": "R", "error": "poisson"}},
+        sampler=SHORT,
+        identify={"dates": []},
+    )
+
+
 @pytest.mark.parametrize(
     ("sigma", "gamma"),
     [
@@ -28,19 +43,8 @@ def counted(model, parameters, initial, of, days, share=1):
     ],
 )
 def test_rates_that_swap_are_ambiguous_although_the_priors_choose_the_wrong_way(sigma, gamma):
-    run, data = counted("seir", *SWAPPED, "R", 130)
-    found = be.Study(
-        model="seir",
-        data=data,
-        population=1e6,
-        start="2021-03-01",
-        priors={"R_0": {"between": [1.5, 6]}, "sigma": sigma, "gamma": gamma, "c0": {"between": [1, 100]}},
-        parameters={"beta": "R_0 * gamma"},
-        growth={"of": "recovery", "equals": "c0"},
-        observe={"cases": {"column": "cases", "kind": "period", "of": "R", "error": "poisson"}},
-        sampler=SHORT,
-        identify={"dates": []},
-    ).identify("gamma", seed=1, cores=1, progress=False)
+    run, _ = counted("seir", *SWAPPED, "R", 130)
+    found = swapped_study(sigma, gamma).identify("gamma", seed=1, cores=1, progress=False)
     verdicts, true_infectious = found.verdicts["verdict"], float(run["I"][-1])
     assert set(verdicts[["sigma", "gamma", "I_at_last_report"]]) == {"ambiguous"}
     assert set(verdicts[["R_0", "ever_infected_at_last_report", "sigma + gamma"]]) == {"identified"}
@@ -54,6 +58,39 @@ def test_rates_that_swap_are_ambiguous_although_the_priors_choose_the_wrong_way(
     assert alone["branch"].nunique() == 2
     assert not alone["value"].between(0.2, 0.4).any()
     assert "I" in found.tables["remedies"]["observe"].tolist()
+
+
+def test_a_posterior_that_holds_both_solutions_is_ambiguous_too():
+    found = swapped_study({"between": [0.07, 1]}, {"between": [0.07, 1]}).identify(seed=1, cores=1, progress=False)
+    row = found.verdicts.loc["gamma"]
+    assert row["verdict"] == "ambiguous"
+    assert row[["data_alone_low", "data_alone_high"]].tolist() == pytest.approx([1 / 8, 0.52], rel=0.03)
+
+
+@pytest.mark.slow
+def test_strata_with_their_own_populations_and_a_prior_that_holds_unknowns():
+    counts = {
+        f"cases_{area}": counted("sir", {"beta": beta}, {"S": 1e6, "I": 20}, "cum_infected", 30)[1]["cases"]
+        for area, beta in zip("abc", (0.25, 0.3, 0.35), strict=True)
+    }
+    beta = {"dist": "LogNormal", "median": "typical", "sigma": 0.2, "strata": "separate"}
+    found = be.Study(
+        model="sir",
+        data=frame(**counts),
+        population=[1e6] * 3,
+        strata={"names": list("abc")},
+        start="2021-03-01",
+        priors={"beta": beta, "typical": {"between": [0.05, 2]}},
+        initial={"I": 20},
+        observe={"cases": {"column": "cases_{stratum}", "kind": "period", "of": "cum_infected", "error": "poisson"}},
+        sampler=SHORT,
+        identify={"dates": []},
+    ).identify("typical", seed=1, cores=1, progress=False)
+    row = found.verdicts.loc["typical"]
+    assert row["verdict"] in ("identified", "conditional")
+    assert row["data_alone_high"] / row["data_alone_low"] == pytest.approx(
+        np.exp(2 * 1.96 * 0.2 / np.sqrt(3)), rel=0.05
+    )
 
 
 def test_a_half_immune_population_is_named_although_the_study_lists_its_own_assumptions():

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from bayes_epi.data.periods import Period, days_in, moved
 from bayes_epi.diagnostics.unattended import fit_unattended
 from bayes_epi.evaluate.backtest.targets import ForecastTarget
 from bayes_epi.evaluate.fits_table import account
@@ -19,28 +20,34 @@ _BASELINE_DRAWS = 10_000
 
 
 def forecast(
-    draft: Draft, series: Sequence[tuple[str, str]], ends: Sequence[dt.date], period: int, sampler: str, seed: int
+    draft: Draft, series: Sequence[tuple[str, str]], ends: Sequence[dt.date], period: Period, sampler: str, seed: int
 ) -> Values:
     """The fit's verdict, and totals[target, horizon, draw] for each series and view; NaN if it was not fitted."""
     plan = (result := fit_unattended(checked_plan(draft), sampler, seed)).plan
     days = np.array([(end - plan.file.start).days for end in ends])
     ahead, totals = project(result, plan, int(days[-1]) - plan.last_report), dict[tuple[str, str], np.ndarray]()
     for each in (each for each in plan.observations if each.name in dict(series)):
-        totals |= {(each.name, view): drawn for view, drawn in _totals(ahead, each, days, period).items()}
+        totals |= {
+            (each.name, view): drawn
+            for view, drawn in _totals(ahead, each, days, [days_in(period, end) for end in ends]).items()
+        }
     blank = np.full((len(ends), len(next(iter(ahead.draws.values())))), np.nan)
     return account(result) | {"totals": np.array([totals.get(key, blank) for key in series])}
 
 
-def _totals(ahead: Projection, each: ObservedSeries, ends: np.ndarray, period: int) -> dict[str, np.ndarray]:
+def _totals(ahead: Projection, each: ObservedSeries, ends: np.ndarray, lengths: Sequence[int]) -> dict[str, np.ndarray]:
     """What is already reported of a period counts as it was. The rest is drawn at the series' own cadence."""
     known, pieces = {}, dict[str, list[tuple[int, ...]]]()
     for view, counts in each.series.items():
         known[view], pieces[view] = np.zeros(len(ends)), []
         for horizon, end in enumerate(ends):
-            begin = end - 1 if each.occupancy else max(end - period, 0)
+            begin = end - 1 if each.occupancy else max(end - lengths[horizon], 0)
             while not each.occupancy and (at := np.flatnonzero(counts.begin == begin)).size:
                 known[view][horizon], begin = known[view][horizon] + counts.value[at[0]], counts.end[at[0]]
-            pieces[view] += [(horizon, *span) for span in pairwise([*range(begin, end, counts.cadence), end])]
+            cuts = [begin]
+            while cuts[-1] < end:
+                cuts.append(min(each.periods_on(np.array(cuts[-1:]), 1)[0], end))
+            pieces[view] += [(horizon, *span) for span in pairwise(cuts)]
     spans = {view: np.array(listed).T for view, listed in pieces.items()}
     drawn = ahead.draw_counts(each, {view: (begin, end) for view, (_, begin, end) in spans.items()})
     totals = {view: (spans[view][0] == np.arange(len(ends))[:, None]) @ drawn[view].T for view in spans}
@@ -50,11 +57,11 @@ def _totals(ahead: Projection, each: ObservedSeries, ends: np.ndarray, period: i
 
 
 def flat(
-    target: ForecastTarget, origin: dt.date, ends: Sequence[dt.date], period: int, rng: np.random.Generator
+    target: ForecastTarget, origin: dt.date, ends: Sequence[dt.date], period: Period, rng: np.random.Generator
 ) -> np.ndarray:
     """[horizon, draw]. The last whole period again, plus past changes from one period to the next, of either sign."""
-    periods = (ends[0] - target.column.index[0].date()).days // period
-    dates = [ends[0] - dt.timedelta(back * period) for back in range(periods, 0, -1)]
+    periods = (ends[0] - target.column.index[0].date()).days // days_in(period, ends[0]) + isinstance(period, str)
+    dates = [moved(ends[0], period, -back) for back in range(periods, 0, -1)]
     past = np.array([target.observed(date, period) for date in dates if date <= origin])
     changes = (changes := np.diff(past))[np.isfinite(changes)]
     if not len(changes):

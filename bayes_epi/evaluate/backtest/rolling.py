@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data.periods import days_in
 from bayes_epi.evaluate.backtest.forecasts import flat, forecast
 from bayes_epi.evaluate.backtest.hindsight import as_of
 from bayes_epi.evaluate.backtest.hub import Key, read_hub
 from bayes_epi.evaluate.backtest.scores import averages, score
-from bayes_epi.evaluate.backtest.targets import KEYS, LEVELS, ForecastTarget, ends_of, read_targets
+from bayes_epi.evaluate.backtest.targets import KEYS, LEVELS, ForecastTarget, ends_of, origins_of, read_targets
 from bayes_epi.evaluate.fits_table import fits_table
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.runtime.jobs import Outcome, Part
@@ -95,7 +96,7 @@ def prepare(source: Source, first: dt.date, last: dt.date, against: Sequence[Pat
             f"and up to {max(dates)}."
         )
     drafts: dict[dt.date, Draft | str] = {}
-    for origin in (first + dt.timedelta(days) for days in range(0, (last - first).days + 1, entry.every)):
+    for origin in origins_of(entry, first, last):
         try:
             drafts[origin] = as_of(source, origin)
         except InputError as error:
@@ -110,10 +111,15 @@ def prepare(source: Source, first: dt.date, last: dt.date, against: Sequence[Pat
     if due and not any(np.isfinite(target.observed(end, entry.period)) for target in targets for end in due):
         raise InputError(
             f"{source.origin}, [backtest]: no forecast could be scored, because the reports give no period of "
-            f"{entry.period} days that ends as these do, such as on {due[0]:%A} {due[0]}. The last report is of "
+            f"{days_in(entry.period, due[0])} days that ends as these do, such as on {due[0]:%A} {due[0]}. "
+            "The last report is of "
             f"{max(dates):%A} {max(dates)}. Change the origins, period or weeks_end."
         )
     others: dict[str, dict[Key, np.ndarray]] = {}
+    if against and isinstance(entry.period, str):
+        raise InputError(
+            f"{source.origin}, [backtest]: a hub's forecasts are of days or weeks, not of a {entry.period}."
+        )
     for path in against:
         for model, theirs in read_hub(path, wanted, entry.every, entry.period).items():
             if model in (OWN, FLAT_BASELINE) or theirs.keys() & others.setdefault(model, {}).keys():

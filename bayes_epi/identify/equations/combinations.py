@@ -7,6 +7,7 @@ import numpy as np
 from sympy import Expr
 
 from bayes_epi.identify.equations.local import Unseen, narrowed
+from bayes_epi.identify.equations.series import Series
 from bayes_epi.model.expressions import symbol
 from bayes_epi.model.scales import SHARE
 
@@ -14,8 +15,10 @@ _MOST_FOR_THREE = 25
 
 
 def identifiable_combinations(unseen: Unseen, names: Sequence[str]) -> dict[str, Expr]:
-    """The simplest of these variables, by how they are written. None is a function of those before it."""
-    found, left = dict[str, Expr](), np.eye(len(unseen.point), dtype=object)
+    """The simplest of these variables, by their text. None is a function of those before it, and the known."""
+    system, found, size = unseen.system, dict[str, Expr](), len(unseen.point)
+    known = Series(system, system.known).terms(unseen.point[None], 0, unseen.numbers)[:, 0, 0, 1:]
+    left = narrowed(np.eye(size, dtype=object), known, unseen.numbers)
     for text, formula, gradient in _candidates(unseen, names):
         if len(found) >= len(names) - unseen.count:
             break

@@ -4,6 +4,7 @@ The known solution spares all splitting into cases. Whatever field operations ma
 vanish there, vanishes at no other generic solution either, and so may be divided by.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -96,7 +97,8 @@ class Chain:
         """Without the factors that cannot vanish at any generic solution.
 
         Modulo a prime, a polynomial can split into conjugates, such as (x - a)(x - b) for two rates that swap. Only
-        one of them vanishes at the known solution, but they have the same degrees, and all such factors are kept.
+        one of them vanishes at the known solution. But they have the same degrees, and a factor is a product of some of
+        them, so every factor whose degrees are in that proportion is kept.
         """
         if equation.is_constant():
             return equation
@@ -109,10 +111,10 @@ class Chain:
             return equation
         self._spend(300 * len(equation))
         factors = [factor for factor, _ in equation.factor()[1]]
-        needed = {factor.degrees() for factor in factors if self.vanishes(factor)}
+        needed = {_proportions(factor) for factor in factors if self.vanishes(factor)}
         kept = equation**0
         for factor in factors:
-            if factor.degrees() in needed:
+            if _proportions(factor) in needed:
                 kept *= factor
         return kept
 
@@ -120,3 +122,8 @@ class Chain:
         self._work -= work
         if self._work < 0:
             raise TooMuchWorkError
+
+
+def _proportions(polynomial: Polynomial) -> tuple[int, ...]:
+    degrees = list(map(int, polynomial.degrees()))
+    return tuple(degree // math.gcd(*degrees) for degree in degrees)

@@ -57,13 +57,17 @@ class Unseen:
 def unseen_directions(system: System, rng: random.Random) -> Unseen:
     """Exact for a rational system. Any other gets the highest rank at three real points, in 300-digit arithmetic."""
     numbers = Modular() if system.not_rational is None else Precise()
-    observed, at_first = Series(system, system.observed), Series(system, [*system.known, *system.quantities.values()])
+    observed = [Series(each, each.observed) for each in system.regimes]
+    at_first = Series(system, [*system.known, *system.quantities.values()])
     found: list[Unseen] = []
     for _ in range(_TRIES):
         point = np.array([numbers.random(rng) for _ in system.variables], dtype=object)
         try:
             first = at_first.terms(point[None], 0, numbers)[:, 0, 0, 1:]
-            later = observed.terms(point[None], system.order, numbers)[:, :, 0, 1:].swapaxes(0, 1)
+            # At a switch, the state is seen to move in both ways.
+            later = np.vstack(
+                [each.terms(point[None], system.order, numbers)[:, :, 0, 1:] for each in observed]
+            ).swapaxes(0, 1)
             rows = np.vstack([first[: len(system.known)], *later])
             found.append(Unseen(system, numbers, point, narrowed(np.eye(len(point), dtype=object), rows, numbers)))
             found[-1].moves(first)

@@ -18,8 +18,8 @@ from bayes_epi.identify.equations.series import Series
 from bayes_epi.identify.equations.system import System
 
 _ROUNDS, _STEPS = 4, 60
-_WORK = 3e5
-"""The starts of a round, times the cube of the number of variables."""
+_WORK = 1.5e7
+"""The starts of a round, times the cube of the number of variables, times the length of the equations."""
 _MOST_REFINED = 12
 
 
@@ -35,9 +35,12 @@ class SecondSolution:
 
 
 def second_solutions(
-    system: System, labels: Collection[str], free: Sequence[str], rng: np.random.Generator
+    system: System, labels: Collection[str], proved: Collection[str], free: Sequence[str], rng: np.random.Generator
 ) -> list[SecondSolution]:
-    """Solutions in which some of these locally identifiable quantities differ. `free` are variables to hold still."""
+    """Solutions in which some of these locally identifiable quantities differ. `free` are variables to hold still.
+
+    One round is made even if all are `proved` to have no second value, as a check on that proof.
+    """
     search, found, refined = _Search(system, free), list[SecondSolution](), 0
     with np.errstate(all="ignore"):
         for truth in search.truths(rng):
@@ -52,7 +55,7 @@ def second_solutions(
                         differ = frozenset(search.differing(truth, second) & {*labels})
                         values = search.values(truth), search.values(second)
                         found.append(SecondSolution(*values, differ, search.in_range(second)))
-            if {label for each in found if each.in_range for label in each.differ} >= {*labels}:
+            if {label for each in found if each.in_range for label in each.differ} >= {*labels} - {*proved}:
                 break
     return sorted((each for each in found if each.differ), key=lambda each: (not each.in_range, -len(each.differ)))
 
@@ -65,7 +68,7 @@ class _Search:
         held = {*free, *(each.name for each in system.known if each.is_Symbol)}
         self._moving = np.array([name not in held for name in system.variables])
         self._limits = np.array([system.limits.get(name, (0, np.inf)) for name in system.variables]).T
-        self._starts = int(np.clip(_WORK / self._size**3, 4, 150))
+        self._starts = int(np.clip(_WORK / self._size**3 / max(len(self._seen), 50), 4, 150))
 
     def truths(self, rng: np.random.Generator) -> np.ndarray:
         """Points in range at which the equations are far from singular. A large number in a rate may set a scale."""

@@ -30,6 +30,9 @@ class Series:
         self._rates = [self._place(rate) for rate in system.rates.values()]
         self._wanted = [self._place(formula) for formula in formulas]
 
+    def __len__(self) -> int:
+        return len(self._nodes)
+
     def terms(self, points: np.ndarray, order: int, numbers: Floats, *, gradient: bool = True) -> np.ndarray:
         """At points[point, variable], as [formula, power of time, point, value and then its gradient]."""
         count, size = points.shape

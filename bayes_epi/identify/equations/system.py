@@ -1,7 +1,7 @@
 """A model and what is observed of it, as differential equations with exact coefficients."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from fractions import Fraction
 from functools import cached_property
@@ -49,6 +49,30 @@ class System:
         return (*self.rates.values(), *self.observed, *self.known, *self.quantities.values())
 
     @cached_property
+    def regimes(self) -> list["System"]:
+        """Itself; or if it has switches, itself with all on, with all off, and with each one apart from the rest."""
+        switches = sorted({node for each in self.formulas for node in each.atoms(Step, Larger)}, key=str)
+        choices = [[on] * len(switches) for on in (True, False)]
+        choices += [
+            [(i == j) == on for j in range(len(switches))] for i in range(len(switches)) for on in (True, False)
+        ]
+
+        def regime(choice: tuple[bool, ...]) -> "System":
+            sides = {
+                node: sympy.Integer(int(on)) if isinstance(node, Step) else node.args[0 if on else 1]
+                for node, on in zip(switches, choice, strict=True)
+            }
+
+            def held(formula: Expr) -> Expr:
+                return held(formula.xreplace(sides)) if formula.has(*sides) else formula
+
+            rates = {name: held(rate) for name, rate in self.rates.items()}
+            return replace(self, rates=rates, observed=tuple(map(held, self.observed)))
+
+        found = map(regime, dict.fromkeys(map(tuple, choices))) if switches else [self]
+        return [each for each in found if not any(part.has(sympy.zoo, sympy.nan) for part in each.formulas)]
+
+    @cached_property
     def not_rational(self) -> Expr | None:
         """A part of the equations that is not a ratio of polynomials, if there is one."""
         return next((part for formula in self.formulas for part in parts_not_rational(formula)), None)
@@ -72,6 +96,7 @@ def read_system(
     """Every parameter is an unknown of its own, whatever its default, unless it is `known` or `given` a value."""
     if not observed:
         raise InputError('Say what is observed, such as "I" or "k * I".')
+    _check_texts(model, observed, known, functions)
     added = _added_names(model, observed)
     reader = _Reader(model, added, given)
     flows = [(flow, reader.exact(flow.rate)) for flow in model.flows]
@@ -79,13 +104,18 @@ def read_system(
         name: sympy.Add(*(rate * ((flow.target == name) - (flow.source == name)) for flow, rate in flows))
         for name in model.compartments
     }
-    rates |= {name: reader.exact(rate) for name, rate in model.counters.items()}
-    seen = [reader.read(text, f'observed "{text}"') for text in observed]
+    seen = [reader.read(text, "observed") for text in observed]
     for text, each in zip(observed, seen, strict=True):
         if not names_in(each) & rates.keys():
             raise InputError(f'observed "{text}" depends on no compartment or counter. A constant goes under known.')
-    at_first = {text: reader.read(text, f'known "{text}"').replace(AtStart, lambda part: part) for text in known}
-    asked = {text: reader.read(text, f'function "{text}"').replace(AtStart, lambda part: part) for text in functions}
+    at_first = {text: reader.read(text, "known").replace(AtStart, lambda part: part) for text in known}
+    asked = {text: reader.read(text, "functions").replace(AtStart, lambda part: part) for text in functions}
+    counters = {name: reader.exact(rate) for name, rate in model.counters.items()}
+    # A counter that nothing refers to could only be unobservable.
+    while (
+        needed := names_in(*rates.values(), *seen, *at_first.values(), *asked.values()) & counters.keys() - rates.keys()
+    ):
+        rates |= {name: rate for name, rate in counters.items() if name in needed}
     formulas = [*rates.values(), *seen, *at_first.values(), *asked.values()]
     for name in sorted(names_in(*formulas) & model.lags.keys()):
         raise InputError(
@@ -146,6 +176,17 @@ class _Reader:
         return formula
 
 
+def _check_texts(model: Definition, observed: Sequence[str], known: Sequence[str], functions: Sequence[str]) -> None:
+    """Slips that the parser could only call a stray sign or name."""
+    for text in (*observed, *known, *functions):
+        if "," in text and "(" not in text:
+            raise InputError(f'"{text}" holds several formulas. Give each on its own.')
+        if "=" in text:
+            raise InputError(f'"{text}" gives a value. Do that with parameters, or for the command with --set.')
+        for name in {"R0", "R_t"}.intersection(words_in(text)) - model.file.names:
+            raise InputError(f'{name} is not a name in the model. Write it as a formula, such as "beta / gamma".')
+
+
 def _unguarded(first: Expr, second: Expr) -> Expr:
     """max(x, 1e-30) only guards against dividing by zero, and is x at any ordinary point."""
     return first if second.is_Number and 0 < second <= 1e-9 else Larger(first, second)
@@ -167,6 +208,7 @@ def _added_names(model: Definition, observed: Sequence[str]) -> tuple[str, ...]:
     own = {name.lower() for name in (*model.file.names, *model.states)}
     words = [word for text in observed if len(words_in(text)) > 1 for word in words_in(text)]
     new = [word for word in dict.fromkeys(words) if word not in (*model.file.names, *model.states, "pi")]
+    new = [word for word in new if word.lower() not in own]
     return tuple(word for word in new if len(word) < 3 or not get_close_matches(word.lower(), own, cutoff=0.8))
 
 
@@ -174,7 +216,10 @@ def _notes(model: Definition, formulas: Sequence[Expr], switches: Sequence[str],
     if any(flow.rate.has(Mix) for flow in model.flows):
         yield "The model is taken with one stratum."
     if any(each.has(Step, Larger) for each in formulas):
-        yield "The model has a switch (step, max or min). What only the moment of switching would reveal is not seen."
+        yield (
+            "The model has a switch (step, max or min), and the outbreak is taken to be observed on both sides of it. "
+            "What only the moment of switching would reveal is not seen, and no second solution is looked for."
+        )
     if switches:
         yield f"There is no verdict on {listed(switches)}, which only sets that moment."
     if idle:

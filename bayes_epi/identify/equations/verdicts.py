@@ -33,8 +33,10 @@ def verdicts(system: System, seed: int) -> pd.DataFrame:
         wider = replace(system, quantities={**system.quantities, **combinations})
         labels, free = [label for label in wider.quantities if label not in lost], unseen.free_variables()
         proved = proved_global(wider, labels, free, rng) if is_exact and labels else set()
-        unsettled = [label for label in labels if label not in proved]
-        solutions = second_solutions(wider, unsettled, free, np.random.default_rng(seed)) if unsettled else []
+        is_smooth = system.regimes == [system]
+        solutions = (
+            second_solutions(wider, labels, proved, free, np.random.default_rng(seed)) if labels and is_smooth else []
+        )
 
     def row(label: str) -> dict[str, object]:
         if solution := next((each for each in solutions if label in each.differ), None):

@@ -137,7 +137,7 @@ def _sample(task: Task) -> Chains:
 
     first = each_chain("tempering from the priors", explore)
     explored = [cloud.points for cloud in first]
-    modes = with_modes_near(density.function(), task.modes, explored, quick=any(density.shocks))
+    modes = with_modes_near(density.function(), task.modes, explored)
     reference = Reference([mode for mode in modes if mode.weight > 1e-9][:8], np.vstack(explored))
 
     def bridge(chain: int, report: Callable[[float], None]) -> _Particles:

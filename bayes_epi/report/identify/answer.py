@@ -29,8 +29,8 @@ def answer(findings: Findings) -> list[str]:
         " ".join([verdict(findings, first), *conditions(findings, first)]),
         solutions(findings),
         " ".join(symmetry(each) for each in findings.structure.symmetries if not each.fixed),
+        " ".join(refits(findings, first)),
         determined(findings),
-        " ".join(_assumptions(findings, first)),
         _by_date(findings, first),
         _consequence(findings, first),
         " ".join(filter(None, [remedies(findings, first), *_surveys(findings, first)])),
@@ -41,7 +41,7 @@ def answer(findings: Findings) -> list[str]:
     return [sentence.replace("`", '"') for sentence in sentences if sentence]
 
 
-def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
+def refits(findings: Findings, target: Target) -> Iterator[str]:
     rows = findings.rows("by_assumption", target).set_index("assumption")
     base, rows = rows.loc[AS_IT_STANDS], rows.drop(AS_IT_STANDS)
     doubtful, rows = rows[~rows["trusted"]], rows[rows["trusted"] & (rows["width_ratio"] > 0)]
@@ -55,7 +55,8 @@ def _assumptions(findings: Findings, target: Target) -> Iterator[str]:
     if named:
         surveys = {name.startswith("without_") for name in named}
         source = " and ".join("a survey" if is_survey else "what is assumed" for is_survey in sorted(surveys)[::-1])
-        yield f"Its certainty comes from {source}: {'; '.join(outcome(rows.loc[n]) for n in named)}."
+        outcomes = "; ".join(outcome(rows.loc[name]) for name in named)
+        yield f"For {target.short}, the certainty comes from {source}: {outcomes}."
     if tighter := [*narrower.nsmallest(1, "width_ratio").index]:
         yield f"An assumption can make it look more certain: {outcome(rows.loc[tighter[0]])}."
     if shifted := [name for name in moved.index if name not in named + tighter]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import combinations as pairs
 
 import pandas as pd
 
@@ -38,6 +39,12 @@ def _findings(table: pd.DataFrame) -> Iterator[str]:
     for verdict, opening in openings.items():
         if names := table.index[table["verdict"] == verdict].tolist():
             yield f"{opening}: {_all(names)}."
+    local = table[(table["verdict"] == "local") & (table["kind"] == "parameter")]
+    for (one, first), (other, second) in pairs(local.iterrows(), 2):
+        if math.isclose(first["value"], second["second_value"]) and math.isclose(
+            second["value"], first["second_value"]
+        ):
+            yield f"{one} and {other} can be swapped."
     if combinations := table.attrs["combinations"]:
         texts = [text + (" (only locally)" if verdict == "local" else "") for text, verdict in combinations.items()]
         yield f"The observations do determine {_all(texts)}."

@@ -44,7 +44,9 @@ def singular_values(ax: Axes, values: np.ndarray) -> None:
     ax.semilogy(
         np.arange(1, values.shape[1] + 1), np.maximum(values.T, 1e-17), "o", color=BLUE, markersize=3, alpha=0.6
     )
-    ax.axhline(TOLERANCE, color=ORANGE, linestyle="--", linewidth=1, label="taken as zero below")
+    ax.axhline(TOLERANCE, color=ORANGE, linestyle="--", linewidth=1, label="below this, a value counts as zero")
+    ax.set_xlabel("singular values in order", size=8)
+    ax.set_ylabel("share of the largest", size=8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend(ax)
 
@@ -66,6 +68,7 @@ def profiles(ax: Axes, lines: Sequence[Profile], posterior: np.ndarray, unit: st
     ax.axvspan(*np.nanquantile(posterior, [0.025, 0.975]), color=GREY, alpha=0.22, linewidth=0)
     ax.axhline(CUT, color=INK, linewidth=0.7, linestyle=":")
     ax.set_ylim(top, -0.25)
+    ax.set_ylabel("fall in log-likelihood", size=7)
     value_axis(ax, "x", unit)
 
 

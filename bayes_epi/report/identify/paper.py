@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -12,13 +13,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator
 from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.identify.inquiry import Findings
 from bayes_epi.identify.leanings import MOVES
-from bayes_epi.identify.targets import Target
+from bayes_epi.identify.targets import Target, is_latent
 from bayes_epi.identify.verdicts import WIDEST
+from bayes_epi.model.expressions import words_in
 from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE
-from bayes_epi.report.identify import verdicts
+from bayes_epi.report.identify import answer, verdicts
 from bayes_epi.report.plot import Plot
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.files import replacing, write_text
+from bayes_epi.runtime.formatting import listed
 from bayes_epi.study.headlines import only_for_noise
 from bayes_epi.version import __version__
 
@@ -33,20 +36,28 @@ _MOST_SHOWN, _REACH = 10, 30.0
 
 def paragraph(findings: Findings) -> str:
     """The method, and then the verdicts on the focus."""
-    structure, focus = findings.structure, findings.choice.focus[:4]
+    plan, structure, focus = findings.result.plan, findings.structure, findings.choice.focus[:4]
+    data = listed([*plan.file.observe, *(f'the survey "{name}"' for name in plan.file.surveys)])
+    effects = "; random effects kept their distributions" if any(is_latent(plan, name) for name in plan.priors) else ""
     method = (
-        f"Identifiability was assessed with bayes_epi {__version__}. The sensitivity of the expected observations to "
-        f"{structure.unknowns} unknown{'s' if structure.unknowns != 1 else ''} had a numerical rank of "
-        f"{structure.rank}. Each quantity's likelihood was "
-        "profiled without priors, from every good fit that a search from many starts found (Raue et al. 2009, "
-        "doi:10.1093/bioinformatics/btp358); random effects kept their distributions. A quantity is called identified "
-        f"if its 95% profile region is one closed interval, with ends within a factor of {WIDEST:g}, and if no halving "
-        "or doubling of a fixed value, nor immunity in up to half of the susceptible, changes it by a factor of "
-        f"{MOVES:g} while fitting as well. Estimates are posterior medians with 95% credible intervals."
+        f"The model{f' ({plan.model.file.title})' if plan.model.file.title else ''} was fitted to "
+        f"{'synthetic ' if plan.file.synthetic else ''}data on {data}, and its identifiability was assessed with "
+        f"bayes_epi {__version__}. The sensitivity of the expected observations to the unknowns had a numerical rank "
+        f"of {structure.rank} out of {structure.unknowns}. Each quantity's likelihood was profiled without priors, "
+        "from every good fit that a search from many starts found (Raue et al. 2009, doi:10.1093/bioinformatics/btp358)"
+        f"{effects}. A quantity is called identified if its 95% profile region is one closed interval, with ends "
+        f"within a factor of {WIDEST:g}, and if no halving or doubling of a fixed value, nor immunity in 10% to 50% of the "
+        f"susceptible, changes it by a factor of {MOVES:g} while fitting as well. The population is taken as known. "
+        "Estimates are posterior medians with 95% credible intervals. Best fits keep the priors if the data alone do "
+        "not bound the quantity."
     )
-    sentences = [method, verdicts.verdict(findings, focus[0]), *verdicts.conditions(findings, focus[0])]
-    sentences += [verdicts.solutions(findings), *(verdicts.verdict(findings, each) for each in focus[1:])]
-    sentences.append(verdicts.determined(findings))
+    sentences = [verdicts.verdict(findings, focus[0]), *verdicts.conditions(findings, focus[0])]
+    sentences += [*answer.refits(findings, focus[0]), verdicts.solutions(findings)]
+    sentences += [*(verdicts.verdict(findings, each) for each in focus[1:]), verdicts.determined(findings)]
+    used = set(words_in(" ".join(sentences))) - {each.name for each in focus}
+    meanings = {name: plan.describe(name)[0] for name in (*plan.model.parameters, *plan.file.priors) if name in used}
+    terms = "; ".join(f"{name}, {meaning}" for name, meaning in meanings.items() if meaning and name != "a")
+    sentences = [method, *sentences, f"Symbols: {terms}." if terms else ""]
     if findings.result.diagnostics.get("follows_data") is False:
         sentences.append("The model failed a posterior predictive check, so these intervals may be too narrow.")
     if not findings.result.diagnostics["trusted"]:
@@ -64,7 +75,8 @@ def write(folder: Path, findings: Findings) -> None:
     write_text(folder / "paper.txt", f"{paragraph(findings)}\n\nFigure. {CAPTION}\n")
     plot = summary(findings)
     plot.on((figure := Figure(plot.size)).subplots())
-    with replacing(folder / "paper.pdf") as scratch:
+    # TrueType, since many journals refuse Matplotlib's usual fonts.
+    with replacing(folder / "paper.pdf") as scratch, rc_context({"pdf.fonttype": 42}):
         figure.savefig(scratch, format="pdf", bbox_inches="tight", metadata={"CreationDate": None})
 
 
@@ -75,7 +87,7 @@ def _shown(findings: Findings) -> list[Target]:
 
     def rank(target: Target) -> tuple[bool, ...]:
         verdict = findings.row(target)["verdict"]
-        first = target.label in under, verdict == "ambiguous", target.kind == "combination"
+        first = target.label in under or target.name == "R0", verdict == "ambiguous", target.kind == "combination"
         return (*first, verdict == "identified", target.kind == "hidden")
 
     usable = [each for each in findings.choice.targets if findings.row(each)["q50"] > 0]

@@ -64,7 +64,7 @@ def verdict_rows(f: Findings) -> Iterator[list[str]]:
 
 
 def condition_rows(f: Findings) -> Iterator[list[str]]:
-    for target in (each for each in f.choice.targets if each in f.choice.focus or f.row(each)["conditional_on"]):
+    for target in f.choice.focus:
         for _, row in f.rows("conditions", target).iterrows():
             if row["kind"] == "prior":
                 change = f"the prior on {row['on']} centred on {formatting.short(row['tried'])}"
@@ -113,7 +113,7 @@ def refit_table(f: Findings, name: str) -> tuple[list[str], Iterator[list[str]]]
         head = formatting.day(first["date"]) if dated else first["title"]
         if dated and first["surveys"]:
             head += ", with survey"
-        change = [] if dated else ["" if np.isnan(gap := first["log_likelihood_change"]) else f"{gap:+.1f}"]
+        change = [] if dated else ["" if np.isnan(gap := first["log_likelihood_change"]) else f"{gap:+z.1f}"]
         figures = (formatting.interval(cells.loc[each.label, ENDS], each.unit) for each in focus)
         return [head + (" (NOT TRUSTED)" if not first["trusted"] else ""), *figures, *change]
 

@@ -21,9 +21,14 @@ _MOST_DETERMINED, _MOST_SETS = 6, 3
 
 def verdict(findings: Findings, target: Target) -> str:
     row, plan = findings.row(target), findings.result.plan
-    name = target.words + (f" on {formatting.day(plan.date(target.day(plan)))}" if target.kind == "hidden" else "")
+    meaning = plan.describe(target.name)[0] if target.words == target.name else ""
+    name = (
+        target.words
+        + (f" ({meaning})" if meaning else "")
+        + (f" on {formatting.day(plan.date(target.day(plan)))}" if target.kind == "hidden" else "")
+    )
     now, alone = formatting.interval(row[ENDS], target.unit), _allowed(findings, target)
-    before = " to ".join(formatting.number(row[f"prior_{end}"], target.unit, 2) for end in ENDS[::2])
+    before = _piece(row["prior_q2.5"], row["prior_q97.5"], target.unit)
     match row["verdict"]:
         case "identified":
             rows = findings.rows("by_assumption", target)
@@ -34,11 +39,15 @@ def verdict(findings: Findings, target: Target) -> str:
             without = "" if is_bounded(row, "data_alone") else f" The data alone allow {alone}."
             return f"The estimate of {name}, {now}, is conditional on {assumptions(findings, target)}.{without}"
         case "ambiguous":
-            return f"The data allow separate values of {name}: {alone}. Only the priors make its estimate {now}."
+            chosen = findings.rows("solutions", target)["in_posterior"].max() > 0.95
+            why = "Only the priors make its estimate" if chosen else "Its posterior holds more than one, and is"
+            return f"The data allow separate values of {name}: {alone}. {why} {now}."
         case "structural":
             return f"No amount of such data can determine {name}. Its estimate, {now}, comes from the priors."
-        case "prior-driven":
+        case "prior-driven" if not is_bounded(row, "data_alone"):
             return f"The data do not determine {name}: its estimate, {now}, hardly differs from the prior's {before}."
+    if not row["data_alone_settled"]:
+        return f"The estimate of {name} is {now}. The search could not settle how far the data alone bound it."
     if at_odds(row, "data_alone"):
         return f"The data and the priors disagree on {name}: it is {now}, but the data alone allow {alone}."
     if is_bounded(row, "data_alone"):
@@ -73,9 +82,9 @@ def conditions(findings: Findings, target: Target) -> Iterator[str]:
             now = formatting.short(first["assumed"])
             yield f"Were the prior on {on} centred on {centres} instead of {now}, it would be about {then}."
         else:
-            then = formatting.number(first["estimate_then"], target.unit, 2)
+            was, then = (formatting.number(first[key], target.unit, 2) for key in ("estimate", "estimate_then"))
             change = supposing(str(on), first["assumed"], first["tried"])
-            yield f"With {change}, the data fit as well, and it is {then}."
+            yield f"With {change}, the data fit as well, and its best fit goes from {was} to {then}."
     if untold := [name for name in row["relative_to"].split("; ") if name and name not in rows["on"].tolist()]:
         yield f"It is known only relative to what is assumed of {listed(untold)}."
 
@@ -102,11 +111,12 @@ def determined(findings: Findings) -> str:
         return ""
     noise, order = only_for_noise(findings.result.plan), ["combination", "hidden", "derived", "unknown"]
     found = [e for e in findings.choice.targets if findings.row(e)["verdict"] == "identified" and e.name not in noise]
+    found = [each for each in found if each not in findings.choice.focus]
     found.sort(key=lambda each: (order.index(each.kind), each.unit != ""))
     texts = [
         f"{each.short}, {formatting.interval(findings.row(each)[ENDS], each.unit)}" for each in found[:_MOST_DETERMINED]
     ]
-    text = f"The data do determine {'; '.join(texts)}." if texts else ""
+    text = f"What the data do determine includes {'; '.join(texts)}." if texts else ""
     if SUSCEPTIBLE_SHARE in text:
         text += f" Here {SUSCEPTIBLE_SHARE} is the share who can be infected, of those whom the study takes to be."
     return text
@@ -137,6 +147,8 @@ def symmetry(found: Symmetry) -> str:
 def span(findings: Findings, target: Target, priors: str) -> str:
     """The 95% region of a profile in words. `priors` is "others" or "none"."""
     line = findings.profiles.get((target.label, priors)) or findings.profiles.get((target.label, "none"))
+    if line and line.in_doubt:
+        return "not settled"
     return (
         " or ".join(_piece(low, high, target.unit) for low, high in line.pieces)
         if line and len(line.pieces)

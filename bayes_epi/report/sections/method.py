@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import tomli_w
 
+from bayes_epi.data.periods import days_of, period_name
 from bayes_epi.inference.fit_file import Result
 from bayes_epi.model.schema import ModelFile
 from bayes_epi.runtime import formatting
@@ -35,7 +36,21 @@ def terms(file: ModelFile) -> list[str]:
 def fixed_values(plan: Plan) -> list[str]:
     """The parameters that are neither estimated nor scheduled."""
     formulas = {name: plan.rules.formulas.get(name) for name in plan.model.parameters if not plan.rules.varies(name)}
+    formulas |= {f"the share of {each.name} reported": each.reported for each in plan.observations}
     return [f"{name} = {float(value):.4g}" for name, value in formulas.items() if value is not None and value.is_number]
+
+
+def chance(plan: Plan) -> str:
+    """How the fit treats the outbreak's own chance."""
+    if not (entry := plan.file.stochastic):
+        return "The dynamics are deterministic: the outbreak's own chance is left out."
+    if plan.is_exact:
+        return "The outbreak is simulated in whole persons, one random event after another, from its first day."
+    kinds = ["demographic noise (the chance of single events)"] if entry.demographic else []
+    kinds += [f"environmental noise on {formatting.listed(list(entry.environmental))}"] if entry.environmental else []
+    forecast = " Forecasts go on in whole persons." if plan.whole_persons else ""
+    every = period_name(entry.every or 1)
+    return f"The flows have {' and '.join(kinds)}, as smooth noise with a new value every {every}.{forecast}"
 
 
 def series_rows(plan: Plan) -> Iterator[list[str]]:
@@ -64,7 +79,7 @@ def checksum(plan: Plan) -> str:
     """Of the values that were fitted, in whatever form of file they came."""
     columns = Columns(plan.file, plan.strata)
     given = [label for table in ("tested", "schedules") for label, *_ in columns.wanted(table, plan.origin)]
-    given += [least_of(label) for label in plan.table if least_of(label) in plan.records]
+    given += [name for label in plan.table for name in (least_of(label), days_of(label)) if name in plan.records]
     tables = [plan.table, plan.records[given]] if given else [plan.table]
     return hashlib.sha256("".join(table.to_csv(lineterminator="\n") for table in tables).encode()).hexdigest()[:16]
 

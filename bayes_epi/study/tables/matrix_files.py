@@ -4,9 +4,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-from bayes_epi.data.file_formats import RawRows, read_file
+from bayes_epi.data.file_formats import read_file
 from bayes_epi.data.labels import fold, is_blank, text_of
 from bayes_epi.data.number_formats import is_missing, marks_of, value_of
+from bayes_epi.data.raw_rows import RawRows
 from bayes_epi.runtime.documents import Document, validate
 from bayes_epi.runtime.errors import InputError, suggest
 from bayes_epi.study.schema import StrataEntry

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sympy import Expr
 
+from bayes_epi.data.periods import days_of
 from bayes_epi.data.series import Counts, Edits, read_counts
 from bayes_epi.model.expressions import names_in, substitute
 from bayes_epi.model.running_totals import can_fall, states_in
@@ -34,7 +35,9 @@ def read_observation(
     of = names.quantity(entry.of, place)
     _check_kind(entry, of, names, place)
     labels = Columns(names.file, names.strata).labels(entry.column, entry.strata, place)
-    series = {view: _series(entry, table[label], names, place) for view, label in labels.items()}
+    series = {
+        view: _series(entry, table[label], records.get(days_of(label)), names, place) for view, label in labels.items()
+    }
     series = {v: with_censoring(series[v], entry, records.get(least_of(labels[v])), names, place) for v in series}
     if entry.tested:
         check_share(entry.of, of, 'kind = "share" needs', names, place)
@@ -64,10 +67,12 @@ def read_observation(
     return observation
 
 
-def _series(entry: ObserveEntry, column: pd.Series, names: Names, place: str) -> Counts:
+def _series(entry: ObserveEntry, column: pd.Series, lengths: pd.Series | None, names: Names, place: str) -> Counts:
     start, merge = names.file.start, entry.falls == "merge"
-    edits = Edits(entry.exclude, entry.merge, merge, signed=entry.family().additive)
-    counts = read_counts(column, entry.read_as, start, place, period=entry.period, every=entry.every, edits=edits)
+    edits = Edits(entry.exclude, entry.merge, merge, signed=entry.family().additive, zeros=entry.zeros == "merge")
+    counts = read_counts(
+        column, entry.read_as, start, place, period=entry.period, every=entry.every, edits=edits, lengths=lengths
+    )
     if counts.begin[0] < 0:
         raise InputError(
             f"{place}: the first report needs the model from {start + dt.timedelta(int(counts.begin[0]))}, but "

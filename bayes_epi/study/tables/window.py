@@ -16,7 +16,7 @@ _FEWEST = 5
 _EVENTS = {
     "onset": "onset|symptom|sintom|síntom|erkrank|refdatum",
     "specimen": "specimen|sampl|swab|collect|preliev|pr[eé]l[eè]v|abstrich|muestra|coleta|test.?date|date.?(of.?)?test",
-    "event": "event|episode|date.?(of.?)?death|death.?date",
+    "event": "event|reference.?date|episode|date.?(of.?)?death|death.?date",
 }
 
 

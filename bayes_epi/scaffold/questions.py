@@ -1,0 +1,52 @@
+"""What `init` asks where it would otherwise have to guess."""
+
+import shlex
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayes_epi.data.labels import text_of
+from bayes_epi.data.number_formats import is_missing
+from bayes_epi.runtime.errors import InputError
+
+_MOST = 12
+
+
+class Answer(NamedTuple):
+    """One way to settle a question."""
+
+    meaning: str
+    options: dict[str, str] = {}  # noqa: RUF012
+    """Fields of `InitOptions`."""
+    keys: dict[str, Any] = {}  # noqa: RUF012
+    """Of [data]."""
+
+    @property
+    def flags(self) -> str:
+        words = [word for name, value in self.options.items() for word in (f"--{name}", value)]
+        for key, value in self.keys.items():
+            if key == "where":
+                words += [word for name, label in value.items() for word in ("--where", f"{name}={label}")]
+            else:
+                text = str(value).lower() if isinstance(value, bool) else str(value)
+                words += (
+                    ["--date", text] if key == "date" else ["--sum"] if key == "sum" else ["--set", f"{key}={text}"]
+                )
+        return shlex.join(words)
+
+
+class QuestionError(InputError):
+    """Its message lists the flag for each answer. At a terminal it is asked instead."""
+
+    def __init__(self, question: str, answers: Sequence[Answer]) -> None:
+        self.question, self.answers = question, list(answers[:_MOST])
+        width = max(len(each.flags) for each in self.answers)
+        lines = [f"  {each.flags:<{width}}  {each.meaning}" for each in self.answers]
+        lines += [f"  and {len(answers) - _MOST:,} more"] if len(answers) > _MOST else []
+        super().__init__("\n".join([f"{question} Run init again with one of these added:", *lines]))
+
+
+def some_values(cells: pd.Series) -> str:
+    """The first few that are not blank."""
+    return ", ".join([text_of(cell)[:20] for cell in cells.iloc[:200] if not is_missing(cell)][:4]) + ", ..."
