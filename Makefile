@@ -44,6 +44,7 @@ gallery: install
 benchmarks: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[peers]'
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/line_list.py
 	$(BIN)/python benchmarks/speed.py $(DATA)
 
 stochastic: install

@@ -62,7 +62,11 @@ def cells_of(grid: RawRows, name: str, header: int | None) -> pd.DataFrame:
     width = max(width, len(heads))
     filled = [row if len(row) == width else (row + [""] * width)[:width] for row in body.values()]
     cells = pd.DataFrame(filled, list(body), range(width), dtype=object)
-    cells = cells if bulk is None else pd.concat([cells, bulk]).sort_index()
+    if bulk is not None:
+        # In this order they seldom need sorting, which would take another copy.
+        before = cells.index < bulk.index[0]
+        cells = pd.concat([cells[before], bulk, cells[~before]])
+        cells = cells if cells.index.is_monotonic_increasing else cells.sort_index()
     return cells.set_axis([name_of(head) for head in (names + [""] * width)[:width]], axis=1)
 
 

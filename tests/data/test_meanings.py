@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xlwt
-from support import frame, plan_of, sir_study
+from matplotlib.figure import Figure
+from support import frame, outbreak, plan_of, sir_study
 
 import bayes_epi as be
+from bayes_epi.diagnostics.misfit import misfits
 
 
 @pytest.fixture
@@ -111,6 +113,29 @@ def test_weekly_totals_in_daily_rows_become_weeks():
     counts = counts_of(data, zeros="merge")
     assert (counts.cadence, counts.value.tolist(), (counts.end - counts.begin).tolist()) == (7, [700] * 4, [7] * 4)
     assert 'zeros = "merge"' in " ".join(counts_of(data).notes)
+
+
+@pytest.mark.sampling
+def test_days_without_reports_leave_the_fit_as_it_was_and_are_drawn():
+    daily = outbreak()
+    silent, weekend = daily.copy(), daily["date"].dt.weekday >= 5
+    silent["cases"] = daily["cases"].groupby((~weekend)[::-1].cumsum()).transform("sum").where(~weekend, 0)
+    fits = [sir_study(rows, {"zeros": "merge"}, population=1e6).fit(seed=1, progress=False) for rows in (daily, silent)]
+    (one, spread), (other, wider) = (fit.summary().loc["beta", ["mean", "sd"]] for fit in fits)
+    assert abs(other - one) < spread
+    assert wider < 1.5 * spread
+    assert fits[1].diagnostics["follows_data"]
+    legend = fits[1].forecast(0).plot("raw/cases", Figure().subplots()).get_legend()
+    assert "merged" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_bands_that_hold_everything_are_not_called_too_narrow():
+    row = {"series": "cases", "stratum": "total", "followed": False, "failed": "spread", "typical_gap": 0.4}
+    wide, narrow = (
+        misfits({"fit_to_data": [row | {"inside_50": a, "inside_95": b}]})[0] for a, b in ((0.8, 1), (0.2, 0.6))
+    )
+    assert wide.endswith("too wide.")
+    assert narrow.endswith("too narrow.")
 
 
 def test_a_revision_larger_than_its_neighbours_is_left_out_with_a_remark():

@@ -101,16 +101,6 @@ def test_tests_and_nameless_columns_are_never_taken_for_cases(init, tmp_path):
         init(tmp_path / "data.csv")
 
 
-@pytest.mark.slow
-def test_days_without_reports_no_longer_blur_the_total(init, tmp_path):
-    init("weekend-zeros.csv", "--disease covid-19")
-    fit = be.load_study(tmp_path / "study.toml").fit(seed=1, progress=False)
-    ahead = fit.forecast(0)
-    low, high = ahead.bands.query("quantity == 'ever_diagnosed'").iloc[-1][["q2.5", "q97.5"]]
-    assert 19_000 < low < 21_700 < high < 28_000
-    assert "raw/cases" in ahead.figures
-
-
 def rows_of(name, skip=0, **options):
     return list(csv.DictReader(public_file(f"publishers/{name}").read_text().splitlines()[skip:], **options))
 

@@ -46,8 +46,9 @@ def paragraph(findings: Findings) -> str:
         f"of {structure.rank} out of {structure.unknowns}. Each quantity's likelihood was profiled without priors, "
         "from every good fit that a search from many starts found (Raue et al. 2009, doi:10.1093/bioinformatics/btp358)"
         f"{effects}. A quantity is called identified if its 95% profile region is one closed interval, with ends "
-        f"within a factor of {WIDEST:g}, and if no halving or doubling of a fixed value, nor immunity in 10% to 50% of the "
-        f"susceptible, changes it by a factor of {MOVES:g} while fitting as well. The population is taken as known. "
+        f"within a factor of {WIDEST:g}, and if no halving or doubling of a fixed value, nor immunity in 10% "
+        f"to 50% of the susceptible, changes it by a factor of {MOVES:g} while fitting as well. The population is "
+        "taken as known. "
         "Estimates are posterior medians with 95% credible intervals. Best fits keep the priors if the data alone do "
         "not bound the quantity."
     )
