@@ -11,14 +11,15 @@ from bayes_epi.data.date_formats import is_iso_date, is_written_date, resembles_
 from bayes_epi.data.labels import fold, words_of
 from bayes_epi.data.number_formats import is_missing
 from bayes_epi.data.table import Table
-from bayes_epi.runtime.errors import DataKeyError
+from bayes_epi.runtime.errors import DataKeyError, suggest
 
 _NAMES = {
-    "year": "(mmwr|epi|iso)?.?year|yr|anno|(melde)?jahr|année|año|ano",
-    "month": "month|mese|(melde)?monat|mois|m[eê]s|maand",
+    "year": "((current )?mmwr|epi|iso)?.?year|yr|anno|(melde)?jahr|année|año|ano|jaar|[åa]r|年|ปี",
+    "month": "month|mese|(melde)?monat|mois|m[eê]s|maand|月|เดือน",
     "quarter": "quarter|qtr|quartal|trimestre",
     "season": "(flu|influenza)?.?season|saison|stagione|temporada",
-    "week": "(mmwr|epi|iso)?.?week(.?(no|nr|num|number))?|wk|settimana|(melde|kalender)?woche|[km]w|semaine|semana",
+    "week": "(mmwr|epi|iso)?.?week(.?(no|nr|num|number))?|wk|settimana|"
+    "(melde|kalender)?woche|[km]w|semaine|semana( epi.*)?|vecka|週",
     "day": "days?|giorno|tag|jour|día|dia",
     "any": "t|time|timestamp|(time.?)?period|(year.?)?month|"
     "days?(.?n\\w*|.since.*)?|giorno|tag|jour|data|fecha|.*(date|datum|week).*",
@@ -82,6 +83,9 @@ def find_dates(table: Table, named: tuple[str, ...] | None, place: str, *, pair:
         varying = [name for name in found if table.column(name, place).nunique() > 1]
         if found := varying or (found if found is written else []):
             return DateColumns((_only(table, found, place),), False)
+    # Weeks that are numbered in their own years go with those, whatever other years there are.
+    for part in ("year", "week"):
+        parts[part] = [name for name in parts[part] if re.search("mmwr|epi|iso", fold(name))] or parts[part]
     for together in (
         ("year", "month", "day"),
         ("year", "week"),
@@ -97,8 +101,9 @@ def find_dates(table: Table, named: tuple[str, ...] | None, place: str, *, pair:
     if samples[first] and all(re.fullmatch(_CODED, fold(c)) for c in samples[first][:3]):
         return DateColumns((first,), False)
     raise DataKeyError(
-        f'{place}: in {table.name}, no column holds dates in a known form. Name the column with date = "..." in '
-        '[data], and if need be its form, such as date_format = "%d.%m.%Y".'
+        f'{place}: in {table.name}, no column holds dates in a known form. In [data], name it with date = "...", or '
+        'several as date = ["year", "week"]; and if need be give the form, such as date_format = "%d.%m.%Y". '
+        + suggest("", filter(None, samples))
     )
 
 

@@ -94,7 +94,7 @@ def read_dates(cells: pd.Series, where: Callable[[Any], str], spelling: Spelling
         best = min(readings, key=lambda each: readings[each].count(None))
         like = f"a date in the form {best}, as the others are" if any(readings[best]) else "a date"
         way = 'Mend it, or give the form in [data], such as date_format = "%d.%m.%Y".'
-        if re.search(r"\b25[0-9]{2}\b", text_of(distinct[readings[best].index(None)])) and not era:
+        if re.search(r"\b25[0-9]{2}(?![0-9])", text_of(distinct[readings[best].index(None)])) and not era:
             way = 'If its year is a Buddhist one, set era = "buddhist" in [data].'
         raise DataKeyError(f"{place(readings[best].index(None))} is not {like}. {way}")
     if not form:
@@ -225,7 +225,7 @@ def resembles_a_date(cell: Any) -> bool:
 
 def _plausible(cells: list[Any], name: str) -> list[str]:
     texts = list(map(fold, cells))
-    weeks = ["mmwr-week"] if re.search("mmwr|epi.?week", name.lower()) else ["iso-week", "mmwr-week"]
+    weeks = ["mmwr-week"] if re.search("mmwr|epi.?week|semana.epi", name.lower()) else ["iso-week", "mmwr-week"]
     if 2 * sum(bool(_quarter_end(cell)) for cell in cells) > len(cells):
         return ["quarter"]
     if _are_months(cells, name):

@@ -25,7 +25,7 @@ def cells_of(grid: RawRows, name: str, header: int | None) -> pd.DataFrame:
         rows = rows | {header: grid.bulk.loc[header].tolist()}
     if header is not None and header not in rows:
         raise InputError(f"{name}: header = {header}, but there is nothing in that {unit}.")
-    header = header or _named(rows, _header(rows), f"{name}, {unit}")
+    header = header or _lower_of_two(rows, _named(rows, _header(rows), f"{name}, {unit}"))
     if (bulk := grid.bulk) is not None and (bulk.shape[1] != len(rows[header]) or bulk.index[0] <= header):
         rows, bulk = dict(sorted((rows | dict(zip(bulk.index, bulk.to_numpy().tolist(), strict=True))).items())), None
     heads, body = rows[header], {number: row for number, row in rows.items() if number > header}
@@ -96,6 +96,16 @@ def _named(rows: dict[int, list[Any]], header: int, place: str) -> int:
     if any(is_written_date(one) and is_written_date(two) for one, two in zip(rows[header], below, strict=False)):
         raise InputError(f"{place} {header}: this row holds a report, not the names of the columns. Add a row of them.")
     return header
+
+
+def _lower_of_two(rows: dict[int, list[Any]], header: int) -> int:
+    """The next row, if it names columns of values that this one leaves blank. Otherwise it may be a row of units."""
+    heads, lower, values = (rows.get(header + step, []) for step in range(3))
+    named = (not is_blank(name) and _is_value(value) for name, value in zip(lower, values, strict=False))
+    is_needed = any(
+        is_named and is_blank(head) for is_named, head in zip(named, heads + [""] * len(lower), strict=False)
+    )
+    return header + 1 if is_needed and not any(map(_is_value, lower)) else header
 
 
 def _header(rows: dict[int, list[Any]]) -> int:

@@ -170,6 +170,13 @@ def _joined(table: Table, parts: Sequence[pd.Series], spelling: Spelling) -> pd.
             )
         return parts[0]
     year, *rest = (_each(part, fold) for part in parts)
+    if len(rest) == 1 and spelling.era == "buddhist":
+        year = year.map(lambda text: str(int(text) - 543) if text.isdigit() else text)
+    if len(rest) == 1 and not (kinds[1] or spelling.form) and pd.to_numeric(rest[0], errors="coerce").max() <= 12:
+        raise DataKeyError(
+            f'{table.name}: column {parts[1].name} may number months, quarters or weeks. Set date_format = "month", '
+            '"quarter", "iso-week" or "mmwr-week" in [data].'
+        )
     if len(rest) == 2:
         return (year + "-" + rest[0] + "-" + rest[1]).rename(name)
     if year.str.fullmatch(r"[0-9]{4} ?[-/_] ?([0-9]{2}){1,2}").mean() > 0.5:

@@ -84,7 +84,7 @@ def per_of(name: str) -> float | None:
     words = words_of(name)
     if found := re.search(r"(?:per|pro|por|pour|/)_?(10+(?:[_,]?000)*)_?(k?)|(10+)(k)", words):
         return float(re.sub(r"\D", "", found[1] or found[3])) * (1000 if found[2] or found[4] else 1)
-    sizes = {"million": 1e6, "hundred_thousand": 1e5, "thousand": 1e3, "%|percent|pct|prozent": 100.0}
+    sizes = {"million": 1e6, "hundred_thousand": 1e5, "thousand": 1e3, "%|percent|pct|prozent|positivity": 100.0}
     return next((size for word, size in sizes.items() if re.search(word, words)), None)
 
 

@@ -83,7 +83,8 @@ def study_from_data(
         share_65_plus=options.share_65_plus,
         generation_time=(days := options.generation_time) and [float(f"{days * x:.3g}") for x in (1 / 1.1, 1.1)],
     )
-    return text, [*draft.assumed, _as_read(values, kind, lengths)]
+    limits = ' Cells such as "<5" count here as the most that they can be, and are fitted as censored.'
+    return text, [*draft.assumed, _as_read(values, kind, lengths) + (limits if draft.is_censored(column) else "")]
 
 
 def _as_read(values: pd.Series, kind: str, lengths: pd.Series | None) -> str:

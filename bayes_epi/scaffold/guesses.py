@@ -55,6 +55,11 @@ class Guesses:
         """A censored count is taken as the most that it can be."""
         return self._frame(column)[column].dropna()
 
+    def is_censored(self, column: str) -> bool:
+        """Whether any of its cells gives only a limit."""
+        self._frame(column, bound := Bound(whole=True))
+        return bool(bound.met)
+
     def lengths(self, column: str) -> pd.Series | None:
         """The days of each of its periods, if the file says."""
         return self._frame(column).dropna().get(days_of(column))
@@ -64,8 +69,13 @@ class Guesses:
         columns = self.keys.get("columns", {})
         self.keys["columns"] = columns | {column: columns.get(column, {}) | meaning}
 
-    def _frame(self, column: str) -> pd.DataFrame:
-        return select(self.table, {column: self.table.name}, replace(self.asked, bound=Bound(True)), self.table.name)[0]
+    def _frame(self, column: str, bound: Bound | None = None) -> pd.DataFrame:
+        return select(
+            self.table,
+            {column: self.table.name},
+            replace(self.asked, bound=bound or Bound(whole=True)),
+            self.table.name,
+        )[0]
 
 
 def quoted(text: str) -> str:

@@ -10,6 +10,7 @@ from bayes_epi.data.aggregation import label_columns, report_dates
 from bayes_epi.data.date_columns import DateColumns, SeveralDatesError, columns_of_days, part_of_date
 from bayes_epi.data.date_formats import NoDayZeroError
 from bayes_epi.data.labels import fold, text_of, words_of
+from bayes_epi.data.periods import rhythm_of
 from bayes_epi.data.subtotals import is_called_total
 from bayes_epi.data.table import Table
 from bayes_epi.runtime.errors import InputError
@@ -18,6 +19,7 @@ from bayes_epi.scaffold.guesses import Guesses, InitOptions, quoted, toml
 from bayes_epi.scaffold.questions import Answer, QuestionError, some_values
 
 _REPORTED = "report|publi|issue|as_?of|version|release|meld|datenstand|update"
+_NO_CASE = r"discard|not.a.case|non.?cas|ruled.out|^negati(ve|vo|v|f)$|descartad|omit|excluded"
 _PERSONAL = (
     r"(^|_)(case|patient|record|person)?_?(id|no|nr)$|(^|_)(age|sex|gender|outcome|alter|geschlecht|edad|sexo)(_|$)"
 )
@@ -44,6 +46,7 @@ def choose_dates(draft: Guesses) -> None:
     if "line_list" not in draft.keys and _is_line_list(table, draft.date_columns, days):
         draft.keys["line_list"] = True
         draft.assumed.append("Each row is one case, so the rows of each date are counted (--set line_list=false).")
+        _check_all_are_cases(draft)
     if (
         "date_format" not in draft.keys
         and any(re.search("ilitotal|weighted ili", fold(name)) for name in table.cells)
@@ -56,12 +59,45 @@ def choose_dates(draft: Guesses) -> None:
         draft.keys["day_zero"] = "2000-01-01"
         draft.assumed.append("The days are only numbered, so day 0 is called 2000-01-01 (--set day_zero=DATE).")
         return
+    if not {"dated", "shift"} & draft.keys.keys() and (weeks := _weeks_opened(draft)):
+        draft.keys["dated"] = "start"
+        draft.assumed.append(f"Each date is the first day of its {quoted(weeks)} (--set dated=end, if it is the last).")
     if last > dt.date.today() + dt.timedelta(400) and not {"era", "until", "day_zero"} & draft.keys.keys():
         answers = [
             Answer("the years are Buddhist ones, 543 ahead", keys={"era": "buddhist"}),
             Answer("the dates are right as they are read", keys={"era": "common"}),
         ]
         raise QuestionError(f"{table.name}: its dates run to {last}, which is far in the future.", answers)
+
+
+def _check_all_are_cases(draft: Guesses) -> None:
+    """A line list often keeps those who turned out not to have the disease."""
+    chosen = set(map(fold, (*draft.asked.where, *draft.asked.without)))
+    for name, cells in draft.table.cells.items():
+        labels = list(map(text_of, cells.unique()[:13]))
+        if len(labels) < 13 and fold(name) not in chosen and any(re.search(_NO_CASE, fold(label)) for label in labels):
+            counts = cells.map(text_of).value_counts()
+            answers = [Answer(f"{count:,} rows", keys={"where": {name: label}}) for label, count in counts.items()]
+            answers.append(Answer("every row is a case", keys={"line_list": True}))
+            raise QuestionError(f"{draft.table.name}: by {quoted(str(name))}, which rows are the cases?", answers)
+
+
+def _weeks_opened(draft: Guesses) -> str | None:
+    """A column that numbers weeks, if each row's date opens its week there: ISO's Monday, or MMWR's Sunday."""
+    table, periods = draft.table, draft.asked.periods(draft.table, draft.table.name)
+    if draft.date_columns.wide or periods.days is not None or rhythm_of(periods.ends.unique()) != 7:
+        return None
+    dates = periods.ends.iloc[:200]
+    # A week belongs to the year of its fourth day, in both calendars.
+    numbers = [((date + dt.timedelta(3)).timetuple().tm_yday + 6) // 7 for date in dates]
+    for name in (
+        name for name in table.cells.columns if part_of_date(name) == "week" and dates.iloc[0].weekday() in (0, 6)
+    ):
+        if [fold(cell)[-2:].lstrip("0w-") for cell in table.column(name, table.name)[dates.index]] == list(
+            map(str, numbers)
+        ):
+            return str(name)
+    return None
 
 
 def _is_line_list(table: Table, date_columns: DateColumns, days: list[str]) -> bool:

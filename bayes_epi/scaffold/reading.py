@@ -3,6 +3,7 @@
 What the file shows plainly is assumed, and said. What it leaves open is asked.
 """
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.data.anomalies import gaps_of, looks_cumulative, usual_gap
+from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.meanings import carried_on, restarts_in
 from bayes_epi.data.table import Table
 from bayes_epi.runtime.errors import InputError
@@ -20,6 +22,7 @@ from bayes_epi.scaffold.questions import Answer, QuestionError, some_values
 from bayes_epi.study.columns import for_column
 from bayes_epi.study.schema import ColumnEntry
 
+_MEASURES = "metric|measure|indicator|units?|variable|data.?type"
 _KINDS = {"period": "new cases", "cumulative": "a running total", "occupancy": "a level on each date"}
 
 
@@ -56,7 +59,11 @@ def _settle_numbers(draft: Guesses, column: str, options: InitOptions, given: di
     """A rate or a rolling sum is turned into counts. `given` are the keys of [data.columns] from the user."""
     table, values = draft.table, draft.read(column)
     measures = [label for label in draft.asked.where.values() if isinstance(label, str) and names.is_measure(label)]
-    name, is_whole = " ".join([column, *measures]), bool((values == values.round()).all())
+    # A column such as "metric" may say the same in every row.
+    for key in (key for key in table.cells.columns if re.fullmatch(_MEASURES, fold(key)) and len(table.find(key)) == 1):
+        labels = table.column(key, "init")[table.rows(draft.asked.where, "init")].unique()
+        measures += [text_of(labels[0])] if len(labels) == 1 else []
+    name, is_whole = "_".join([column, *measures]), bool((values == values.round()).all())
     start, daily = (
         f"{table.name}: {quoted(column)} ({some_values(values.map('{:g}'.format))})",
         usual_gap(gaps_of(values)) == 1,

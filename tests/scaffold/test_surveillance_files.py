@@ -101,6 +101,22 @@ def test_tests_and_nameless_columns_are_never_taken_for_cases(init, tmp_path):
         init(tmp_path / "data.csv")
 
 
+def test_discarded_rows_of_a_line_list_are_asked_about(init, tmp_path):
+    rows = pd.read_csv(FILES / "line-list.csv")
+    rows.assign(status=["discarded"] * 13 + ["confirmed"] * 100).to_csv(tmp_path / "data.csv", index=False)
+    with pytest.raises(be.InputError, match=r"--where status=confirmed +100 rows"):
+        init(tmp_path / "data.csv")
+    assert periods(init(tmp_path / "data.csv", "--where status=confirmed")[0])["count"].sum() == 100
+
+
+def test_other_columns_can_show_that_dates_open_weeks_and_that_values_are_percentages(init, tmp_path):
+    rows = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=6, freq="7D"), "epiweek": range(1, 7)})
+    rows.assign(metric="positivityByWeek", value=[3.5, 2.5] * 3).to_csv(tmp_path / "data.csv", index=False)
+    with pytest.raises(be.InputError, match="is a percentage"):
+        init(tmp_path / "data.csv")
+    assert periods(init(tmp_path / "data.csv", "--set among=200")[0]).loc["2024-01-07"].tolist() == [7, 7]
+
+
 def rows_of(name, skip=0, **options):
     return list(csv.DictReader(public_file(f"publishers/{name}").read_text().splitlines()[skip:], **options))
 
