@@ -21,6 +21,7 @@ def moved(date: dt.date, period: Period, times: int) -> dt.date:
 
 
 def days_in(period: Period, last: dt.date) -> int:
+    """The length of the period that ends on `last`."""
     return (last - moved(last, period, -1)).days
 
 

@@ -17,6 +17,8 @@ from bayes_epi.study.priors import Prior
 
 @dataclass(frozen=True, eq=False)
 class FinishedFit:
+    """A study with draws from its posterior and its prior."""
+
     plan: Plan
     draws: Draws
     """Of the posterior; or the one best fit."""

@@ -53,7 +53,9 @@ def test_public_names_take_the_arguments_that_they_took(then):
 @each_release
 def test_commands_take_the_flags_that_they_took(then):
     now, commands = interface.flags(), {flag.split()[0] for flag in then["flags"]}
-    assert {flag: now.get(flag) for flag in then["flags"]} == then["flags"]
+    # One that was required may have become optional.
+    kept = {flag: now[flag] | ({"required": True} if old["required"] else {}) for flag, old in then["flags"].items()}
+    assert kept == then["flags"]
     assert [f for f in now.keys() - then["flags"].keys() if now[f]["required"] and f.split()[0] in commands] == []
 
 
