@@ -287,8 +287,9 @@ class Identification(Illustrated):
     ...     priors={"beta": {"between": [0.2, 0.8]}},
     ...     observe={"cases": {"column": "cases", "kind": "period", "of": "cum_infected"}},
     ... )
-    >>> study.identify("beta", seed=1, cores=1, progress=False).verdicts.loc["beta", "verdict"]
-    'identified'
+    >>> found = study.identify("beta", seed=1, cores=1, progress=False)
+    >>> found.verdicts.loc["beta", "conditional_on"]
+    'gamma; initial immunity'
     """
 
     def __init__(self, fit: Fit, findings: "Findings") -> None:

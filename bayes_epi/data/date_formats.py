@@ -146,7 +146,7 @@ def _period_of(form: str, cell: Any) -> Period | None:
         return None
     if "week" in form or re.search("%[VWU]", form):
         return 7
-    return "quarter" if form == "quarter" else "month" if form == "month" or "%" in form else None
+    return "quarter" if form == "quarter" else "month" if form == "month" else None
 
 
 def _check_likely(cells: list[Any], sound: dict[str, list[dt.date]], place: Callable[[int], str]) -> None:
@@ -285,14 +285,13 @@ def _reader(form: str, zero: dt.date, era: str | None) -> Reader:
 
 
 def _patterned(pattern: str, cell: Any) -> dt.date:
-    """A week or a month without a day is dated by its last."""
+    """A week without a day is dated by its last. A month or a year is by its first, as a covariate needs."""
     last = {"%V": "7", "%W": "7", "%U": "6"}
     week = None if re.search("%[uwaAd]", pattern) else next((code for code in last if code in pattern), None)
     if week:
         pattern = pattern.replace("%Y", "%G") if week == "%V" else pattern
         return dt.datetime.strptime(f"{text_of(cell)} {last[week]}", f"{pattern} %u").date()
-    date = dt.datetime.strptime(text_of(cell), pattern).date()
-    return moved(date, "month", 0) if _period_of(pattern, cell) == "month" else date
+    return dt.datetime.strptime(text_of(cell), pattern).date()
 
 
 def _number(cell: Any) -> float | None:

@@ -36,7 +36,6 @@ def counts_of(data, **series):
         ("t,n|enero de 2024,1|febrero de 2024,2", {}, "2024-01-31 2024-02-29"),
         ("t,n|Jan-24,1|Feb-24,2", {}, "2024-01-31 2024-02-29"),
         ("t,n|01/2024,1|02/2024,2", {}, "2024-01-31 2024-02-29"),
-        ("t,n|24.01,1|24.02,2", {"date": "t", "date_format": "%y.%m"}, "2024-01-31 2024-02-29"),
         ("year,month,n|2024,1,1|2024,2,2", {}, "2024-01-31 2024-02-29"),
         ("Jahr,Monat,n|2024,Januar,1|2024,Februar,2", {}, "2024-01-31 2024-02-29"),
         ("t,n|2023-Q4,1|2024-Q1,2", {}, "2023-12-31 2024-03-31"),
@@ -96,6 +95,12 @@ def test_percentages_rolling_means_and_codes(read):
     rolling = pd.DataFrame({"date": daily.index, "n": daily.rolling(7).mean().round(2)})
     assert be.read_data(rolling, "n", rolling_mean=7).tolist() == [daily[6:13].sum(), daily[13:].sum()]
     assert [*read("date,n|2024-01-01,*|2024-01-02,-999", codes={"*": 2, "-999": -999}).values()] == [2, -999]
+
+
+def test_months_in_a_pattern_end_with_the_month_as_counts_and_open_it_as_a_covariate(read):
+    text, keys = "t,n|24.01,5|24.02,2|24.03,4", {"date": "t", "date_format": "%y.%m"}
+    assert [*read(text, **keys)] == ["2024-01-31", "2024-02-29", "2024-03-31"]
+    assert [*read(text, dated="end", **keys)] == ["2024-01-01", "2024-02-01", "2024-03-01"]
 
 
 def test_a_code_can_stand_for_a_censored_count():

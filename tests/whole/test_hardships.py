@@ -45,7 +45,7 @@ def earlier(tmp_path):
     ("name", "content", "message"),
     [
         ("bomb.csv.gz", lambda: gzip.compress(b"2020-01-01,1\n" * 10**6, 1) * 400, "150"),
-        ("rows.csv", lambda: b"date,n\n" + b"2020-01-01,1\n" * 5 * 10**6, "2,000,000"),
+        ("rows.csv", lambda: b"date,n\n" + b"2020-01-01,1\n" * 5 * 10**6, "3,000,000"),
         ("deep.toml", lambda: f'{STUDY}parameters.k = "{"(" * 2000}1{")" * 2000}"'.encode(), "nested|levels"),
         ("strata.toml", lambda: f"{STUDY}strata.names = {list(range(10**5))}".encode(), "5,000 strata"),
         ("draws.toml", lambda: f"{STUDY}sampler = {{ chains = 64, draws = 1000000 }}".encode(), "4,000,000"),
