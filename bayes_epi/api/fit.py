@@ -289,7 +289,7 @@ class Identification(Illustrated):
     ... )
     >>> found = study.identify("beta", seed=1, cores=1, progress=False)
     >>> found.verdicts.loc["beta", "conditional_on"]
-    'gamma; initial immunity'
+    'initial immunity'
     """
 
     def __init__(self, fit: Fit, findings: "Findings") -> None:

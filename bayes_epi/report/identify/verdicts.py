@@ -21,7 +21,7 @@ _MOST_DETERMINED, _MOST_SETS = 6, 3
 
 def verdict(findings: Findings, target: Target) -> str:
     row, plan = findings.row(target), findings.result.plan
-    meaning = plan.describe(target.name)[0] if target.words == target.name else ""
+    meaning = plan.describe(target.name)[0] if target.words == target.label else ""
     name = (
         target.words
         + (f" ({meaning})" if meaning else "")
