@@ -47,7 +47,7 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dicembre dezember decembre diciembre dezembro",
 )
-MONTH_WORDS = r"month|mese|monat|mois|\bm[eê]s\b|maand"
+_MONTH_WORDS = r"month|mese|monat|mois|\bm[eê]s\b|maand"
 _JOINT = re.compile(r"/|--|[-_;,~\u2013\u2014]| (?:to|bis|au?|al|tot|through) ")
 _FILLERS = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?|of|de)\b|(?<=[0-9])(?:st|nd|rd|th|er)\b"
@@ -176,14 +176,14 @@ def is_written_date(cell: Any) -> bool:
     text = fold(cell)
     if len(text) > 60 or text.replace(" ", "").isdigit():
         return False
-    return any(_written(order, cell) for order in ("ymd", "dmy", "mdy")) or _is_week(cell) or _is_longer(cell)
+    return _is_day(cell) or _is_week(cell) or _is_longer(cell)
 
 
 def ends_of_range(cell: Any) -> tuple[str, str] | None:
     """The two dates of a cell such as 2024-01-08/2024-01-14."""
     for joint in _JOINT.finditer(text := text_of(cell)) if isinstance(cell, str) and 12 < len(cell) < 70 else ():
         ends = text[: joint.start()].strip("[( "), text[joint.end() :].strip("]) ")
-        if all(any(_written(order, end) for order in ("ymd", "dmy", "mdy")) for end in ends):
+        if all(map(_is_day, ends)):
             return ends
     return None
 
@@ -196,7 +196,7 @@ def _is_longer(cell: Any) -> bool:
 
 def _month_end(cell: Any) -> dt.date | None:
     """Of 2022-01, 01/2022, 202201, 2022M01, January 2022 or Jan-22."""
-    text = unicodedata.normalize("NFD", fold(cell)).encode("ascii", "ignore").decode()
+    text = _unaccented(fold(cell))
     parts = re.findall(r"[a-z]+|[0-9]+", re.sub(r"^([0-9]{4})m?([0-9]{1,2})$|\bde\b", r"\1 \2", text))
     if len(parts) != 2:
         return None
@@ -247,7 +247,7 @@ def _are_months(cells: list[Any], name: str) -> bool:
     if not any(map(_is_week, cells[:500])):
         return True
     wraps = any(end.month == 12 and moved(end, "month", 1) in ends for end in ends)
-    return _may_be_months(cells, name) and (wraps or bool(re.search(MONTH_WORDS, name.lower())))
+    return _may_be_months(cells, name) and (wraps or bool(re.search(_MONTH_WORDS, name.lower())))
 
 
 def _may_be_months(cells: list[Any], name: str) -> bool:
@@ -310,7 +310,7 @@ def _written(order: str, cell: Any, era: str | None = None) -> dt.date | None:
         parts = list(match.groups())
         order = "ymd" if len(parts[0]) == 4 else order
     else:
-        plain = unicodedata.normalize("NFD", text).encode("ascii", "ignore").decode()
+        plain = _unaccented(text)
         parts = re.findall(r"[a-z]+|[0-9]+", _FILLERS.sub(" ", plain))
         if len(parts) != 3 or len(named := [part for part in parts if part.isalpha()]) != 1:
             return None
@@ -332,6 +332,14 @@ def _month(word: str) -> int:
     """0 unless the word begins the name of one month only."""
     found = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())]
     return found[0] if len(found) == 1 and len(word) >= 3 else 0
+
+
+def _is_day(cell: Any) -> bool:
+    return any(_written(order, cell) for order in ("ymd", "dmy", "mdy"))
+
+
+def _unaccented(text: str) -> str:
+    return unicodedata.normalize("NFD", text).encode("ascii", "ignore").decode()
 
 
 def _is_week(cell: Any) -> bool:

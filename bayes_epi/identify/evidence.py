@@ -60,7 +60,8 @@ class Evidence:
         plan, targets, rows = self.result.plan, self.targets, list[list[object]]()
         scores = FinishedFit(plan, self.result.draws, self.prior_draws, self.land.steps).scores
         stated = [each for each in targets if each.kind == "unknown" and not is_latent(plan, each.name)]
-        stated = [each for each in stated if each.name not in only_for_noise(plan)]
+        noise = only_for_noise(plan)
+        stated = [each for each in stated if each.name not in noise]
         by_label = {
             each.label: scores[each.name].reshape(len(scores[each.name]), -1)[:, each.element] for each in stated
         }
@@ -116,7 +117,7 @@ class Evidence:
 
     def without_idle_combinations(self) -> "Evidence":
         """One that is not itself identified tells nothing that its members do not."""
-        idle = {each for each in self.targets if each.members and each not in self.with_verdict("identified")}
+        idle = {each for each in self.targets if each.members} - set(self.with_verdict("identified"))
         if not idle:
             return self
         prior, posterior = ({k: v for k, v in draws.items() if k not in idle} for draws in (self.prior, self.posterior))

@@ -101,24 +101,26 @@ class Exploration:
         start = self._with_priors.points(self._modes[0] * np.where(land.moving, 1, 0.999))[0]
         with np.errstate(all="ignore"):
             spot = Climber(self._with_priors, 0.05).summit(start)
-        for target in (each for each in focus if spot and each not in evidence.with_verdict("identified")):
-            assert spot
+        if spot is None:
+            return pd.DataFrame(rows, columns=remedies.COLUMNS)
+        point, identified = land.points(self._with_priors.rows(spot.point))[0], evidence.with_verdict("identified")
+        for target in (each for each in focus if each not in identified):
             fixed = [each for each in evidence.fixed_under(target) if each.kind != "population"]
             solutions = evidence.solutions if target in evidence.with_verdict("ambiguous") else []
             rivals = land.points(np.array([row for row, _ in solutions]))
-            point = land.points(self._with_priors.rows(spot.point))[0]
             rows += remedies.remedies(land, point, target, self._targets, fixed, rivals)
         return pd.DataFrame(rows, columns=remedies.COLUMNS)
 
     def _combinations(self, evidence: Evidence) -> list[Target]:
         """Of the parameters and the number infected, as far as they are not identified, and of what they lean on."""
-        loose = [each for each in self._targets if each not in evidence.with_verdict("identified")]
+        identified, unlearnt = evidence.with_verdict("identified"), evidence.with_verdict("prior-driven")
+        loose = [each for each in self._targets if each not in identified]
         noise = only_for_noise(self._result.plan)
         loose = [e for e in loose if (e.label == e.name and e.name not in noise) or (e.name == EVER and not e.date)]
         leant_on = {fixed for each in loose for fixed in evidence.fixed_under(each) if fixed.kind != "population"}
         fixed = [each for each in self._freed.fixed if each in leant_on and each in evidence.trials]
         members = [
-            *_learnt_first(loose, evidence)[: combinations.MOST_MEMBERS - min(len(fixed), 4)],
+            *sorted(loose, key=lambda each: each in unlearnt)[: combinations.MOST_MEMBERS - min(len(fixed), 4)],
             *(self._fixed[each] for each in fixed[:4]),
         ]
         if len(members) < 2:
@@ -168,10 +170,6 @@ class Exploration:
 
 def _profile(*arguments: Any) -> Values:
     return vars(profile(*arguments))
-
-
-def _learnt_first(targets: Sequence[Target], evidence: Evidence) -> list[Target]:
-    return sorted(targets, key=lambda each: each in evidence.with_verdict("prior-driven"))
 
 
 def _modes(result: Result) -> Draws:

@@ -44,9 +44,9 @@ def interval(ends: Iterable[float], unit: str = "") -> str:
     return f"{rounded(middle)} ({rounded(low)} to {rounded(high)})"
 
 
-def listed(names: Sequence[str]) -> str:
-    """Names as in a sentence: "a, b and c". Of more than nine, the rest are counted."""
-    names = [*names[:8], f"{len(names) - 8} more"] if len(names) > 9 else list(names)
+def listed(names: Sequence[str], *, in_full: bool = False) -> str:
+    """Names as in a sentence: "a, b and c". Of more than nine the rest are counted, unless wanted `in_full`."""
+    names = list(names) if in_full or len(names) <= 9 else [*names[:8], f"{len(names) - 8} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 

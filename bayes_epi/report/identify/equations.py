@@ -6,15 +6,16 @@ from itertools import combinations as pairs
 
 import pandas as pd
 
+from bayes_epi.runtime.formatting import listed
 from bayes_epi.version import __version__
 
 
 def paragraph(table: pd.DataFrame, observed: Sequence[str], known: Sequence[str]) -> str:
     """The method and the findings. `table` is that of `Model.identifiability`."""
-    given = f", {_all(known)} known" if known else ""
+    given = f", {listed(known, in_full=True)} known" if known else ""
     opening = (
-        f"Structural identifiability was assessed with bayes_epi {__version__}, for {_all(observed)} observed "
-        f"continuously and without noise{given}, and all other parameters and initial states unknown."
+        f"Structural identifiability was assessed with bayes_epi {__version__}, for {listed(observed, in_full=True)} "
+        f"observed continuously and without noise{given}, and all other parameters and initial states unknown."
     )
     return " ".join([opening, _method(table), *_findings(table), *table.attrs["notes"]])
 
@@ -38,7 +39,7 @@ def _findings(table: pd.DataFrame) -> Iterator[str]:
     }
     for verdict, opening in openings.items():
         if names := table.index[table["verdict"] == verdict].tolist():
-            yield f"{opening}: {_all(names)}."
+            yield f"{opening}: {listed(names, in_full=True)}."
     local = table[(table["verdict"] == "local") & (table["kind"] == "parameter")]
     for (one, first), (other, second) in pairs(local.iterrows(), 2):
         if math.isclose(first["value"], second["second_value"]) and math.isclose(
@@ -47,8 +48,4 @@ def _findings(table: pd.DataFrame) -> Iterator[str]:
             yield f"{one} and {other} can be swapped."
     if combinations := table.attrs["combinations"]:
         texts = [text + (" (only locally)" if verdict == "local" else "") for text, verdict in combinations.items()]
-        yield f"The observations do determine {_all(texts)}."
-
-
-def _all(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        yield f"The observations do determine {listed(texts, in_full=True)}."

@@ -17,13 +17,10 @@ _LOOKS = {"fitted as it stands": (figures.INK, "o"), "merged": (figures.BLUE, "s
 
 def plots(plan: Plan) -> Iterator[Plot]:
     labels, found = Columns(plan.file, plan.strata).observed(plan.origin), []
+    records = at_middles(plan.records).loc[plan.table.index[0] : plan.table.index[-1]]
     for each in plan.observations:
         for view, counts in each.series.items():
-            raw = (
-                at_middles(plan.records)[labels[each.name][view]]
-                .loc[plan.table.index[0] : plan.table.index[-1]]
-                .dropna()
-            )
+            raw = records[labels[each.name][view]].dropna()
             raw = raw.diff().iloc[1:] if plan.file.observe[each.name].kind == "cumulative" else raw
             days = (raw.index - pd.Timestamp(plan.file.start)).days.to_numpy()
             report = np.minimum(np.searchsorted(counts.end, days), len(counts.end) - 1)
