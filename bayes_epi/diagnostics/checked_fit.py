@@ -87,22 +87,17 @@ def sample(
                 account |= mixing_of_shocks(groups["posterior"], plan.priors)
                 summary = summarise(groups["posterior"], plan.priors)
                 diagnostics = judge(method, summary, chains.stats, {**account, **chains.account})
-            careful = plan.file.sampler.most_target_accept or 0
-            finer = sampling.steps_against_divergences(chains)
-            can_start_again = bool(finer) or plan.file.sampler.target_accept < careful
+            remedy = sampling.remedy_for_divergences(chains) if wants_smaller_steps(diagnostics) else None
             # Chains that are all but sure to be started again are not first made longer.
-            doomed = can_start_again and wants_smaller_steps(diagnostics, times=3 if "shocks" in diagnostics else 1)
+            doomed = remedy and wants_smaller_steps(diagnostics, times=3 if "shocks" in diagnostics else 1)
             if chains.can_go_on and wants_more_draws(diagnostics) and not doomed:
                 continue
             if other and not diagnostics["trusted"]:
                 sampling.hand_over(method := _by_gradient(sampler := other))
-                continue
-            if not (can_start_again and wants_smaller_steps(diagnostics)):
+            elif remedy:
+                remedy()
+            else:
                 break
-            if not finer or (sampling.long_grid and plan.file.sampler.target_accept < careful):
-                sampling.start_again(target_accept=careful)
-            if finer:
-                sampling.refine(finer)
         with tracker.phase("summarise", "checking the fit"):
             mode = chains.modes[0]
             shape = Shape(sampling.density.constrain, mode.point, mode.axes / np.sqrt(mode.curvatures))

@@ -49,7 +49,7 @@ class Batch:
     def tables(self, outcomes: Mapping[str, Outcome]) -> dict[str, pd.DataFrame]:
         done, tables = {name: outcomes[name].values for name in self.drafts if not outcomes[name].error}, {}
         for kind, dates in (("summary", []), ("bands", ["date"])):
-            text = dict.fromkeys(("name", "scenario", "stratum", "quantity"), str)
+            text = dict.fromkeys(("name", "meaning", "scenario", "stratum", "quantity"), str)
             read = {
                 name: pd.read_csv(io.BytesIO(values[kind].tobytes()), converters=text, parse_dates=dates)
                 for name, values in done.items()
@@ -104,6 +104,9 @@ def run_part(draft: Draft, sampler: str, seed: int) -> Values:
     """Files as bytes, since a worker may share no folder with the machine that asked."""
     plan = (result := fit_unattended(checked_plan(draft), sampler, seed, short=False)).plan
     summary = summarise(result.idata["posterior"].to_dataset(), plan.priors)[SUMMARY_COLUMNS].reset_index()
+    summary["meaning"] = [
+        plan.describe(name.partition("[")[0].removesuffix("_at_last_report"))[0] for name in summary["name"]
+    ]
     bands = project_and_tabulate(result, plan, plan.file.forecast.days)[1].bands
     files = {"fit": bytes(fit_file.as_bytes(result))}
     files |= {name: table.to_csv(index=False).encode() for name, table in (("summary", summary), ("bands", bands))}

@@ -6,6 +6,7 @@ Whether the draws are good enough is for diagnostics/checked_fit.py, which asks 
 import math
 from collections.abc import Callable, Generator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -109,38 +110,19 @@ class Sampling:
         }
         return chains, draws, self._failures | solver
 
-    def refine(self, steps_per_day: int) -> None:
-        """The next chains are new ones, solved with so many steps a day."""
-        self.long_grid = None
-        with self._tracker.phase("modes"):
-            self._change_steps(steps_per_day)
-        self._refits += 1
-        self.close()
+    def remedy_for_divergences(self, chains: Chains) -> Callable[[], None] | None:
+        """What starts the chains again so that they may diverge less; or None, if all has been tried.
 
-    def steps_against_divergences(self, chains: Chains) -> int | None:
-        """The steps a day to try next, if the solver's step is what makes these chains diverge.
-
-        A rare large shock makes a flow of a few persons too fast for the step, and so can the tail of a prior on a
-        short stay, such as influenza's latent period. A limit of the model itself is not moved by a shorter step.
         Long steps are certified only where the chains went, so they may be what kept the chains from going further.
+        They are given up together with the first try of a higher target_accept, which saves a round.
         """
+        settings, steps = self.plan.file.sampler, self.steps_per_day
+        careful = max(settings.target_accept, settings.most_target_accept or 0)
         if self.long_grid:
-            return self.steps_per_day
-        if not chains.unsolved:
-            return None
-        is_free = not self.plan.file.sampler.steps_per_day and self.steps_per_day < _MOST_STEPS_AGAINST_DIVERGENCES
-        if not is_free or 2 * chains.unsolved <= chains.stats["diverging"].sum():
-            return None
-        if any(self.density.shocks):
-            return max(4, 2 * self.steps_per_day)
-        beyond = initialise(self.plan, self._beyond(chains.points.reshape(-1, self.density.size)))
-        now, halved = (beyond.solve(Grid.daily(self.plan.last_day, n * self.steps_per_day)).failed for n in (1, 2))
-        return 2 * self.steps_per_day if 2 * halved.sum() < now.sum() else None
-
-    def start_again(self, **settings: object) -> None:
-        """The next chains are new ones, with these keys of [sampler] changed."""
-        self.plan = self.plan.with_sampler(**settings)
-        self.close()
+            return partial(self._start_again, careful, steps)
+        if finer := self._steps_against_divergences(chains):
+            return partial(self._start_again, settings.target_accept, finer)
+        return partial(self._start_again, careful) if careful > settings.target_accept else None
 
     def hand_over(self, sampler: Sampler) -> None:
         """The next chains are by another sampler, which has the same modes and coordinates."""
@@ -153,13 +135,42 @@ class Sampling:
             self._runs.close()
         self._runs = None
 
+    def _start_again(self, target_accept: float, steps_per_day: int | None = None) -> None:
+        self.plan = self.plan.with_sampler(target_accept=target_accept)
+        if steps_per_day:
+            self._refine(steps_per_day)
+        self.close()
+
+    def _refine(self, steps_per_day: int) -> None:
+        """The next chains are new ones, solved with so many steps a day and no long ones."""
+        self.long_grid = None
+        with self._tracker.phase("modes"):
+            self._change_steps(steps_per_day)
+        self._refits += 1
+        self.close()
+
+    def _steps_against_divergences(self, chains: Chains) -> int | None:
+        """The steps a day to try next, if the solver's step is what makes these chains diverge.
+
+        A rare large shock makes a flow of a few persons too fast for the step, and so can the tail of a prior on a
+        short stay, such as influenza's latent period. A limit of the model itself is not moved by a shorter step.
+        """
+        is_free = not self.plan.file.sampler.steps_per_day and self.steps_per_day < _MOST_STEPS_AGAINST_DIVERGENCES
+        if not is_free or 2 * chains.unsolved <= chains.stats["diverging"].sum():
+            return None
+        if any(self.density.shocks):
+            return max(4, 2 * self.steps_per_day)
+        beyond = initialise(self.plan, self._beyond(chains.points.reshape(-1, self.density.size)))
+        now, halved = (beyond.solve(Grid.daily(self.plan.last_day, n * self.steps_per_day)).failed for n in (1, 2))
+        return 2 * self.steps_per_day if 2 * halved.sum() < now.sum() else None
+
     def _certify_steps(self, draws: Draws) -> float | None:
         """The solver's error at these draws; or None, if the next chains are new ones with a shorter step."""
         change = solver_accuracy.half_step_change(self.plan, draws, self.steps_per_day)
         is_free = not self.plan.file.sampler.steps_per_day and self.steps_per_day < MAX_STEPS_PER_DAY
         if change <= solver_accuracy.TOLERANCE or not is_free:
             return change
-        self.refine(solver_accuracy.sufficient_steps(self.plan, draws, 2 * self.steps_per_day))
+        self._refine(solver_accuracy.sufficient_steps(self.plan, draws, 2 * self.steps_per_day))
         return None
 
     def _certify_long_steps(self, chains: Chains, draws: Draws) -> float | None:

@@ -73,7 +73,7 @@ class ByDelay(Incomplete):
         return xp.exp(xp.log(shares + 1e-12) * xp.exp(_SHAPE * error * (1 - shares) ** 4)) * (self.end <= self.today)
 
     def unfitted_sd(self, value: Lookup) -> np.ndarray:
-        return np.asarray(_REST * self.error_count * (1 - self.shares(value)))
+        return np.asarray(_REST * (1 - self.shares(value))) if self.error_count else np.zeros(len(self.end))
 
 
 @dataclass(frozen=True, eq=False)

@@ -163,3 +163,11 @@ def test_chance_cannot_widen_an_interval_beyond_its_prior():
     half = np.random.default_rng(0).normal(0.5, 0.0013, 400)
     factor = re.search(r"reproduction number .*? at least (\S+) times", drawn(study, beta=half)["few-infected"])
     assert 1.5 < float(factor[1]) < 2.2
+
+
+@pytest.mark.parametrize(("residents", "said"), [(5000, True), (10_000, False)])
+def test_a_share_above_the_whole_is_called_impossible(residents, said):
+    spared = {"value": f"S / {residents}", "meaning": "share never infected", "unit": "share"}
+    found = drawn(sir_study(model={"extends": "sir", "outputs": {"spared": spared}}), beta=0.2)
+    assert ("the share never infected (spared) is 199%" in found.get("impossible-share", "")) == said
+    assert ("impossible-share" in found) == said

@@ -11,6 +11,7 @@ from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.runtime.registry import collect
 
 _CODES = (
+    "impossible-share",
     "prior-conflict",
     "depletion",
     "incomplete-recent",

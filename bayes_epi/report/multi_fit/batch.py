@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from bayes_epi.report import figures
 from bayes_epi.report.multi_fit.page import MultiFitPage, Section, fit_problems, fits_section
 from bayes_epi.report.plot import Plot
-from bayes_epi.runtime.formatting import listed
+from bayes_epi.runtime.formatting import listed, named
 
 _MOST_PLOTS, _MOST_PARTS = 40, 60
 
@@ -52,7 +52,8 @@ def _plots(summary: pd.DataFrame, status: pd.Series) -> Iterator[Plot]:
     rows = summary[~summary["name"].str.contains("[", regex=False) & summary["part"].isin(status.index[:_MOST_PARTS])]
     for name, part in list(rows.dropna(subset="ess_bulk").groupby("name", sort=False))[:_MOST_PLOTS]:
         trusted = (status[part["part"]] == "trusted").to_numpy()
-        yield Plot(f"parts/{name}", name, by_part, (part, trusted), (4.2, 0.9 + 0.17 * len(part)))
+        title = named(name, part["meaning"].iloc[0])
+        yield Plot(f"parts/{name}", title, by_part, (part, trusted), (4.2, 0.9 + 0.17 * len(part)))
 
 
 def by_part(ax: Axes, rows: pd.DataFrame, trusted: np.ndarray) -> None:
