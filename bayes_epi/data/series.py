@@ -100,7 +100,7 @@ def read_counts(
     `lengths` are the days that each new count is of, if the file says so. A `period` takes their place.
     """
     column = column.dropna()
-    if every and len(column):
+    if every and len(column) and kind != "period":
         column = column[(column.index[-1] - column.index).days % every == 0]
     if len(column) < (2 if (running := kind == "cumulative" or period == "gap") else 1):
         raise InputError(f'{place}: column "{column.name}" has too few values in the dates chosen.')
@@ -143,6 +143,9 @@ def read_counts(
             )
     else:
         spans = np.column_stack([days - allowed if kind == "period" else days, days, values])
+    if every and kind == "period":
+        spans = _in_blocks(spans, every)
+        cadence = usual_gap((spans[:, 1] - spans[:, 0]).astype(int))
 
     if (out := np.isin(spans[:, 1], [(day - start).days for day in edits.exclude])).any():
         notes.append(f"{name}: the study leaves out the values of {some_dates(map(date, spans[out, 1]), 1000)}.")
@@ -158,6 +161,13 @@ def read_counts(
 
     if edits.zeros:
         spans, said = _with_zeros_merged(spans, date)
+        # Merged with the count before it, this would pass for a sudden drop in the last days.
+        if edits.falls and not edits.signed and len(spans) > 1 and spans[-1, 2] < 0:
+            said.append(
+                f"the last value, a fall of {-spans[-1, 2]:,.10g} on {date(spans[-1, 1])}, is taken as a correction "
+                "on a day without a report, and is left out."
+            )
+            spans = spans[:-1]
         notes, cadence = (
             notes + [f"{name}: {text}" for text in said],
             usual_gap((spans[:, 1] - spans[:, 0]).astype(int)),
@@ -198,6 +208,15 @@ def read_counts(
     begin, end = spans[:, :2].T.astype(np.int64)
     revised = tuple(end[((begin[:, None] < list(falls)) & (list(falls) <= end[:, None])).any(axis=1)].tolist())
     return Counts(begin, end, spans[:, 2], cadence, tuple(notes), revised)
+
+
+def _in_blocks(spans: np.ndarray, days: int) -> np.ndarray:
+    """New counts added up over so many days, counting back from the last. A missing count splits its block."""
+    blocks = (spans[-1, 1] - spans[:, 1]) // days
+    firsts = np.flatnonzero([True, *((np.diff(blocks) != 0) | (spans[1:, 0] != spans[:-1, 1]))])
+    return np.column_stack(
+        [spans[firsts, 0], np.maximum.reduceat(spans[:, 1], firsts), np.add.reduceat(spans[:, 2], firsts)]
+    )
 
 
 def _with_zeros_merged(spans: np.ndarray, date: Callable[[int], dt.date]) -> tuple[np.ndarray, list[str]]:

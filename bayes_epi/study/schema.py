@@ -260,7 +260,6 @@ class ObserveEntry(_WithFamilyKeys):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         only_with(self, self.kind == "period", 'kind = "period"', "period")
-        only_with(self, self.kind != "period", 'kind = "cumulative" or "occupancy"', "every")
         for key in (*_FAMILY_KEYS, "autocorrelation", "noise", "shape"):
             takers = [n for n, each in FAMILIES.items() if key in (*each.formulas, *(f.name for f in fields(each)))]
             only_with(self, self.family_name in takers, "error = " + " or ".join(f'"{n}"' for n in takers), key)

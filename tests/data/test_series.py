@@ -71,3 +71,24 @@ def test_a_column_that_follows_from_the_others_is_refused():
     }
     with pytest.raises(InputError, match="count the same events twice"):
         sir_study(frame(cases=cases, removed=removed, active=cases - removed), observe=observe)
+
+
+def test_new_counts_every_few_days_are_those_of_their_running_total():
+    new = [4, 0, 7, 9, -2, 17, 25, 30, 41]
+    running = frame("2021-03-01", cases=np.cumsum([0, *new]))
+    assert spans(sir_study(frame(cases=new), {"every": 3})) == [(0, 3, 11), (3, 6, 24), (6, 9, 96)]
+    assert spans(sir_study(running, {"kind": "cumulative", "every": 3})) == [(0, 3, 11), (3, 6, 24), (6, 9, 96)]
+
+
+def test_adding_up_new_counts_loses_none_and_invents_none():
+    study = sir_study(frame(cases=[1, 2, 4, 8, 16, np.nan, 64, 128, 256, 512]), {"every": 3})
+    assert spans(study) == [(0, 1, 1), (1, 4, 14), (4, 5, 16), (6, 7, 64), (7, 10, 896)]
+    with pytest.raises(InputError, match="nor where counts are merged"):
+        sir_study(frame(cases=["<5", 8, 9, 12]), {"every": 2})
+
+
+def test_a_last_fall_on_a_day_without_a_report_does_not_lower_the_count_before_it():
+    data = frame(cases=[900, 0, 0, 2000, 1100, 0, -8])
+    assert spans(study := sir_study(data, {"zeros": "merge"})) == [(0, 1, 900), (1, 4, 2000), (4, 5, 1100)]
+    assert "a fall of 8 on 2021-03-08" in " ".join(study.notes)
+    assert spans(sir_study(data))[-1] == (4, 7, 1092)

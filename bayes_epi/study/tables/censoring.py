@@ -25,7 +25,8 @@ def with_censoring(counts: Counts, entry: ObserveEntry, least: pd.Series | None,
         low, most = np.where(low <= highest, 0.0, low), np.maximum(most, highest)
     if least is None and not (low < most).any():
         return counts
-    if entry.kind == "cumulative" or entry.period == "gap" or entry.merge or entry.zeros == "merge" or counts.revised:
+    merged = entry.merge or entry.zeros == "merge" or counts.revised or (entry.every and entry.kind == "period")
+    if entry.kind == "cumulative" or entry.period == "gap" or merged:
         raise InputError(
             f"{place}: censored values cannot be fitted in a running total, nor where counts are merged or fall. "
             'Give new counts, or leave those cells out with missing = "<5" in [data].'
