@@ -19,9 +19,15 @@ from bayes_epi.runtime.errors import InputError
 from bayes_epi.scaffold import column_names as names
 from bayes_epi.scaffold.guesses import Guesses, InitOptions, quoted
 from bayes_epi.scaffold.known_when import REPORTED
-from bayes_epi.scaffold.questions import Answer, QuestionError, some_values
+from bayes_epi.scaffold.questions import MOST_ANSWERS, Answer, QuestionError, some_values
 
-_NO_CASE = r"discard|not.a.case|non.?cas|ruled.out|^negati(ve|vo|v|f)$|descartad|omit|excluded"
+_NO_CASE = (
+    r"discard|not.a.case|non.?cas|ruled.out|^n[eé]g(ati(v[eoa]?|e?f))?$|^negative for|descartad|omit|excluded|"
+    r"\b(not|none?|no|não|nicht|un)[-_ ]?(d[eé]tect|r[eé]a[cg]|nachgewiesen|rilevat)|[陰阴]性|음성"
+)
+_RESULT = r"r[eéi]sult|ergebnis|befund|uitslag|wynik|interpretation|результат|結果|结果|결과"
+"""A column of such a name holds the results of tests, in whatever words or codes."""
+_MOST_LABELS, _MOST_RESULTS = 12, 50
 _FULL_ENOUGH = 0.75
 """Onsets date a line list unasked only if they keep this share of the rows that another date would."""
 _PERSONAL = (
@@ -63,8 +69,11 @@ def choose_dates(draft: Guesses) -> None:
     days = columns_of_days(table, table.name)
     if "line_list" not in draft.keys and _is_line_list(table, draft.date_columns, days):
         draft.keys["line_list"] = True
-        draft.assumed.append("Each row is one case, so the rows of each date are counted (--set line_list=false).")
-        _check_all_are_cases(draft)
+        draft.assumed.append(
+            "Each row is one case, so the rows of each date are counted (--set line_list=false). If some are negative "
+            "tests or discarded cases, pick the cases with --where."
+        )
+        _check_all_are_cases(draft, days)
     if (
         "date_format" not in draft.keys
         and any(re.search("ilitotal|weighted ili", fold(name)) for name in table.cells)
@@ -108,15 +117,20 @@ def _count_given(cells: pd.Series) -> int:
     return int(sum(count for cell, count in cells.value_counts().items() if not is_missing(cell)))
 
 
-def _check_all_are_cases(draft: Guesses) -> None:
-    """A line list often keeps those who turned out not to have the disease."""
+def _check_all_are_cases(draft: Guesses, days: list[str]) -> None:
+    """A line list often keeps those who turned out not to have the disease. `days` are its columns of dates."""
     chosen = set(map(fold, (*draft.asked.where, *draft.asked.without)))
+    settled = chosen | set(map(fold, (*draft.date_columns.columns, *days)))
+    lacks_result = not any(re.search(_RESULT, name) for name in chosen)
     for name, cells in draft.table.cells.items():
-        labels = list(map(text_of, cells.unique()[:13]))
-        if len(labels) < 13 and fold(name) not in chosen and any(re.search(_NO_CASE, fold(label)) for label in labels):
+        labels = list(map(fold, cells.unique()[: _MOST_RESULTS + 1]))
+        is_result = lacks_result and re.search(_RESULT, fold(name)) and 1 < len(labels) <= _MOST_RESULTS
+        has_others = len(labels) <= _MOST_LABELS and any(re.search(_NO_CASE, label) for label in labels)
+        if (is_result or has_others) and fold(name) not in settled:
             counts = cells.map(text_of).value_counts()
             answers = [Answer(f"{count:,} rows", keys={"where": {name: label}}) for label, count in counts.items()]
-            answers.append(Answer("every row is a case", keys={"line_list": True}))
+            # A question lists only its first answers, and this one must be among them.
+            answers.insert(MOST_ANSWERS - 1, Answer("every row is a case", keys={"line_list": True}))
             raise QuestionError(f"{draft.table.name}: by {quoted(str(name))}, which rows are the cases?", answers)
 
 

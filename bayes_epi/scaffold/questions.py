@@ -11,7 +11,7 @@ from bayes_epi.data.number_formats import is_missing
 from bayes_epi.runtime.errors import InputError
 from bayes_epi.scaffold.guesses import toml
 
-_MOST = 12
+MOST_ANSWERS = 12
 
 
 class Answer(NamedTuple):
@@ -44,10 +44,10 @@ class QuestionError(InputError):
     """Its message lists the flag for each answer. At a terminal it is asked instead."""
 
     def __init__(self, question: str, answers: Sequence[Answer]) -> None:
-        self.question, self.answers = question, list(answers[:_MOST])
+        self.question, self.answers = question, list(answers[:MOST_ANSWERS])
         width = max(len(each.flags) for each in self.answers)
         lines = [f"  {each.flags:<{width}}  {each.meaning}" for each in self.answers]
-        lines += [f"  and {len(answers) - _MOST:,} more"] if len(answers) > _MOST else []
+        lines += [f"  and {len(answers) - MOST_ANSWERS:,} more"] if len(answers) > MOST_ANSWERS else []
         super().__init__("\n".join([f"{question} Run init again with one of these added:", *lines]))
 
 
