@@ -106,7 +106,14 @@ def _lower_of_two(rows: dict[int, list[Any]], header: int) -> int:
     is_needed = any(
         is_named and is_blank(head) for is_named, head in zip(named, heads + [""] * len(lower), strict=False)
     )
-    return header + 1 if is_needed and not any(map(_is_value, lower)) else header
+    numbers = [text_of(cell) for cell in lower if _is_value(cell)]
+    return header + 1 if is_needed and (not numbers or (is_blank(lower[0]) and _are_years(numbers))) else header
+
+
+def _are_years(texts: list[str]) -> bool:
+    """Whether these are two or more years that follow one another."""
+    years = [int(text) for text in texts if re.fullmatch("(19|20)[0-9]{2}", text)]
+    return len(years) == len(texts) > 1 and years == list(range(years[0], years[0] + len(years)))
 
 
 def _header(rows: dict[int, list[Any]]) -> int:

@@ -13,11 +13,12 @@ import pandas as pd
 from bayes_epi.data.date_columns import OPENING, DateColumns
 from bayes_epi.data.date_formats import Spelling, read_dates
 from bayes_epi.data.date_words import number_of, part_mentioned, part_of_date
-from bayes_epi.data.labels import fold, text_of, words_of
+from bayes_epi.data.labels import fold, is_blank, text_of, words_of
 from bayes_epi.data.number_formats import is_missing, is_numeral
 from bayes_epi.data.periods import Period, calendar_period, days_in, moved, period_opened_by
+from bayes_epi.data.subtotals import is_called_total
 from bayes_epi.data.table import Table
-from bayes_epi.data.written_dates import ends_of_range, month_named, resembles_a_date
+from bayes_epi.data.written_dates import ends_of_range, month_named, quarter_named, resembles_a_date
 from bayes_epi.runtime.errors import DataKeyError
 
 
@@ -90,7 +91,7 @@ def _of_heads(table: Table, date_columns: DateColumns, dating: Dating) -> RowPer
 
 
 def _of_rows(table: Table, date_columns: DateColumns, dating: Dating) -> RowPeriods:
-    """Rows at the end that have no date are left out."""
+    """Totals, and rows at the end that have no date, are left out."""
     parts, remarks = [table.column(name, table.name) for name in date_columns.columns], []
     if dating.undated is not None:
         marks = set(map(fold, dating.undated))
@@ -107,6 +108,12 @@ def _of_rows(table: Table, date_columns: DateColumns, dating: Dating) -> RowPeri
                 f"{lack.sum():,} of {len(lack):,} rows lack {parts[0].name}, and are left out; the first is {first}."
             )
             parts = [part[~lack] for part in parts]
+    parts, carried = (parts, parts[0].index[:0]) if date_columns.paired else _carried_down(parts)
+    if (totals := _are_totals(table, parts)).any() and not totals.all():
+        remarks.append(
+            f"{table.at(totals.idxmax())}: a total without a date of its own is left out ({totals.sum():,} in all)."
+        )
+        parts = [part[~totals] for part in parts]
     cells = parts[-1] if date_columns.paired else _joined(table, parts, dating.spelling)
     end = next((n for n in range(len(cells), 0, -1) if resembles_a_date(cells.iloc[n - 1])), len(cells))
     if end < len(cells):
@@ -119,7 +126,49 @@ def _of_rows(table: Table, date_columns: DateColumns, dating: Dating) -> RowPeri
         found = _between(parts[0][cells.index], cells, table.at, dating.spelling)
     else:
         found = _read(cells, table.at, dating.spelling)
+    if (is_carried := found.ends.index.isin(carried)).any():
+        _check_in_order(table, found.ends, is_carried)
+        remarks.append(
+            f"{table.at(found.ends.index[is_carried][0])}: a blank year or month is read as the one above it "
+            f"({is_carried.sum():,} in all)."
+        )
     return replace(found, remarks=(*remarks, *found.remarks))
+
+
+def _are_totals(table: Table, parts: Sequence[pd.Series]) -> pd.Series:
+    """Whether each row says "Total" in place of its date, or has no date and says so in another column."""
+
+    def says_total(cells: pd.Series) -> pd.Series:
+        return _each(cells, lambda cell: isinstance(cell, str) and is_called_total(fold(cell))).astype(bool)
+
+    totals = pd.concat(map(says_total, parts), axis=1).any(axis=1)
+    if (undated := _each(parts[-1], is_blank).astype(bool)).any():
+        for _, cells in table.cells.loc[undated.index].items():
+            # A label that dated rows have too, such as "All ages", is that of a series.
+            totals |= undated & says_total(cells) & ~cells.isin(cells[~undated].unique())
+    return totals
+
+
+def _carried_down(parts: list[pd.Series]) -> tuple[list[pd.Series], pd.Index]:
+    """The parts of a date, with a year or month that heads a block repeated in its rows; and which rows those are."""
+    filled, is_carried = [], np.zeros(len(parts[0]), bool)
+    for part in parts[:-1]:
+        blank = _each(part, is_blank).to_numpy(bool)
+        above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(part))))
+        lacks = blank & ~blank[above] & ~_each(parts[-1], is_blank).to_numpy(bool)
+        filled.append(part.iloc[np.where(lacks, above, np.arange(len(part)))].set_axis(part.index))
+        is_carried |= lacks
+    return [*filled, parts[-1]], parts[0].index[is_carried]
+
+
+def _check_in_order(table: Table, ends: pd.Series, is_carried: np.ndarray) -> None:
+    """A year that is carried down past its end, as from week 52 to week 1, turns the dates back."""
+    steps = np.sign(_each(ends, dt.date.toordinal).astype(int).diff()[is_carried])
+    if (turns := steps == (-1 if steps.sum() >= 0 else 1)).any():
+        raise DataKeyError(
+            f"{table.at(turns.idxmax())}: the year or month is blank, and the one above it would put this row out of "
+            "order. Write it in every row."
+        )
 
 
 def _read(cells: pd.Series, where: Callable[[Any], str], spelling: Spelling) -> RowPeriods:
@@ -176,6 +225,8 @@ def _joined(table: Table, parts: Sequence[pd.Series], spelling: Spelling) -> pd.
     year, *rest = (_each(part, fold) for part in parts)
     year = _each(year, partial(number_of, "year"))
     if len(rest) == 1:
+        if "%" not in (spelling.form or "") and quarter_named(rest[0].iloc[0]):
+            kinds[1], rest = "quarter", [_each(rest[0], lambda cell: str(quarter_named(cell) or cell))]
         kinds[1] = kinds[1] or (None if spelling.form else _kind_of(rest[0]))
         unit = spelling.form if spelling.form in ("month", "quarter") else kinds[1]
         if "%" not in (spelling.form or ""):
@@ -192,6 +243,12 @@ def _joined(table: Table, parts: Sequence[pd.Series], spelling: Spelling) -> pd.
     if len(rest) == 2:
         return (year + "-" + rest[0] + "-" + rest[1]).rename(name)
     if year.str.fullmatch(r"[0-9]{4} ?[-/_] ?([0-9]{2}){1,2}").mean() > 0.5:
+        if {kinds[1], spelling.form} & {"month", "quarter"}:
+            raise DataKeyError(
+                f"{table.name}: column {parts[0].name} spans two years, and does not say in which of them each "
+                f'{parts[1].name} lies. Name a column of calendar years with date = ["year", "{parts[1].name}"] '
+                "in [data]."
+            )
         return _weeks_of_seasons(table, year, rest[0]).rename(name)
     if kinds[1] == "quarter" or spelling.form == "quarter":
         return (year + "-q" + rest[0].str.lstrip("qt")).rename(name)
@@ -233,8 +290,22 @@ def _weeks_from(table: Table, weeks: pd.Series, year: int) -> pd.Series:
             f"{table.at(steps.between(-25, -1).idxmax())}: the weeks go backwards here, so their years cannot be "
             "counted on from the first. Sort the rows by time, or add a column of years."
         )
+    if (again := (steps < 0) & (numbers == numbers.iloc[0])).any():
+        _check_is_one_series(table, weeks.index[: again.argmax()], again.idxmax())
     years = (year + (steps < 0).cumsum()).astype(str)
     return (years + "-w" + _each(weeks, fold)).where(numbers.notna(), weeks)
+
+
+def _check_is_one_series(table: Table, before: pd.Index, row: Any) -> None:
+    """Weeks that start again in this `row`, just as a label changes, may be the same weeks in another place."""
+    for name, cells in table.cells.items():
+        labels, new = set(map(fold, cells[before].unique())), fold(cells[row])
+        if len(labels) == 1 and new not in labels and all(re.fullmatch(r"\D\D+", label) for label in (*labels, new)):
+            raise DataKeyError(
+                f'{table.at(row)}: the weeks start again as {name} changes to "{text_of(cells[row])}", so they may '
+                'be of the same year or the next. Sort the rows by time, or name a column of years with date = ["year"'
+                ', "week"] in [data].'
+            )
 
 
 def _weeks_of_seasons(table: Table, seasons: pd.Series, weeks: pd.Series) -> pd.Series:

@@ -14,8 +14,9 @@ from bayes_epi.data.file_formats import read_file
 from bayes_epi.data.headers import cells_of, name_of
 from bayes_epi.data.labels import fold, spellings, text_of
 from bayes_epi.data.number_formats import marks_of, read_numbers
-from bayes_epi.data.raw_rows import RawRows
-from bayes_epi.runtime.errors import InputError, suggest
+from bayes_epi.data.raw_rows import MAX_CELLS, RawRows, check_size
+from bayes_epi.data.sheets import joined
+from bayes_epi.runtime.errors import DataKeyError, InputError, suggest
 
 type Where = Mapping[str, str | Sequence[str]]
 
@@ -27,25 +28,39 @@ class Table:
         self,
         data: pd.DataFrame | Path,
         *,
-        sheet: str | None = None,
+        sheet: str | Sequence[str] | None = None,
         encoding: str | None = None,
         header: int | None = None,
         names: str | None = None,
+        counted: bool = False,
     ) -> None:
-        """A table of words alone does not show where its header is, so it is the first row that `names` a column."""
+        """A table of words alone does not show where its header is, so it is the first row that `names` a column.
+
+        `counted` says that numbered rows are dated from a given year or day, and not by the names of the columns.
+        """
         self.name = data.name if isinstance(data, Path) else "the DataFrame"
         self.path = data if isinstance(data, Path) else None
-        found = read_file(data, sheet, encoding) if isinstance(data, Path) else data
-        if isinstance(found, RawRows):
-            if names:
-                header = next((number for number, row in found.rows.items() if spellings(names, row)), None)
-            self.cells = cells_of(found, self.name, header)
-            self.unit, self.delimiter, self.remarks = found.unit, found.delimiter, tuple(found.remarks)
-        else:
-            self.cells, self.unit, self.delimiter, self.remarks = _flat(found), "row", None, ()
-        self.undecoded = found.undecoded if isinstance(found, RawRows) else b""
-        self.cells, said = stacked(self.cells, self.name)
-        self.remarks += tuple(said)
+        sheets = [sheet] if sheet is None or isinstance(sheet, str) else sheet
+        parts, remarks = list[pd.DataFrame](), list[str]()
+        for title in sheets:
+            name = f"{self.name}, sheet {title}" if len(sheets) > 1 else self.name
+            found = read_file(data, title, encoding) if isinstance(data, Path) else data
+            if len(sheets) > 1 and not (isinstance(found, RawRows) and found.delimiter is None):
+                raise DataKeyError(f"{self.name} is not a workbook, so it has no sheets. Take sheet out of [data].")
+            if isinstance(found, RawRows):
+                if names:
+                    header = next((number for number, row in found.rows.items() if spellings(names, row)), None)
+                cells = cells_of(found, name, header)
+                self.unit, self.delimiter, self.undecoded = found.unit, found.delimiter, found.undecoded
+                remarks += found.remarks
+            else:
+                cells, self.unit, self.delimiter, self.undecoded = _flat(found), "row", None, b""
+            cells, said = stacked(cells, name, counted=counted)
+            parts.append(cells)
+            remarks += said
+            check_size(self.name, sum(part.size for part in parts[1:]), MAX_CELLS, "cells")
+        self.cells, said = joined(parts, list(map(str, sheets)), self.name) if len(parts) > 1 else (parts[0], [])
+        self.remarks = (*remarks, *said)
         if self.cells.empty:
             raise InputError(f"{self.name}: there are no rows of data.")
 

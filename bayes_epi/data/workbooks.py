@@ -98,7 +98,8 @@ def _chosen(
         raise InputError(f'{name}: there is no sheet "{sheet}". {suggest(sheet, titles)}')
     if len(chosen) > 1:
         raise DataKeyError(
-            f'{name}: the sheets {", ".join(chosen)} all hold tables. Choose one with sheet = "{chosen[0]}" in [data].'
+            f'{name}: the sheets {", ".join(chosen)} all hold tables. Choose one with sheet = "{chosen[0]}" in [data], '
+            f'or list those that have the same columns, as in sheet = ["{chosen[-2]}", "{chosen[-1]}"].'
         )
     return chosen[0], RawRows(dict(numbered(chosen[0])), "row")
 

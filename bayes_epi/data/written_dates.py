@@ -125,6 +125,8 @@ def month_end(cell: Any) -> dt.date | None:
 def quarter_end(cell: Any) -> dt.date | None:
     if match := re.fullmatch(r"([12][0-9]{3})[-/ ]*[qt]([1-4])|[qt]([1-4])[-/ ]*([12][0-9]{3})", without_words(cell)):
         return moved(dt.date(int(match[1] or match[4]), 3 * int(match[2] or match[3]), 1), "month", 0)
+    if (match := re.fullmatch(r"(\D+) ([12][0-9]{3})", fold(cell))) and (quarter := quarter_named(match[1])):
+        return moved(dt.date(int(match[2]), 3 * quarter, 1), "month", 0)
     return None
 
 
@@ -132,6 +134,12 @@ def month_named(cell: Any) -> int:
     """The number of the month that a cell such as "Jan." or "März" names; 0 for any other cell."""
     text = fold(cell).rstrip(".")
     return _month(_unaccented(text)) if text.isalpha() else 0
+
+
+def quarter_named(cell: Any) -> int:
+    """The number of the calendar quarter that a cell such as "Jan to Mar" or "Oct-Dec" spans; 0 for any other cell."""
+    months = [month_named(end.strip()) for end in _JOINT.split(fold(cell))]
+    return months[1] // 3 if months in ([1, 3], [4, 6], [7, 9], [10, 12]) else 0
 
 
 @lru_cache(maxsize=1024)

@@ -39,6 +39,10 @@ def _labels(value: Any) -> str | list[str]:
     return list(map(str, value)) if isinstance(value, list) else str(value)
 
 
+def _sheets(value: Any) -> str | list[str] | None:
+    return None if value is None else _labels(value)
+
+
 def _among(value: Any) -> float | str | None:
     if not (value is None or isinstance(value, str) or (is_number(value) and 0 < value <= 1e12)):
         raise ValueError("should be a number of people, or the name of a column")
@@ -69,7 +73,7 @@ class FileEntry(Schema):
     source: str | None = None
     file: str | None = None
     credit: str = ""
-    sheet: Label | None = None
+    sheet: Annotated[Any, PlainValidator(_sheets)] = None
     encoding: str | None = None
     header: int | None = Field(None, ge=1)
     date: Label | Annotated[list[Label], Field(min_length=2, max_length=3)] | None = None
@@ -142,8 +146,10 @@ def for_column(keys: Mapping[str, Any], column: str) -> dict[str, Any]:
 
 def open_table(entry: FileEntry, data: Data) -> Table:
     """A DataFrame or a file as a table, read as [data] says."""
+    counted = bool(entry.year or entry.day_zero or entry.date_format in ("day-number", "week-number"))
     if isinstance(data, pd.DataFrame):
-        return Table(data)
+        return Table(data, counted=counted)
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"data should be a pandas DataFrame or a path, not a {type(data).__name__}.")
-    return Table(Path(data).expanduser(), sheet=entry.sheet, encoding=entry.encoding, header=entry.header)
+    path = Path(data).expanduser()
+    return Table(path, sheet=entry.sheet, encoding=entry.encoding, header=entry.header, counted=counted)

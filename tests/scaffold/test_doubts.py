@@ -113,3 +113,27 @@ def test_a_column_is_selected_once_while_its_keys_stay_the_same(init, monkeypatc
     monkeypatch.setattr(guesses, "select", lambda *arguments: calls.append(arguments) or select(*arguments))
     assert "AS READ: 301 cases" in init({"date": SATURDAYS, "cases": COUNTS})
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "other"),
+    [("PCR", "Detected", "Not Detected"), ("IgM", "Reactivo", "No reactivo"), ("Wynik", "dodatni", "ujemny")],
+)
+def test_negative_tests_in_a_line_list_are_not_taken_for_cases(init, name, case, other):
+    dates = pd.date_range("2024-01-01", periods=8).repeat([count + 5 for count in COUNTS])
+    results = [result for count in COUNTS for result in [case] * count + [other] * 5]
+    columns = {"collected": dates, "sex": "F", name: results}
+    assert "AS READ: 301 cases" in first_answer(init, columns, f'by "{name}", which rows are the cases')
+
+
+def test_among_many_results_all_rows_can_still_be_chosen(init):
+    dates = pd.date_range("2024-01-01", periods=8).repeat(COUNTS)
+    with pytest.raises(QuestionError, match="every row is a case"):
+        init({"collected": dates, "sex": "F", "Result": [f"serotype {n % 20}" for n in range(301)]})
+
+
+def test_areas_with_a_column_for_each_week_need_only_their_year(init):
+    columns = {"Zone": ["A", "B", "Total"]} | {f"S{week:02}": [n - 1, 1, n] for week, n in enumerate(COUNTS, 5)}
+    with pytest.raises(be.InputError, match="year = 2023"):
+        init(columns)
+    assert "301 cases in 8 values, from 2023-01-30 to 2023-03-26" in init(columns, "--set year=2023")
