@@ -225,7 +225,7 @@ def _joined(table: Table, parts: Sequence[pd.Series], spelling: Spelling) -> pd.
     year, *rest = (_each(part, fold) for part in parts)
     year = _each(year, partial(number_of, "year"))
     if len(rest) == 1:
-        if "%" not in (spelling.form or "") and quarter_named(rest[0].iloc[0]):
+        if "%" not in (spelling.form or "") and any(map(quarter_named, rest[0].iloc[:5])):
             kinds[1], rest = "quarter", [_each(rest[0], lambda cell: str(quarter_named(cell) or cell))]
         kinds[1] = kinds[1] or (None if spelling.form else _kind_of(rest[0]))
         unit = spelling.form if spelling.form in ("month", "quarter") else kinds[1]

@@ -132,6 +132,7 @@ def test_the_weeks_of_a_second_area_are_not_taken_for_the_next_year(read):
     [
         "Year,Quarter,n\n2022,Jul to Sep,1\n,Oct to Dec,2\n,Total,3\n2023,Jan to Mar,4\n,Total,4",
         "Year,Quarter,n\n2022,Total,3\n,Q3,1\n,Q4,2\n2023,Total,4\n,Q1,4",
+        "Year,Quarter,n\n,,(cases)\n2022,Jul-Sep,1\n,Oct-Dec,2\n2023,Jan-Mar,4",
         "Year,Quarter,n\n2023,1,4\nTotal 2023,,4\n2022,4,2\n,3,1",
         "area,period,n\nA,Jul-Sep 2022,1\nA,Oct-Dec 2022,2\nSubtotal,,3\nA,Jan-Mar 2023,4",
     ],
