@@ -161,13 +161,13 @@ def read_counts(
 
     if edits.zeros:
         spans, said = _with_zeros_merged(spans, date)
-        # Merged with the count before it, this would pass for a sudden drop in the last days.
-        if edits.falls and not edits.signed and len(spans) > 1 and spans[-1, 2] < 0:
+        # It may correct the count before it or hide that day's own cases, and only the next report can tell which.
+        if edits.falls and not edits.signed and len(spans) > 2 and spans[-1, 2] < 0:
             said.append(
-                f"the last value, a fall of {-spans[-1, 2]:,.10g} on {date(spans[-1, 1])}, is taken as a correction "
-                "on a day without a report, and is left out."
+                f"the last value, a fall of {-spans[-1, 2]:,.10g} on {date(spans[-1, 1])}, is left out until there is "
+                f"a later report, and so is the count of {date(spans[-2, 1])}, which it may correct."
             )
-            spans = spans[:-1]
+            spans = spans[:-2]
         notes, cadence = (
             notes + [f"{name}: {text}" for text in said],
             usual_gap((spans[:, 1] - spans[:, 0]).astype(int)),

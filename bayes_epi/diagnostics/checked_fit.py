@@ -91,10 +91,12 @@ def sample(
             # Chains that are all but sure to be started again are not first made longer.
             doomed = remedy and wants_smaller_steps(diagnostics, times=3 if "shocks" in diagnostics else 1)
             if chains.can_go_on and wants_more_draws(diagnostics) and not doomed:
+                tracker.say(_why_longer(diagnostics, plan.file.sampler.lengths[-1]))
                 continue
             if other and not diagnostics["trusted"]:
                 sampling.hand_over(method := _by_gradient(sampler := other))
             elif remedy:
+                tracker.say(f"{method.describe(diagnostics)}, so the chains start again with shorter steps.")
                 remedy()
             else:
                 break
@@ -110,6 +112,14 @@ def sample(
                 shape if explain else None,
             )
     return make_result(plan, groups, truth, diagnostics | {"seconds": tracker.rounded()}, seed, sampler)
+
+
+def _why_longer(diagnostics: Mapping[str, Any], most: int) -> str:
+    least = min(diagnostics["min_ess_bulk"], diagnostics["min_ess_tail"])
+    return (
+        f"The chains have not mixed enough yet (R-hat {diagnostics['max_r_hat']:.3f}, ESS {least:,.0f}), so they go "
+        f"on, to at most {most:,} draws each."
+    )
 
 
 def _by_gradient(name: str) -> Sampler:

@@ -127,8 +127,14 @@ def run_replicate(asked: Calibration, sampler: str, seed: int, number: int) -> V
     tries = draw_prior(plan, 200, seed)
     with np.errstate(all="ignore"):
         means = by_observation(plan, tries, _FINE, expected_observations)
-    if not (sound := np.flatnonzero(can_be_reported(plan, means))[:1]).size:
-        raise InputError(f"{plan.origin}: none of 200 draws from the priors can be solved.")
+        allowed = can_be_reported(plan, means)
+        # A ceiling is part of what is believed beforehand, so truths are thinned by it.
+        for ceiling in plan.ceilings:
+            solution = initialise(plan, tries).solve(Grid.daily(plan.last_day, _FINE))
+            allowed = allowed & (np.log(rng.random(200)) < ceiling.log_weight(solution, plan.last_report)[..., 0])
+    if not (sound := np.flatnonzero(allowed)[:1]).size:
+        within = " and lies under the ceilings" if plan.ceilings else ""
+        raise InputError(f"{plan.origin}: none of 200 draws from the priors can be solved{within}.")
     truth = take(tries, sound)
     reports = {name: values[0] for name, values in replicate(plan, truth, take(means, sound), seed).items()}
     fitted = with_counts(asked.fitted, reports)

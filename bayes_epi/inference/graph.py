@@ -75,6 +75,8 @@ def build_graph(plan: Plan, steps_per_day: int) -> Graph:
             precision = feed(f"{survey.name} precision", np.array([survey.tested or survey.sd]))
             family = Binomial(precision) if survey.tested else survey.family
             family.observe(survey.name, result, expected[survey.name], precision, dim)
+        for ceiling in plan.ceilings:
+            pm.Potential(f"{ceiling.name} ceiling", ceiling.log_weight(solution, plan.last_report))
     return Graph(model, solution)
 
 

@@ -63,6 +63,7 @@ def total_log_likelihood(initial_state: InitialState, steps_per_day: int) -> np.
 
 
 def summed_terms(plan: Plan, solution: Solution) -> np.ndarray:
-    """The log-likelihood of each draw; NaN where the solve fails."""
+    """The log-likelihood of each draw, with the weights of any ceilings; NaN where the solve fails."""
     with np.errstate(all="ignore"):
-        return np.asarray(sum(terms.sum(axis=-1) for terms in log_likelihood(plan, solution).values()))
+        weights = [ceiling.log_weight(solution, plan.last_report) for ceiling in plan.ceilings]
+        return np.asarray(sum(terms.sum(axis=-1) for terms in (*log_likelihood(plan, solution).values(), *weights)))

@@ -95,6 +95,8 @@ def _likelihood_terms(plan: Plan, recording: Recording) -> Iterator[Array]:
             yield each.noise.narrowing("", mean, counts, own)
     for survey in plan.surveys:
         yield _observed(np.array([survey.result]), survey.family, recording.expected[survey.name], survey.sd or 0.0)
+    for ceiling in plan.ceilings:
+        yield ceiling.log_weight(recording.solution, plan.last_report)
 
 
 def _observed(values: np.ndarray, family: Family, centre: Array, scale: Array) -> Array:

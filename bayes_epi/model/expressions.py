@@ -86,7 +86,7 @@ def parse(
     parser = _Parser(formula, known, place, "pi" not in known and "pi" not in own)
     expression = parser.whole()
     if not at_start and expression.has(AtStart):
-        parser.fail("at_start() is for outputs and observations only.")
+        parser.fail("at_start() is for outputs, observations and a study's [parameters] only.")
     if not lag and expression.has(Lag):
         parser.fail("lag() is for a model's flows, counters and outputs only.")
     return expression

@@ -16,6 +16,9 @@ from bayes_epi.model.schedules.base import Schedule
 from bayes_epi.model.strata import Strata
 from bayes_epi.runtime.arrays import Array, Feed, as_is, is_symbolic, over_time
 
+HELD = "at_start("
+"""Begins the name of a formula that keeps its own value, whatever the schedules of what it mentions."""
+
 
 @dataclass(frozen=True, eq=False)
 class Rules:
@@ -32,7 +35,7 @@ class Rules:
 
     def depends_on(self, name: str) -> set[str]:
         """`name`, and every name whose course in time it depends on."""
-        if name in self.schedules or name not in self.formulas:
+        if name in self.schedules or name not in self.formulas or name.startswith(HELD):
             return {name}
         return {name}.union(*map(self.depends_on, names_in(self.formulas[name])))
 

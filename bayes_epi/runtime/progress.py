@@ -27,6 +27,11 @@ class Tracker:
         if task is not None:
             self.bars.update(task, total=1, completed=1)
 
+    def say(self, text: str) -> None:
+        """Tell why the work goes on. Unlike the bars, it reaches a log at once."""
+        if not self.bars.disable:
+            self.bars.console.print(text, markup=False, highlight=False, soft_wrap=True)
+
     def rounded(self) -> dict[str, float]:
         """The seconds that each phase took, for diagnostics.json."""
         return {phase: round(seconds, 3) for phase, seconds in self.seconds.items()}

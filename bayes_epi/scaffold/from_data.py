@@ -30,14 +30,20 @@ _TEMPLATE = files("bayes_epi.scaffold").joinpath("templates/study_from_data.toml
 _WHOLE, _RECENT, _REPORTS = 210, 84, 12
 _SMALL = 300
 """With more cases, the drift of contacts can stand in for the outbreak's chance, at a fraction of the time."""
+_STEADY = 1.1
+_MOST_DIAGNOSED = 0.25
+"""Where a greater share of people are cases, the loss of susceptible people is a fact, and the fit uses it."""
 _SEVERE = {"deaths": ("fatality", "days_to_death"), "admissions": ("admission", "days_to_admission")}
 """For each outcome, what the study calls its share of infections and its delay."""
 
 
 def study_from_data(
-    table: Table, keys: Mapping[str, Any], options: InitOptions, assumed: list[str]
+    table: Table, keys: Mapping[str, Any], options: InitOptions, assumed: list[str], least_found: float
 ) -> tuple[str, list[str]]:
-    """The text of the study, and all that was assumed, from `assumed` to how the cases were read."""
+    """The text of the study, and all that was assumed, from `assumed` to how the cases were read.
+
+    `least_found` is the lower end of the prior on ascertainment.
+    """
     draft, column, kind = find_cases(table, keys, options, assumed)
     date_columns, values = draft.date_columns, draft.read(column)
     outbreak = _outbreak(values, kind)
@@ -56,7 +62,7 @@ def study_from_data(
     ]
     if severe and options.share_65_plus is None:
         draft.assumed.append("The ages of the population are unknown, which widens the bands (--share-65-plus).")
-    population = options.population or _population(draft, date_columns, recent.index[-1], float(new.sum()))
+    population = options.population or _population(draft, date_columns, recent.index[[0, -1]], float(new.sum()))
     if kind == "occupancy" and outbreak[: recent.index[0]].iloc[:-1].any():
         draft.assumed.append("Prevalence does not say how many were infected earlier, so NONE ARE COUNTED.")
     under_way = _under_way(new, cases["cadence"]) if kind == "period" else None
@@ -65,6 +71,12 @@ def study_from_data(
     fitted = recent.sum() if kind == "period" else np.ptp(recent) if kind == "cumulative" else recent.max()
     if small := bool(cases["whole"] and fitted < _SMALL):
         draft.assumed.append(f"With under {_SMALL} cases, the fit allows for the outbreak's randomness (stochastic).")
+    diagnosed = float(new.sum()) / population
+    if open_ended := kind != "occupancy" and not (severe or small) and least_found / 2 < diagnosed < _MOST_DIAGNOSED:
+        draft.assumed.append(
+            "With cases alone, most people could have been infected. The number infected is not inferred from the "
+            "outbreak's slowing (offset), and is taken to be under about 85% of people ([ceilings])."
+        )
     page = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
     page.filters["toml"] = toml
     text = page.from_string(_TEMPLATE.read_text("utf-8")).render(
@@ -80,6 +92,7 @@ def study_from_data(
         by_deaths=kind != "occupancy" and any(e["name"] == "deaths" and e["before"] >= 30 for e in severe),
         under_way=under_way,
         small=small,
+        open_ended=open_ended,
         calendar=calendar_period(recent.index.date),
         share_65_plus=options.share_65_plus,
         generation_time=(days := options.generation_time) and [float(f"{days * x:.3g}") for x in (1 / 1.1, 1.1)],
@@ -214,11 +227,21 @@ def _under_way(new: pd.Series, cadence: int) -> list[float] | None:
     return [float(f"{rate * days:.1g}") for days in (3, 100)] if rate >= 5 else None
 
 
-def _population(draft: Guesses, date_columns: DateColumns, last: pd.Timestamp, cases: float) -> float:
+def _population(draft: Guesses, date_columns: DateColumns, fitted: pd.Index, cases: float) -> float:
+    """`fitted` are the first and last dates. A column that changes much is the coverage of a network of doctors."""
     for name in [] if draft.asked.line_list else column_names.population_columns(draft.table, date_columns):
-        if len(found := draft.read(name)[:last]) and found.iloc[-1] > cases:
-            draft.assumed.append(f"The population is {found.iloc[-1]:,.0f}, from {quoted(name)} (--population).")
-            return float(found.iloc[-1])
+        if len(found := draft.read(name)[: fitted[-1]]) and found.iloc[-1] > cases:
+            within = found[min(fitted[0], found.index[-1]) :]
+            is_steady = within.max() <= _STEADY * within.min()
+            people = float(within.iloc[-1] if is_steady else within.median())
+            draft.assumed.append(f"The population is {people:,.0f}, from {quoted(name)} (--population).")
+            if not is_steady:
+                draft.assumed.append(
+                    f"That is its median: {quoted(name)} RUNS FROM {within.min():,.0f} TO {within.max():,.0f} in the "
+                    "dates fitted. If it is the people covered, its changes pass for changes in the epidemic. Fit a "
+                    "column of rates instead (--column)."
+                )
+            return people
     people, draft.stand_in = 10.0 ** math.ceil(math.log10(max(1000 * cases, 1000))), True
     draft.assumed.append(
         f"THE POPULATION IS UNKNOWN. {people:,.0f} stands in; set it before you quote a result (--population)."

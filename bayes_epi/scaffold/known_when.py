@@ -46,15 +46,18 @@ def find_editions(draft: Guesses, column: str) -> None:
 
 
 def _reports_of_cases(draft: Guesses, dates: pd.Series) -> str | None:
-    """The one column of reports that every dated case has, and that hardly ever comes before its date."""
+    """The one column of reports that most dated cases have, and that hardly ever comes before its date."""
     table, found = draft.table, []
     for name in (name for name in columns_of_days(table, table.name) if re.search(REPORTED, words_of(name))):
         if not {name} & {*draft.date_columns.columns} and not re.search(
             REPORTED, words_of(draft.date_columns.columns[0])
         ):
             with suppress(InputError):
-                later = table.dates(table.cells[name][dates.index])
-                found += [name] if (later >= dates).mean() > 0.95 and (later > dates).any() else []
+                cells = table.cells[name][dates.index]
+                later = table.dates(cells[cells.map(text_of) != ""])
+                own = dates[later.index]
+                is_report = len(later) > 0.75 * len(dates) and (later >= own).mean() > 0.95 and (later > own).any()
+                found += [name] if is_report else []
     return found[0] if len(found) == 1 else None
 
 

@@ -148,7 +148,7 @@ def _among(draft: Guesses, start: str, per: float, population: float | None) -> 
 
 
 def _settle_kind(draft: Guesses, column: str, values: pd.Series, kind: str | None) -> str:
-    meaning, restarts = draft.asked.meaning(column), restarts_in(values)
+    meaning, restarts = draft.asked.meaning(column), [] if draft.asked.line_list else restarts_in(values)
     name = " ".join([column, *(label for label in draft.asked.where.values() if isinstance(label, str))])
     is_said = kind == "cumulative" or (kind is None and names.is_running_total(name))
     start = f"{draft.table.name}: {quoted(column)} ({some_values(values.map('{:g}'.format))} {values.iloc[-1]:g})"

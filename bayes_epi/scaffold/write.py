@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -21,6 +22,18 @@ from bayes_epi.study.load import load
 from bayes_epi.study.tables.matrix_files import matrix_files
 
 _MODEL, _ASSUMED, _ANY = "seaudr", "COVID-19", "any-disease"
+_WITH_OFFSET = {
+    "beta * contact * S * (U + kappa * A) / N": "S * min(beta * contact * exp(min(cum_offset, 3)) * (U + kappa * A) "
+    "/ N, 1)",
+    "\n\n[let]\n": '\noffset = { default = 0, meaning = "share of the loss of susceptible people that contacts make '
+    'up for", range = [0, 1] }\n\n[let]\n',
+    "\n\n[outputs]\n": '\ncum_offset = { of = "offset * infection / S", meaning = "logarithm of the factor by which '
+    'contacts have made up for immunity" }\n\n[outputs]\n',
+}
+"""The changes to the model's text for a study that sets `offset`.
+
+A loss beyond 95% is not made up for, and the force of infection stops at 1 a day, so that every draw can be solved.
+"""
 
 
 def write_example(folder: Path, study: str | None) -> list[Path]:
@@ -49,14 +62,14 @@ def write_study_of(
     """Write a study of the data in `file`, its model and its disease. Gives their paths, and what was assumed."""
     keys = {"file": _path_from(folder, file), **plain(keys)}
     _check(options)
-    (disease, said), model = _disease(options), read_text(bundled("models")[_MODEL])
+    disease, said = _disease(options)
     of_the_file = {key: value for key, value in keys.items() if key not in ColumnEntry.model_fields}
     table = open_table(validate(DataEntry, of_the_file, "init"), file)
 
     def attempt(options: InitOptions, said: list[str]) -> tuple[str, list[str]]:
         """Only a study that loads is written."""
-        text, assumed = study_from_data(table, keys, options, said)
-        document = plain(tomllib.loads(text)) | {"model": tomllib.loads(model)}
+        text, assumed = study_from_data(table, keys, options, said, _least_found(disease))
+        document = plain(tomllib.loads(text)) | {"model": tomllib.loads(_model_for(text))}
         document["priors"]["extends"] = tomllib.loads(disease)
         notes = load(layers.read("studies", document), "the new study", table, {}).plan.data_notes
         return text, [*assumed[:-1], *notes, assumed[-1]]
@@ -70,7 +83,21 @@ def write_study_of(
         named = replace(options, deaths=options.deaths or NONE, admissions=options.admissions or NONE)
         cause = " ".join(str(error).split())
         text, notes = attempt(named, [*said, f"The deaths or admissions that were found are not fitted. {cause}"])
-    return _write(folder, {"study.toml": text, "model.toml": model, "disease.toml": disease}), notes
+    return _write(folder, {"study.toml": text, "model.toml": _model_for(text), "disease.toml": disease}), notes
+
+
+def _model_for(study: str) -> str:
+    text = read_text(bundled("models")[_MODEL])
+    for old, new in _WITH_OFFSET.items() if "offset" in tomllib.loads(study)["parameters"] else ():
+        text = text.replace(old, new)
+    return text
+
+
+def _least_found(disease: str) -> float:
+    """The lower end of the disease's prior on ascertainment; or 1, if the prior is not given by such an interval."""
+    with suppress(KeyError, IndexError, TypeError, ValueError):
+        return float(tomllib.loads(disease)["ascertainment"]["between"][0])
+    return 1.0
 
 
 def _path_from(folder: Path, file: Path) -> str:

@@ -14,7 +14,8 @@ from bayes_epi.model.definition import RESERVED, Definition, check_range
 from bayes_epi.model.expression_values import EVERY, evaluate
 from bayes_epi.model.expressions import check_name, expand_definitions, names_in, parse, substitute, symbol
 from bayes_epi.model.matrices import without_diagonal
-from bayes_epi.model.parameters import Course, Rules
+from bayes_epi.model.nodes import AtStart
+from bayes_epi.model.parameters import HELD, Course, Rules
 from bayes_epi.model.scales import ANY, POSITIVE, Limits
 from bayes_epi.model.schedules.base import Schedule
 from bayes_epi.model.schedules.calendar import calendar
@@ -93,7 +94,7 @@ class Names:
             place = f"{origin}, {self._homes[name]} {name}"
             if name in model.parameters and model.file.parameters[name].kind == "migration":
                 formula = without_diagonal(formula, place)
-            self.formulas[name] = self._parse(formula, place)
+            self.formulas[name] = self._held(self._parse(formula, place, at_start=True))
         if file.population is not None:
             self.formulas["population"] = self._parse(file.population, f"{origin}, population")
             self._wanted.add(("population", False))
@@ -159,9 +160,18 @@ class Names:
         self.must_share.append((expression := self.formula(text, place, what, limits), place, what))
         return expression
 
-    def _parse(self, entry: Any, place: str) -> Expr:
+    def _held(self, formula: Expr) -> Expr:
+        """The formula with a name in place of each at_start(), whose formula is what that holds."""
+
+        def named(argument: Expr) -> Expr:
+            self.formulas[name := f"{HELD}{argument})"] = argument
+            return symbol(name)
+
+        return formula.replace(AtStart, named) if formula.has(AtStart) else formula
+
+    def _parse(self, entry: Any, place: str, *, at_start: bool = False) -> Expr:
         def read(text: float | str) -> Expr:
-            return parse(self.in_days(text, place), self.known, place, own=self._own)
+            return parse(self.in_days(text, place), self.known, place, own=self._own, at_start=at_start)
 
         return self.strata.layered(entry, read, place)
 
@@ -259,7 +269,9 @@ class Names:
             if timed and (schedule := schedules.get(name)):
                 todo += [(other, False) for other in sorted(names_in(*schedule.formulas(name)))]
             elif name in self.formulas:
-                todo += [(other, timed) for other in sorted(names_in(self.formulas[name]))]
+                todo += [
+                    (other, timed and not name.startswith(HELD)) for other in sorted(names_in(self.formulas[name]))
+                ]
             elif name in self.arguments:
                 todo += [(other, False) for other in sorted(names_in(*self.arguments[name].values()))]
             elif name not in (*self._homes, *self.priors, *self.calendar, *self._covariates):

@@ -29,14 +29,15 @@ from bayes_epi.study.names import Bounded, Names
 from bayes_epi.study.priors import Prior
 from bayes_epi.study.schema import StudyFile
 from bayes_epi.study.tables.analyses import ComparedSeries, check_analyses, read_compared
+from bayes_epi.study.tables.ceilings import Ceiling, read_ceiling
 from bayes_epi.study.tables.growth import linearise, read_growth
 from bayes_epi.study.tables.initial import InitialConditions, read_given
 from bayes_epi.study.tables.observe import read_observation
-from bayes_epi.study.tables.scenarios import BASELINE, Scenario, check_changes, read_scenario
+from bayes_epi.study.tables.scenarios import BASELINE, Scenario, check_changes, check_only_future, read_scenario
 from bayes_epi.study.tables.schedules import read_schedules
 from bayes_epi.study.tables.stochastic import read_stochastic
 from bayes_epi.study.tables.surveys import read_survey
-from bayes_epi.study.tables.window import offered_values
+from bayes_epi.study.tables.window import LAST_REPORT, offered_values
 from bayes_epi.study.unknowns import read_unknowns
 
 
@@ -60,6 +61,7 @@ class Plan:
     initial: InitialConditions
     observations: tuple[ObservedSeries, ...]
     surveys: tuple[Survey, ...]
+    ceilings: tuple[Ceiling, ...]
     comparisons: tuple[ComparedSeries, ...]
     scenarios: Mapping[str, Scenario]
     last_report: int
@@ -96,6 +98,13 @@ class Plan:
     def calendar(self) -> list[str]:
         """Those of `time` and `day_of_year` that are in use."""
         return [name for name, schedule in self.rules.schedules.items() if isinstance(schedule, Time)]
+
+    @property
+    def offsets_depletion(self) -> bool:
+        """Whether transmission makes up for a running total up to the last report, as in some studies by init."""
+        rates = names_in(*(flow.rate for flow in self.model.flows if flow.infection))
+        totals = names_in(*(rate for name, rate in self.model.counters.items() if name in rates))
+        return LAST_REPORT in self.rules.needs(totals) - set(self.model.parameters)
 
     def with_sampler(self, **settings: object) -> "Plan":
         sampler = self.file.sampler.model_copy(update=settings)
@@ -255,11 +264,14 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
     offered: Mapping[str, Any] = file.strata.network.values() if file.strata and file.strata.network else {}
     if not strata:
         offered = offered_values(file, at_middles(records).loc[window], columns.observed(origin))
+    if last := table.last_valid_index():
+        offered = {**offered, LAST_REPORT: float((last - pd.Timestamp(file.start)).days)}
     names = Names(
         model, file, strata, columns.at_start(records, origin), offered, columns.covariates(records, origin), origin
     )
     observations = tuple(read_observation(name, entry, table, records, names) for name, entry in file.observe.items())
     surveys = tuple(read_survey(name, entry, names) for name, entry in file.surveys.items())
+    ceilings = tuple(read_ceiling(name, entry, names) for name, entry in (file.ceilings or {}).items())
     comparisons = tuple(read_compared(name, records, names) for name in file.compare)
     given, rest = read_given(names)
     growth = read_growth(names, (table.dropna(how="all").index[0].date() - file.start).days)
@@ -288,6 +300,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         initial=initial,
         observations=tuple(stochastic.thinned(each, rules, last_day) for each in observations),
         surveys=surveys,
+        ceilings=ceilings,
         comparisons=comparisons,
         scenarios=scenarios,
         last_report=last_report,
@@ -301,6 +314,8 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         dated=frozenset(names.dates),
         whole_persons=stochastic.whole_persons,
     )
+    if plan.offsets_depletion:
+        check_only_future(names, scenarios)
     check_analyses(names, plan.banded, scenarios, limits, {each.name: list(each.series) for each in comparisons})
     return plan
 

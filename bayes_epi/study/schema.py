@@ -294,6 +294,15 @@ Accuracy = Annotated[Any, PlainValidator(lambda value: _accuracy(value) if isins
 """A formula, or a 95% interval."""
 
 
+class CeilingEntry(Schema):
+    """One table of [ceilings]."""
+
+    of: str
+    above: float
+    sd: Positive
+    reason: str = ""
+
+
 class SurveyEntry(Schema):
     of: str
     stratum: Label = "total"
@@ -551,6 +560,7 @@ class StudyFile(Schema):
     stochastic: Annotated[StochasticEntry | None, BeforeValidator(_switched)] = None
     observe: dict[str, ObserveEntry] = Field(min_length=1)
     surveys: dict[str, SurveyEntry] = {}
+    ceilings: dict[str, CeilingEntry] | None = None
     scenarios: dict[str, dict[str, Annotated[list[ChangeEntry], as_list]]] = {}
     forecast: ForecastEntry = ForecastEntry.model_validate({})
     compare: dict[str, CompareEntry] = {}

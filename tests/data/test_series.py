@@ -87,8 +87,8 @@ def test_adding_up_new_counts_loses_none_and_invents_none():
         sir_study(frame(cases=["<5", 8, 9, 12]), {"every": 2})
 
 
-def test_a_last_fall_on_a_day_without_a_report_does_not_lower_the_count_before_it():
+def test_a_last_fall_is_left_out_with_the_count_before_it_where_reports_are_irregular():
     data = frame(cases=[900, 0, 0, 2000, 1100, 0, -8])
-    assert spans(study := sir_study(data, {"zeros": "merge"})) == [(0, 1, 900), (1, 4, 2000), (4, 5, 1100)]
+    assert spans(study := sir_study(data, {"zeros": "merge"})) == [(0, 1, 900), (1, 4, 2000)]
     assert "a fall of 8 on 2021-03-08" in " ".join(study.notes)
     assert spans(sir_study(data))[-1] == (4, 7, 1092)

@@ -11,7 +11,7 @@ from support import frame, outbreak, plan_of
 import bayes_epi as be
 from bayes_epi.runtime.documents import bundled, read_document
 from bayes_epi.solver.grid import Grid
-from bayes_epi.study.draws import draw_prior
+from bayes_epi.study.draws import draw_prior, extend_walks
 from bayes_epi.study.initial_state import initialise
 
 DISEASES = ["covid-19", "influenza", "rsv", "measles", "ebola"]
@@ -156,3 +156,71 @@ def test_data_on_another_drive_are_named_by_their_whole_path(command, tmp_path, 
 def test_noise_is_turned_on_where_the_counts_are_small(init, cases, noise):
     plan, said = init(frame(cases=cases), "--kind", "period")
     assert plan.whole_persons == ("allows for the outbreak's randomness" in said) == noise
+
+
+WAVE = np.round(50 + 9000 * np.exp(-(((np.arange(20) - 11) / 4) ** 2)))
+
+
+def steady(plan, days, **values):
+    """The course in which no walk moves, with every other unknown at its prior's median."""
+    middle = {name: np.median(each, axis=0, keepdims=True) for name, each in draw_prior(plan, 101, 0).items()}
+    draws = middle | {name: 0 * each for name, each in middle.items() if name.endswith("innovations")}
+    draws |= {name: 0 * draws[name] + value for name, value in values.items()}
+    return initialise(plan, extend_walks(plan, draws, days, None)).solve(Grid.daily(days, 4))
+
+
+def test_where_most_could_be_infected_immunity_slows_only_the_forecast(init):
+    plan, said = init(frame(every=7, cases=WAVE), "--disease", "influenza")
+    assert "most people could have been infected" in said
+    assert plan.offsets_depletion
+    assert [each.name for each in plan.ceilings] == ["share_ever_infected"]
+    last = plan.last_report
+    solution = steady(plan, last + 14, R_start=1.15, ascertainment=0.05)
+    left, numbers = solution.states["S"][0, 0], solution.curves({}, ["R_t"], 1)["R_t"][0, 0]
+    assert left[last] < 0.9 * left[0]
+    np.testing.assert_allclose(numbers[: last + 1], numbers[0], rtol=1e-4)
+    assert numbers[-1] / numbers[last] == pytest.approx(left[-1] / left[last], rel=1e-4)
+
+
+def test_a_scenario_of_the_past_needs_immunity_to_act(init):
+    init(frame(every=7, cases=WAVE), "--disease", "influenza")
+    past = {"scenarios.sooner": {"contact": {"from": "2021-04-01", "times": 0.8}}}
+    with pytest.raises(be.InputError, match=r"it changes the past.*offset = 0"):
+        be.load_study("study.toml", settings=past)
+    assert not plan_of(be.load_study("study.toml", settings=past | {"offset": 0})).offsets_depletion
+    be.load_study("study.toml", settings={"scenarios.later": {"contact": {"from": "2021-07-13", "times": 0.8}}})
+
+
+@pytest.mark.parametrize(
+    "columns", [{"cases": WAVE, "deaths": WAVE // 90}, {"cases": WAVE // 20}, {"cases": 60 * WAVE}]
+)
+def test_with_deaths_or_few_cases_or_very_many_the_loss_of_susceptibles_is_fitted(init, columns):
+    plan, _ = init(frame(every=7, **columns), "--disease", "influenza")
+    assert not (plan.offsets_depletion or plan.ceilings)
+    assert plan.priors["cases_noise"].support()[0] == 0.05
+
+
+def test_a_drift_in_ascertainment_leaves_transmission_alone(init):
+    plan, _ = init(frame(every=7, cases=np.resize(WAVE, 60)), "--disease", "influenza", settings={"offset": 0})
+    flat, rising = (steady(plan, 84, ascertainment_innovations=move).states for move in (0, 1))
+    assert flat["S"][0, 0, 0] < 0.9e7
+    assert rising["cum_diagnosed"][0, 0, -1] > 1.2 * flat["cum_diagnosed"][0, 0, -1]
+    np.testing.assert_allclose(rising["S"], flat["S"], rtol=1e-6)
+
+
+def test_a_population_that_changes_much_is_taken_at_its_median_with_a_warning(command, tmp_path):
+    frame(every=7, cases=WAVE, population=[*[1.4e6] * 18, 1e6, 8e5]).to_csv(tmp_path / "synthetic.csv", index=False)
+    _, _, said = command("init", "synthetic.csv", "--disease", "influenza")
+    assert "The population is 1,400,000" in said
+    assert "RUNS FROM 800,000 TO 1,400,000" in said
+
+
+def test_a_line_list_with_a_few_blank_report_dates_still_gets_a_nowcast(init):
+    onsets = pd.Series(np.repeat(pd.date_range("2021-03-01", periods=60), CASES.astype(int)))
+    reports = onsets + pd.to_timedelta(np.arange(len(onsets)) % 5, "D")
+    rows = pd.DataFrame(
+        {"case_id": onsets.index, "onset_date": onsets, "report_date": reports.mask(onsets.index % 40 == 0)}
+    )
+    plan, said = init(rows, "--disease", "covid-19")
+    assert "rows lack report_date" in said
+    assert plan.observations[0].incomplete

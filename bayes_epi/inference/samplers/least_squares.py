@@ -196,6 +196,8 @@ def _judge(
         notes.append(f"These were not fitted, and stand at their prior medians: {', '.join(guessed)}.")
     if plan.surveys:
         notes.append("Surveys play no part in least squares.")
+    if plan.ceilings:
+        notes.append("Ceilings play no part in least squares.")
     modes: list[dict[str, Any]] = []
     for found in optima:
         if not modes or found.rms_error > modes[-1]["rms_error"] * (1 + _SAME) + 1e-6:

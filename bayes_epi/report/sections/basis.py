@@ -10,9 +10,10 @@ from bayes_epi.forecast.quantiles import ENDS
 from bayes_epi.identify.contraction import LEARNT, UNLEARNT, contraction
 from bayes_epi.model.scales import Scale
 from bayes_epi.model.schedules.base import innovations
+from bayes_epi.model.schedules.walk import Walk
 from bayes_epi.report.ascertainment import stated_shares
 from bayes_epi.report.context import ReportContext
-from bayes_epi.report.names import capital, describe
+from bayes_epi.report.names import capital, describe, spoken
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.formatting import listed
 from bayes_epi.study.headlines import UNSEEN, deciding_what_is_seen
@@ -44,18 +45,25 @@ def of(ctx: ReportContext, quantity: str) -> Basis:
         return Basis("Follows from the given rates alone, and not from the data.")
     stated = [] if quantity == "R_t" else stated_shares(ctx.plan)
     surveys = len({each.round_of or each.name for each in ctx.plan.surveys}) if quantity != "R_t" else 0
-    surveyed = [f"the {'survey is' if surveys == 1 else 'surveys are'} representative"] if surveys else []
+    outside = [f"the {'survey is' if surveys == 1 else 'surveys are'} representative"] if surveys else []
+    outside += _ceilings(ctx) if quantity != "R_t" and not ctx.result.is_best_fit else []
     if (rows := ctx.result.diagnostics.get("rests_on", {}).get(quantity)) is None:
-        if stated or surveyed:
-            return Basis("Rests on the model's assumptions, among them that", [*stated, *surveyed])
+        if stated or outside:
+            return Basis("Rests on the model's assumptions, among them that", [*stated, *outside])
         return Basis("Rests on the model's assumptions. Which matter most was not worked out.")
     priors, fixed = ([_assumption(ctx, row) for row in _rows(ctx, quantity, kind)] for kind in ("prior", "fixed"))
     drifts = _drifts(ctx, [row["name"] for row in _rows(ctx, quantity, "drift")])
-    if not (clauses := [*stated, *priors, *drifts, *surveyed, *fixed]):
+    if not (clauses := [*stated, *priors, *drifts, *outside, *fixed]):
         return Basis("Rests on the data and the model. No single assumption stands out.")
     if sum(row.get("share_of_variance", 0) for row in rows if row["kind"] == "prior") >= 0.5:
         return Basis("Rests mostly on assuming that", clauses)
     return Basis("Assumes that", clauses)
+
+
+def _ceilings(ctx: ReportContext) -> Iterator[str]:
+    for each in ctx.plan.ceilings:
+        level = formatting.short(each.above, "share" if each.name.startswith("share") else "")
+        yield f"the {spoken(each.name)} is not far above {level}"
 
 
 def of_forecast(ctx: ReportContext, *, in_full: bool = False) -> Basis:
@@ -93,10 +101,17 @@ def _assumption(ctx: ReportContext, row: Mapping[str, Any]) -> str:
 
 
 def _drifts(ctx: ReportContext, names: Sequence[str]) -> list[str]:
-    """One clause for the random walks among these, and one for the noise in the flows."""
-    walks = [_briefly(ctx, name) for name in names if _is_walk(ctx, name)]
-    clauses = [f"the study is right about how fast {_few(walks)} can change"] if walks else []
-    return clauses if len(walks) == len(names) else [*clauses, "the study is right about the part that chance plays"]
+    """A clause for each random walk among these, and one for the noise in the flows."""
+    clauses = [_pace(ctx, name) for name in names if _is_walk(ctx, name)]
+    return clauses if len(clauses) == len(names) else [*clauses, "the study is right about the part that chance plays"]
+
+
+def _pace(ctx: ReportContext, name: str) -> str:
+    """With the size of a typical move, where that is a fixed and relative one."""
+    walk = ctx.plan.rules.schedules[name]
+    if isinstance(walk, Walk) and walk.sd.is_Number and walk.sd < 0.5 and walk.limits[0] == 0:
+        return f"a typical change in {_briefly(ctx, name)} is {float(walk.sd):.0%} in {walk.every:g} days"
+    return f"the study is right about how fast {_briefly(ctx, name)} can change"
 
 
 def _lasting(ctx: ReportContext, name: str, rates: Sequence[float]) -> str:

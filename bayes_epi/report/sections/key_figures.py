@@ -116,6 +116,8 @@ def _count(ctx: ReportContext, each: ObservedSeries, which: int) -> Iterator[Key
             last = formatting.number(counts.shown[-1], unit) if each.is_share else _exactly(counts.value[-1])
             so_far = " so far" if ctx.plan.dates(counts.end[-1]) in set(_open(ctx, each)["date"]) else ""
             remark = f"The last was {last}{so_far}, {outlook.period_to(each, ctx.plan.dates(counts.end[-1]))}."
+            if so_far:
+                remark += f" It should come to about {formatting.number(_open(ctx, each)['q50'].iloc[-1], unit)}."
         label, when = f"Forecast: {names.spoken(each.name)}", outlook.period_to(each, row["date"])
         if each.is_share:
             label += ", as a share of those tested"

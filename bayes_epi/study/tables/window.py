@@ -12,6 +12,8 @@ from bayes_epi.study.schema import StudyFile, WindowEntry
 
 SETTLED = 7
 """Days after which counts that are dated by an event are taken to be complete."""
+LAST_REPORT = "last_report"
+"""The name by which formulas know the last day with data, in days since the start."""
 _FEWEST = 5
 _EVENTS = {
     "onset": "onset|symptom|sintom|síntom|erkrank|refdatum",
