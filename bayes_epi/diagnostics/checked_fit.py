@@ -96,7 +96,7 @@ def sample(
             if other and not diagnostics["trusted"]:
                 sampling.hand_over(method := _by_gradient(sampler := other))
             elif remedy:
-                tracker.say(f"{method.describe(diagnostics)}, so the chains start again with shorter steps.")
+                tracker.say(f"{method.describe(diagnostics)}, so the chains start again, more carefully.")
                 remedy()
             else:
                 break

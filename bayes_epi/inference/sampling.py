@@ -30,6 +30,8 @@ from bayes_epi.study.solutions import from_solutions
 
 PRIOR_DRAWS = 2000
 _MOST_STEPS_AGAINST_DIVERGENCES = 16
+_WALLED = 0.01
+"""The share of divergent draws at which a bend is given up."""
 _MOST_SHOCKS = 3000
 """The matrix of curvatures among more takes minutes to find, and the sampler cannot do without it."""
 
@@ -50,7 +52,7 @@ class Sampling:
         self._posterior, self._sampler, self._well_mixed = posterior, sampler, well_mixed
         self._seed, self._cores, self._tracker, settings = seed, cores, tracker, plan.file.sampler
         self._runs: Generator[Chains] | None = None
-        self._refits = 0
+        self._refits, self._may_bend = 0, True
         self._pooling: tuple[Pooling, ...] = ()
         self.long_grid: Grid | None = None
         """If the sampler's density has long steps in place of `steps_per_day`."""
@@ -113,11 +115,16 @@ class Sampling:
     def remedy_for_divergences(self, chains: Chains) -> Callable[[], None] | None:
         """What starts the chains again so that they may diverge less; or None, if all has been tried.
 
-        Long steps are certified only where the chains went, so they may be what kept the chains from going further.
+        A bend's polynomials can be so wrong in the tails that they wall them off, and then many draws diverge.
+        Long steps are certified only where the chains went, so they too may be what kept the chains from going further.
         They are given up together with the first try of a higher target_accept, which saves a round.
         """
         settings, steps = self.plan.file.sampler, self.steps_per_day
         careful = max(settings.target_accept, settings.most_target_accept or 0)
+        diverged = chains.stats["diverging"]
+        is_walled = diverged.sum() - chains.unsolved > _WALLED * diverged.size
+        if is_walled and self._coordinates.bend and not any(self.density.shocks):
+            return self._unbend
         if self.long_grid:
             return partial(self._start_again, careful, steps)
         if finer := self._steps_against_divergences(chains):
@@ -134,6 +141,12 @@ class Sampling:
         if self._runs:
             self._runs.close()
         self._runs = None
+
+    def _unbend(self) -> None:
+        self._may_bend = False
+        with self._tracker.phase("modes"):
+            self._first_mode, self._coordinates = self.modes[0], self._reparametrise()
+        self.close()
 
     def _start_again(self, target_accept: float, steps_per_day: int | None = None) -> None:
         self.plan = self.plan.with_sampler(target_accept=target_accept)
@@ -215,7 +228,7 @@ class Sampling:
     def _reparametrise(self) -> Reparametrisation:
         if not self._sampler.reparametrised:
             return Reparametrisation()
-        return reparametrise(self.density, self.modes[0], stream(self._seed, "chart"))
+        return reparametrise(self.density, self.modes[0], stream(self._seed, "chart"), may_bend=self._may_bend)
 
     def _pool(self, pooling: tuple[Pooling, ...]) -> None:
         self._pooling = pooling

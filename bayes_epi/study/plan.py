@@ -217,7 +217,9 @@ class Plan:
                 f"The rates are seasonal. R0_on_first_day is that of {self.file.start} alone, and {SEASONAL_R0} is for "
                 f"their mean over {self.seasons.days} days."
             )
-        elif infection(self.model) and any(map(self.rules.is_driven, self.model.parameters)):
+        elif infection(self.model) and any(
+            self.rules.is_driven(name) and LAST_REPORT not in self.rules.needs({name}) for name in self.model.parameters
+        ):
             notes.append(
                 f"R0 is that of {self.file.start} alone, since the model's rates change with time or with a column of "
                 "the data."

@@ -63,13 +63,15 @@ class Reparametrisation:
         return self.bend.from_inputs(x) if self.bend else x
 
 
-def reparametrise(density: Density, mode: Mode, rng: np.random.Generator) -> Reparametrisation:
+def reparametrise(
+    density: Density, mode: Mode, rng: np.random.Generator, *, may_bend: bool = True
+) -> Reparametrisation:
     if density.shocks.any():
         return _with_shocks(density, mode, rng)
     if not mode.converged or density.size > _MOST_UNKNOWNS:
         return Reparametrisation()
     leads = _leads(function := density.function(), mode, density.shocks)
-    if len(leads) > 1 and (found := _middle(density, mode, leads)):
+    if may_bend and len(leads) > 1 and (found := _middle(density, mode, leads)):
         tilted, middle = found
         if len(there := _leads(tilted, middle, density.shocks)) > 1 and (bent := _bent(density, *found, there, rng)):
             return bent
