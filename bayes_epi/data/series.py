@@ -147,7 +147,10 @@ def read_counts(
         spans = _in_blocks(spans, every)
         cadence = usual_gap((spans[:, 1] - spans[:, 0]).astype(int))
 
-    if (out := np.isin(spans[:, 1], [(day - start).days for day in edits.exclude])).any():
+    excluded = np.array([(day - start).days for day in edits.exclude])
+    # A total over several days goes with any of them, since the study may not know where such totals will end.
+    within = (spans[:, :1] < excluded) & (excluded < spans[:, 1:2]) & bool(every)
+    if (out := np.isin(spans[:, 1], excluded) | within.any(axis=1)).any():
         notes.append(f"{name}: the study leaves out the values of {some_dates(map(date, spans[out, 1]), 1000)}.")
         if not len(spans := spans[~out]):
             raise InputError(f"{place}: exclude leaves no value to fit.")

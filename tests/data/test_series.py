@@ -83,6 +83,7 @@ def test_new_counts_every_few_days_are_those_of_their_running_total():
 def test_adding_up_new_counts_loses_none_and_invents_none():
     study = sir_study(frame(cases=[1, 2, 4, 8, 16, np.nan, 64, 128, 256, 512]), {"every": 3})
     assert spans(study) == [(0, 1, 1), (1, 4, 14), (4, 5, 16), (6, 7, 64), (7, 10, 896)]
+    assert spans(sir_study(frame(cases=[1, 2, 4, 8]), {"every": 2, "exclude": ["2021-03-02"]})) == [(2, 4, 12)]
     with pytest.raises(InputError, match="nor where counts are merged"):
         sir_study(frame(cases=["<5", 8, 9, 12]), {"every": 2})
 
