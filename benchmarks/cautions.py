@@ -50,7 +50,8 @@ def outbreaks():
         )
         plan = be.load_study(paths[0])._loaded.plan
     truths = draw_prior(plan, 2000, seed=1)
-    states = initialise(plan, truths).solve(Grid.daily(plan.last_day, STEPS)).states
+    solution = initialise(plan, truths).solve(Grid.daily(plan.last_day, STEPS))
+    states = {name: by_stratum[0] for name, by_stratum in solution.states.items()}
     infected = states["E"] + states["A"] + states["U"]
     truths = take(truths, np.flatnonzero((infected.min(axis=1) > FEWEST) & (PEOPLE - states["S"][:, -1] < MOST)))
     return plan, truths, replicate(plan, truths, by_observation(plan, truths, STEPS, expected_observations), seed=1)
