@@ -42,7 +42,7 @@ def test_arithmetic(text, value):
         ("print(S)", 'no function "print"'),
         ("S[0]", "expected an operator"),
         ("(" * 100 + "S" + ")" * 100, "nested"),
-        ("at_start(S)", "outputs and observations only"),
+        ("at_start(S)", "is for outputs, observations"),
         ("", "found the end"),
     ],
 )
