@@ -52,7 +52,7 @@ def _plots(summary: pd.DataFrame, status: pd.Series) -> Iterator[Plot]:
     rows = summary[~summary["name"].str.contains("[", regex=False) & summary["part"].isin(status.index[:_MOST_PARTS])]
     for name, part in list(rows.dropna(subset="ess_bulk").groupby("name", sort=False))[:_MOST_PLOTS]:
         trusted = (status[part["part"]] == "trusted").to_numpy()
-        title = named(name, part["meaning"].iloc[0])
+        title = named(name, part["meaning"].fillna("").iloc[0])
         yield Plot(f"parts/{name}", title, by_part, (part, trusted), (4.2, 0.9 + 0.17 * len(part)))
 
 
