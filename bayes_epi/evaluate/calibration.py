@@ -26,7 +26,7 @@ from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.load import exact_plan, variant_plan
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.replace_data import with_counts
-from bayes_epi.study.solutions import expected_observations, from_solutions
+from bayes_epi.study.solutions import ceiling_weights, expected_observations, from_solutions
 from bayes_epi.study.source import Draft
 
 RANKS = 100
@@ -129,9 +129,8 @@ def run_replicate(asked: Calibration, sampler: str, seed: int, number: int) -> V
         means = by_observation(plan, tries, _FINE, expected_observations)
         allowed = can_be_reported(plan, means)
         # A ceiling is part of what is believed beforehand, so truths are thinned by it.
-        for ceiling in plan.ceilings:
-            solution = initialise(plan, tries).solve(Grid.daily(plan.last_day, _FINE))
-            allowed = allowed & (np.log(rng.random(200)) < ceiling.log_weight(solution, plan.last_report)[..., 0])
+        for weight in by_observation(plan, tries, _FINE, ceiling_weights).values() if plan.ceilings else ():
+            allowed = allowed & (np.log(rng.random(len(weight))) < weight[:, 0])
     if not (sound := np.flatnonzero(allowed)[:1]).size:
         within = " and lies under the ceilings" if plan.ceilings else ""
         raise InputError(f"{plan.origin}: none of 200 draws from the priors can be solved{within}.")

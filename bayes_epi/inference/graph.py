@@ -18,7 +18,7 @@ from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution
 from bayes_epi.study.initial_state import initialise
 from bayes_epi.study.plan import Plan
-from bayes_epi.study.solutions import expected_observations
+from bayes_epi.study.solutions import ceiling_weights, expected_observations
 from bayes_epi.study.unknowns import STRATUM, given_to
 
 USUAL_STEPS = 4
@@ -75,8 +75,8 @@ def build_graph(plan: Plan, steps_per_day: int) -> Graph:
             precision = feed(f"{survey.name} precision", np.array([survey.tested or survey.sd]))
             family = Binomial(precision) if survey.tested else survey.family
             family.observe(survey.name, result, expected[survey.name], precision, dim)
-        for ceiling in plan.ceilings:
-            pm.Potential(f"{ceiling.name} ceiling", ceiling.log_weight(solution, plan.last_report))
+        for name, weight in ceiling_weights(plan, solution).items():
+            pm.Potential(f"{name} ceiling", weight)
     return Graph(model, solution)
 
 

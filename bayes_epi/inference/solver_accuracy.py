@@ -9,7 +9,7 @@ from bayes_epi.solver.solve import Solution
 from bayes_epi.study.draws import Draws, spread_sample
 from bayes_epi.study.initial_state import InitialState, initialise
 from bayes_epi.study.plan import Plan
-from bayes_epi.study.solutions import from_solutions, log_likelihood
+from bayes_epi.study.solutions import ceiling_weights, from_solutions, log_likelihood
 
 TOLERANCE = 0.1
 """The change in log-likelihood that matters: it would reweight a draw by a tenth."""
@@ -65,5 +65,5 @@ def total_log_likelihood(initial_state: InitialState, steps_per_day: int) -> np.
 def summed_terms(plan: Plan, solution: Solution) -> np.ndarray:
     """The log-likelihood of each draw, with the weights of any ceilings; NaN where the solve fails."""
     with np.errstate(all="ignore"):
-        weights = [ceiling.log_weight(solution, plan.last_report) for ceiling in plan.ceilings]
+        weights = ceiling_weights(plan, solution).values()
         return np.asarray(sum(terms.sum(axis=-1) for terms in (*log_likelihood(plan, solution).values(), *weights)))

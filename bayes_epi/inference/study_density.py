@@ -25,7 +25,7 @@ from bayes_epi.study.common_priors import Value
 from bayes_epi.study.initial_state import InitialState, initialise
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.priors import Given, Prior
-from bayes_epi.study.solutions import expected_observations
+from bayes_epi.study.solutions import ceiling_weights, expected_observations
 from bayes_epi.study.unknowns import given_to
 from bayes_epi.tape.recorder import Recorder
 from bayes_epi.tape.traced import Traced, UntraceableError
@@ -95,8 +95,7 @@ def _likelihood_terms(plan: Plan, recording: Recording) -> Iterator[Array]:
             yield each.noise.narrowing("", mean, counts, own)
     for survey in plan.surveys:
         yield _observed(np.array([survey.result]), survey.family, recording.expected[survey.name], survey.sd or 0.0)
-    for ceiling in plan.ceilings:
-        yield ceiling.log_weight(recording.solution, plan.last_report)
+    yield from ceiling_weights(plan, recording.solution).values()
 
 
 def _observed(values: np.ndarray, family: Family, centre: Array, scale: Array) -> Array:

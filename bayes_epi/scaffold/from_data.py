@@ -31,6 +31,7 @@ _WHOLE, _RECENT, _REPORTS = 210, 84, 12
 _SMALL = 300
 """With more cases, the drift of contacts can stand in for the outbreak's chance, at a fraction of the time."""
 _STEADY = 1.1
+"""The greatest ratio of its highest to its lowest value at which a column of people is taken as a population."""
 _MOST_DIAGNOSED = 0.25
 """Where a greater share of people are cases, the loss of susceptible people is a fact, and the fit uses it."""
 _SEVERE = {"deaths": ("fatality", "days_to_death"), "admissions": ("admission", "days_to_admission")}

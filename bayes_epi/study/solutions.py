@@ -35,6 +35,11 @@ def log_likelihood(plan: Plan, solution: Solution) -> dict[str, np.ndarray]:
     return terms | {survey.name: survey.log_density(expected[survey.name]) for survey in plan.surveys}
 
 
+def ceiling_weights(plan: Plan, solution: Solution) -> dict[str, Array]:
+    """The logarithm of the weight that each ceiling gives each draw, as a series of one."""
+    return {each.name: each.log_weight(solution, plan.last_report) for each in plan.ceilings}
+
+
 def log_prior(plan: Plan, draws: Draws) -> dict[str, np.ndarray]:
     """The log-prior of each draw of each unknown, on the unknown's own scale. One that was set in PyMC is left out."""
     return {

@@ -5,6 +5,7 @@ import pytest
 from support import plan_of, sir_study, slopes, solved
 
 import bayes_epi as be
+from bayes_epi.evaluate import calibration
 from bayes_epi.inference.solver_accuracy import total_log_likelihood
 from bayes_epi.inference.study_density import density_for
 from bayes_epi.study.initial_state import initialise
@@ -35,3 +36,11 @@ def test_the_sampler_pymc_and_the_solvers_check_weigh_it_alike(beta):
 def test_a_fit_in_whole_persons_refuses_it():
     with pytest.raises(be.InputError, match=r"ceilings\.share_ever_infected=false"):
         exact_plan(plan_of(sir_study(ceilings=CEILING)))
+
+
+@pytest.mark.sampling
+def test_calibration_draws_no_truth_from_far_above_it():
+    impossible = {"share_ever_infected": {"of": "1 - S / N", "above": 0, "sd": 1e-6}}
+    asked = calibration.prepare(plan_of(sir_study(ceilings=impossible)), {})
+    with pytest.raises(be.InputError, match="lies under the ceilings"):
+        calibration.run_replicate(asked, "nuts", 1, 0)

@@ -23,15 +23,12 @@ class Ceiling:
     above: float
     sd: float
 
-    def excess(self, solution: Solution, day: int) -> Array:
-        """How many sd each draw lies above it, or 0, as a series of one."""
+    def log_weight(self, solution: Solution, day: int) -> Array:
+        """Of each draw on that day, as a series of one."""
         at = solution.course.feed(f"{self.name} day", np.array([day]) - solution.grid.days[0])
         curve = solution.over(self.of, [TOTAL])
         gap = ((curve[0] if is_by_stratum(curve, solution.lookup) else curve)[..., at] - self.above) / self.sd
-        return namespace(gap).maximum(gap, 0)
-
-    def log_weight(self, solution: Solution, day: int) -> Array:
-        return -0.5 * self.excess(solution, day) ** 2
+        return -0.5 * namespace(gap).maximum(gap, 0) ** 2
 
 
 def read_ceiling(name: str, entry: CeilingEntry, names: Names) -> Ceiling:
