@@ -149,8 +149,15 @@ def read_counts(
 
     excluded = np.array([(day - start).days for day in edits.exclude])
     # A total over several days goes with any of them, since the study may not know where such totals will end.
-    within = (spans[:, :1] < excluded) & (excluded < spans[:, 1:2]) & bool(every)
-    if (out := np.isin(spans[:, 1], excluded) | within.any(axis=1)).any():
+    within = ((spans[:, :1] < excluded) & (excluded < spans[:, 1:2])).any(axis=1) & bool(every)
+    out = np.isin(spans[:, 1], excluded) | (within & (kind == "period"))
+    # Stored fits of running totals have kept such an increase, and must open with the same counts.
+    if (kept := within & ~out).any():
+        notes.append(
+            f"{name}: a date in exclude lies inside the increase up to {some_dates(map(date, spans[kept, 1]), 1000)}, "
+            "which IS STILL FITTED. To leave it out, exclude the date on which it ends."
+        )
+    if out.any():
         notes.append(f"{name}: the study leaves out the values of {some_dates(map(date, spans[out, 1]), 1000)}.")
         if not len(spans := spans[~out]):
             raise InputError(f"{place}: exclude leaves no value to fit.")

@@ -93,3 +93,10 @@ def test_a_last_fall_is_left_out_with_the_count_before_it_where_reports_are_irre
     assert spans(study := sir_study(data, {"zeros": "merge"})) == [(0, 1, 900), (1, 4, 2000)]
     assert "a fall of 8 on 2021-03-08" in " ".join(study.notes)
     assert spans(sir_study(data))[-1] == (4, 7, 1092)
+
+
+def test_a_running_total_keeps_the_increase_around_an_excluded_date_as_stored_fits_did_and_says_so():
+    keys = {"kind": "cumulative", "every": 2, "exclude": ["2021-03-03"]}
+    study = sir_study(frame(cases=[1, 3, 7, 15, 31]), keys)
+    assert spans(study) == [(1, 3, 6), (3, 5, 24)]
+    assert "inside the increase up to 2021-03-04, which IS STILL FITTED" in " ".join(study.notes)
