@@ -41,8 +41,8 @@ class ScenarioStates:
         self._course = initialise(plan, draws, scenario).course
         shape = plan.strata.count, len(grid.keep) - first, self.count
         self._kept = {name: np.empty(shape) for name in plan.model.moving}
-        # A lag needs the days before as well.
-        resumes = baseline is not None and first > 0 and not plan.model.lags
+        # A lag needs the days before as well, and so does a counter that is taken from the baseline.
+        resumes = baseline is not None and first > 0 and not (plan.model.lags or plan.held_in(scenario))
         later = Grid(grid.nodes[grid.keep[first] :], grid.keep[first:] - grid.keep[first]) if resumes else grid
 
         def solve(part: slice) -> bool:

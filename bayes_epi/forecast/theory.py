@@ -85,7 +85,7 @@ def on_day(projection: Projection, draws: Draws, scenario: str, day: int, *, fin
     plan, grid = projection.plan, projection.grid
 
     so_far, state = Grid(grid.nodes[: grid.keep[day] + 1], grid.keep[: day + 1]), {}
-    if SEEDS in draws:
+    if (by_chance := SEEDS in draws) or plan.held_in(scenario):
         reached = initialise(plan, draws, scenario).solve(Grid(so_far.nodes, so_far.keep[-1:]))
         state = {name: values[..., 0].copy() for name, values in reached.states.items()}
         infected = infected_in(plan, reached, count_of(draws))[:, 0]
@@ -96,8 +96,9 @@ def on_day(projection: Projection, draws: Draws, scenario: str, day: int, *, fin
         return first.course, {name: x[:, index] for name, x in state.items()} if state else first.initial
 
     within = 1e-4 if final else None
-    found = assess(plan.model, setting, count_of(draws), so_far, plan.file.forecast.critical, None if state else within)
-    if state and within and can_end(plan.model):
+    critical = plan.file.forecast.critical
+    found = assess(plan.model, setting, count_of(draws), so_far, critical, None if by_chance else within)
+    if by_chance and within and can_end(plan.model):
         # A few infected may yet die out by chance, which is settled before the equations take over.
         if len(few := np.flatnonzero(infected < _MANY)):
             course, first = setting(few)

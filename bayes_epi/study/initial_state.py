@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_epi.model.definition import Definition
 from bayes_epi.model.expression_values import evaluate, is_by_stratum
 from bayes_epi.model.expressions import names_in
 from bayes_epi.model.next_generation import RATE
@@ -18,6 +19,7 @@ from bayes_epi.solver.grid import Grid
 from bayes_epi.solver.solve import Solution, explain_failure, solve
 from bayes_epi.solver.stochastic import first_day
 from bayes_epi.study.draws import PATHS, SEEDS, unknowns_in
+from bayes_epi.study.held_counters import holding, stage_grid
 from bayes_epi.study.plan import Plan
 from bayes_epi.study.tables.scenarios import BASELINE
 from bayes_epi.study.unknowns import arranged
@@ -35,11 +37,14 @@ class InitialState:
     seeds: np.ndarray | None = None
     paths: np.ndarray | None = None
     """See SEEDS and PATHS in draws.py."""
+    held: tuple[str, ...] = ()
+    """The counters that rise as they do from the `baseline`; see held_counters.py."""
+    baseline: "InitialState | None" = None
 
     def solve(self, grid: Grid) -> Solution:
         model, course, seeds = self.plan.model, self.course, self.seeds
         if seeds is None:
-            return solve(model, course, self.initial, grid)
+            return replace(solve(*self._equations(grid), self.initial, grid), model=model, course=course)
         changes = [change for listed in course.rules.changes.values() for change in listed]
         if not self.plan.is_exact:
             past = smooth_days(model, course, self.initial, seeds, grid, self.plan.last_day)
@@ -56,7 +61,12 @@ class InitialState:
             return "[growth] has no solution, as when the outbreak would shrink faster than a compartment empties"
         if self.plan.is_exact:
             return "a run in whole persons meets a negative compartment, or a rate that is undefined or too fast"
-        return explain_failure(self.plan.model, self.course, self.initial, grid)
+        return explain_failure(*self._equations(grid), self.initial, grid)
+
+    def _equations(self, grid: Grid) -> tuple[Definition, Course]:
+        if self.baseline is None:
+            return self.plan.model, self.course
+        return holding(self.held, self.baseline.solve(stage_grid(grid)), self.course, grid)
 
 
 def initialise(
@@ -77,7 +87,8 @@ def initialise(
     initial |= {name: evaluate(formula, course.own) for name, formula in start.given.items()}
     if start.rest:
         initial[start.rest] = course.own("population") - sum(initial[name] for name in plan.model.people)
-    return InitialState(plan, course, initial, rate, unknowns.get(SEEDS), unknowns.get(PATHS))
+    baseline = initialise(plan, unknowns) if (held := plan.held_in(scenario)) else None
+    return InitialState(plan, course, initial, rate, unknowns.get(SEEDS), unknowns.get(PATHS), held, baseline)
 
 
 def check_ranges(plan: Plan, initial_state: InitialState, source: str) -> None:

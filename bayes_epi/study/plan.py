@@ -99,12 +99,22 @@ class Plan:
         """Those of `time` and `day_of_year` that are in use."""
         return [name for name, schedule in self.rules.schedules.items() if isinstance(schedule, Time)]
 
-    @property
-    def offsets_depletion(self) -> bool:
-        """Whether transmission makes up for a running total up to the last report, as in some studies by init."""
-        rates = names_in(*(flow.rate for flow in self.model.flows if flow.infection))
-        totals = names_in(*(rate for name, rate in self.model.counters.items() if name in rates))
-        return LAST_REPORT in self.rules.needs(totals) - set(self.model.parameters)
+    @cached_property
+    def offsetting(self) -> tuple[str, ...]:
+        """The counters that transmission makes up for until the last report, as in some studies by init."""
+        rates, own = names_in(*(flow.rate for flow in self.model.flows if flow.infection)), set(self.model.parameters)
+        return tuple(
+            name
+            for name, rate in self.model.counters.items()
+            if name in rates and LAST_REPORT in self.rules.needs(names_in(rate)) - own
+        )
+
+    def held_in(self, scenario: str) -> tuple[str, ...]:
+        """The counters that this scenario takes from the baseline; held_counters.py says why."""
+        changes = self.scenarios[scenario]
+        is_past = any(change.start < self.last_report for listed in changes.values() for change in listed)
+        sets_offset = any(LAST_REPORT in self.rules.needs({name}) for name in changes)
+        return self.offsetting if is_past and not sets_offset else ()
 
     def with_sampler(self, **settings: object) -> "Plan":
         sampler = self.file.sampler.model_copy(update=settings)
@@ -197,6 +207,23 @@ class Plan:
         return (*self.remarks, *of_counts, *of_covariates)
 
     @cached_property
+    def note_on_r0(self) -> str:
+        """Which day R0 belongs to, where that matters."""
+        if self.seasons:
+            return (
+                f"The rates are seasonal, so R0 is given twice: for {self.file.start} alone (R0_on_first_day), and for "
+                f"the rates' mean over {self.seasons.days} days ({SEASONAL_R0})."
+            )
+        if infection(self.model) and any(
+            self.rules.is_driven(name) and LAST_REPORT not in self.rules.needs({name}) for name in self.model.parameters
+        ):
+            return (
+                f"R0 is that of {self.file.start} alone, since the model's rates change with time or with a column of "
+                "the data."
+            )
+        return ""
+
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader must know about how the data were used."""
         notes = [*self.data_notes, *self.on_inputs]
@@ -212,18 +239,8 @@ class Plan:
             )
         if self.file.strata and self.file.strata.network:
             notes.append(self.file.strata.network.note())
-        if self.seasons:
-            notes.append(
-                f"The rates are seasonal. R0_on_first_day is that of {self.file.start} alone, and {SEASONAL_R0} is for "
-                f"their mean over {self.seasons.days} days."
-            )
-        elif infection(self.model) and any(
-            self.rules.is_driven(name) and LAST_REPORT not in self.rules.needs({name}) for name in self.model.parameters
-        ):
-            notes.append(
-                f"R0 is that of {self.file.start} alone, since the model's rates change with time or with a column of "
-                "the data."
-            )
+        if self.note_on_r0:
+            notes.append(self.note_on_r0)
         if self.immunity:
             notes.append(
                 f"The model's {EVER} counts those who are in {listed(self.immunity.compartments)} at the start. They "
@@ -316,7 +333,7 @@ def make_plan(document: Document, records: pd.DataFrame, origin: str) -> Plan:
         dated=frozenset(names.dates),
         whole_persons=stochastic.whole_persons,
     )
-    if plan.offsets_depletion:
+    if plan.offsetting and file.stochastic:
         check_only_future(names, scenarios)
     check_analyses(names, plan.banded, scenarios, limits, {each.name: list(each.series) for each in comparisons})
     return plan

@@ -88,7 +88,7 @@ def test_a_season_is_recovered_and_r0_is_called_that_of_the_first_day(tmp_path):
     assert fit.summary().loc["a", "sd"] < 0.01
     fit.save(tmp_path)
     (ahead := be.load_fit(tmp_path).forecast(7)).save(tmp_path)
-    assert "R0_on_first_day is that of 2021-03-01 alone" in (tmp_path / "report.html").read_text()
+    assert "for 2021-03-01 alone (R0_on_first_day)" in (tmp_path / "report.html").read_text()
     assert {"beta", "day_of_year"} & set(ahead.bands["quantity"]) == {"beta"}
 
 

@@ -161,18 +161,18 @@ def test_noise_is_turned_on_where_the_counts_are_small(init, cases, noise):
 WAVE = np.round(50 + 9000 * np.exp(-(((np.arange(20) - 11) / 4) ** 2)))
 
 
-def steady(plan, days, **values):
+def steady(plan, days, scenario="baseline", **values):
     """The course in which no walk moves, with every other unknown at its prior's median."""
     middle = {name: np.median(each, axis=0, keepdims=True) for name, each in draw_prior(plan, 101, 0).items()}
     draws = middle | {name: 0 * each for name, each in middle.items() if name.endswith("innovations")}
     draws |= {name: 0 * draws[name] + value for name, value in values.items()}
-    return initialise(plan, extend_walks(plan, draws, days, None)).solve(Grid.daily(days, 4))
+    return initialise(plan, extend_walks(plan, draws, days, None), scenario).solve(Grid.daily(days, 4))
 
 
 def test_where_most_could_be_infected_immunity_slows_only_the_forecast(init):
     plan, said = init(frame(every=7, cases=WAVE), "--disease", "influenza")
     assert "most people could have been infected" in said
-    assert plan.offsets_depletion
+    assert plan.offsetting
     assert [each.name for each in plan.ceilings] == ["share_ever_infected"]
     last = plan.last_report
     solution = steady(plan, last + 14, R_start=1.15, ascertainment=0.05)
@@ -182,13 +182,21 @@ def test_where_most_could_be_infected_immunity_slows_only_the_forecast(init):
     assert numbers[-1] / numbers[last] == pytest.approx(left[-1] / left[last], rel=1e-4)
 
 
-def test_a_scenario_of_the_past_needs_immunity_to_act(init):
+def test_another_past_keeps_the_contacts_that_made_up_for_immunity(init):
     init(frame(every=7, cases=WAVE), "--disease", "influenza")
-    past = {"scenarios.sooner": {"contact": {"from": "2021-04-01", "times": 0.8}}}
+    past = {f"scenarios.{name}.contact": {"from": "2021-04-01", "times": by} for name, by in (("same", 1), ("up", 1.5))}
+    plan = plan_of(be.load_study("study.toml", settings=past))
+    days, values = plan.last_report + 14, {"R_start": 1.15, "ascertainment": 0.05}
+    base, same, up = (steady(plan, days, scenario, **values) for scenario in ("baseline", "same", "up"))
+    np.testing.assert_allclose(same.states["cum_infected"], base.states["cum_infected"], rtol=1e-5)
+    # With contacts as they were, R(t) differs from the baseline's by the factor and by who is left to infect.
+    numbers = [each.curves({}, ["R_t"], 1)["R_t"][0, 0, -40:] for each in (up, base)]
+    left = (up.states["S"] / base.states["S"])[0, 0, -40:]
+    assert left.max() < 0.7
+    np.testing.assert_allclose(numbers[0] / numbers[1], 1.5 * left, rtol=1e-4)
+    assert numbers[0].max() < 1
     with pytest.raises(be.InputError, match=r"it changes the past.*offset = 0"):
-        be.load_study("study.toml", settings=past)
-    assert not plan_of(be.load_study("study.toml", settings=past | {"offset": 0})).offsets_depletion
-    be.load_study("study.toml", settings={"scenarios.later": {"contact": {"from": "2021-07-13", "times": 0.8}}})
+        be.load_study("study.toml", settings=past | {"stochastic": True})
 
 
 @pytest.mark.parametrize(
@@ -196,7 +204,7 @@ def test_a_scenario_of_the_past_needs_immunity_to_act(init):
 )
 def test_with_deaths_or_few_cases_or_very_many_the_loss_of_susceptibles_is_fitted(init, columns):
     plan, _ = init(frame(every=7, **columns), "--disease", "influenza")
-    assert not (plan.offsets_depletion or plan.ceilings)
+    assert not (plan.offsetting or plan.ceilings)
     assert plan.priors["cases_noise"].support()[0] == 0.05
 
 

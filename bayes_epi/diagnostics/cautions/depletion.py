@@ -18,7 +18,7 @@ def caution(fit: FinishedFit) -> str | None:
     plan, count = fit.plan, count_of(fit.sample)
     if plan.surveys or not (parts := infection(plan.model)) or not deciding_what_is_seen(plan) & plan.priors.keys():
         return None
-    if plan.offsets_depletion:
+    if plan.offsetting:
         return None
     left = total_of(plan, fit.solution, [name for name in parts.susceptible if name in plan.model.people], count)
     numbers = fit.solution.curves({}, ["R_t"], count)["R_t"][-1]

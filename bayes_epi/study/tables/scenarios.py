@@ -52,12 +52,12 @@ def _change(name: str, entry: ChangeEntry, names: Names, place: str) -> Change:
 
 
 def check_only_future(names: Names, scenarios: dict[str, Scenario]) -> None:
-    """Refuse to rewrite days in which the outbreak is not slowed by immunity, since it could then grow without end."""
+    """Refuse to rewrite days of a stochastic outbreak in which immunity does not slow it, as it could grow for ever."""
     for scenario, changes in scenarios.items():
         if any(change.start < names.last_report for listed in changes.values() for change in listed):
             raise InputError(
                 f"{names.place(f'scenarios.{scenario}')}: it changes the past, in which this study's contacts make "
-                "up for the loss of susceptible people. Another past would not be slowed by immunity. Let it begin on "
+                "up for the loss of susceptible people. A stochastic study cannot follow that. Let it begin on "
                 f"or after {names.date(names.last_report)} (from), or fit again with offset = 0 under [parameters]."
             )
 
