@@ -273,6 +273,7 @@ class Forecast(Illustrated):
             main.infected,
             main.incidence,
             main.growing,
+            main.effects,
         )
 
     def _plots(self) -> Iterable["Plot"]:

@@ -22,8 +22,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (inputs.init, inputs.data, one_fit.run, one_fit.identify, one_fit.forecast, inputs.simulate):
+for command in (inputs.init, inputs.data, one_fit.check, one_fit.run, one_fit.identify, one_fit.forecast):
     app.command()(command)
+app.command()(inputs.simulate)
 for job in (many_fits.weekly, many_fits.backtest, many_fits.calibrate, many_fits.compare, many_fits.batch):
     app.command()(job)
 app.command("list")(inputs.list_bundled)

@@ -29,6 +29,15 @@ from bayes_epi.cli.options import (
 from bayes_epi.runtime.errors import InputError
 
 
+def check(study: StudyName, data: Data = None, until: Until = None, settings: Settings = None) -> None:
+    """Show how a study is understood, and try its priors, without fitting it."""
+    from bayes_epi.report.outline import outline
+
+    loaded = be.load_study(study, data, until=until, settings=settings_of(settings))
+    print_notes(loaded.notes)
+    print(outline(loaded._loaded.plan))
+
+
 def run(
     study: StudyName,
     out: Out,

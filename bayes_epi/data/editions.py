@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data import lost_rows
 from bayes_epi.data.aggregation import Rows, label_columns
 from bayes_epi.data.labels import fold
 from bayes_epi.data.number_formats import is_missing
@@ -123,7 +124,7 @@ def editions_of(table: Table, asked: Selection, place: str) -> Editions | None:
         days = np.array([date.toordinal() for date in every_end(dates[0], last, rhythm_of(dates))])
     remarks = [f"{table.name} is read as it stood on {dt.date.fromordinal(int(days[-1]))}, by {column}."]
     if len(lacking):
-        remarks.append(f"{len(lacking):,} rows lack {column}, and are left out; the first is {table.at(lacking[0])}.")
+        remarks.append(lost_rows.note_on(len(lacking), len(table.cells), column, table.at(lacking[0])))
     return Editions(column, known, days, bool(asked.reported_on), tuple(remarks))
 
 

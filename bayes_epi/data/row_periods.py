@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_epi.data import lost_rows
 from bayes_epi.data.date_columns import OPENING, DateColumns
 from bayes_epi.data.date_formats import Spelling, read_dates
 from bayes_epi.data.date_words import number_of, part_mentioned, part_of_date
@@ -104,9 +105,7 @@ def _of_rows(table: Table, date_columns: DateColumns, dating: Dating) -> RowPeri
             )
         if lack.any():
             first = table.at(parts[0].index[lack][0])
-            remarks.append(
-                f"{lack.sum():,} of {len(lack):,} rows lack {parts[0].name}, and are left out; the first is {first}."
-            )
+            remarks.append(lost_rows.note_on(int(lack.sum()), len(lack), parts[0].name, first))
             parts = [part[~lack] for part in parts]
     parts, carried = (parts, parts[0].index[:0]) if date_columns.paired else _carried_down(parts)
     if (totals := _are_totals(table, parts)).any() and not totals.all():

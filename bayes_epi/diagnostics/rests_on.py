@@ -51,10 +51,15 @@ def rests_on(fit: FinishedFit, shape: Shape | None) -> dict[str, list[Row]]:
         found = _logs(fit.plan, spread_sample(fit.draws, _DRAWS), fit)
         logs = {name: values for name, values in found.items() if np.isfinite(values).all()}
         fixed = _fixed_values(fit, shape, list(logs)) if shape else {}
-    return {
-        name: [*sorted(_priors(fit, values), key=lambda row: -row["share_of_variance"]), *fixed.get(name, ())]
-        for name, values in logs.items()
-    }
+    return {name: [*priors_behind(fit, values), *fixed.get(name, ())] for name, values in logs.items()}
+
+
+def priors_behind(fit: FinishedFit, values: np.ndarray) -> list[Row]:
+    """The priors and drifts that make up much of the variance of `values`, the weightiest first.
+
+    There is a value for each draw of the fit, or for each of an evenly spread sample of them.
+    """
+    return sorted(_priors(fit, values), key=lambda row: -row["share_of_variance"])
 
 
 def _logs(plan: Plan, draws: Draws, fit: FinishedFit, *, likelihood: bool = False) -> dict[str, np.ndarray]:
@@ -68,7 +73,7 @@ def _logs(plan: Plan, draws: Draws, fit: FinishedFit, *, likelihood: bool = Fals
 
 
 def _priors(fit: FinishedFit, logs: np.ndarray) -> Iterator[Row]:
-    plan, scores = fit.plan, spread_sample(fit.scores, _DRAWS)
+    plan, scores = fit.plan, spread_sample(fit.scores, len(logs))
     walks, noise = {innovations(name): name for name in plan.rules.schedules}, only_for_noise(plan)
     for name in (name for name in plan.priors if name not in noise and logs.std() > 1e-9):
         z = scores[name].reshape(len(logs), -1)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_epi.forecast.curves import Curves
+from bayes_epi.forecast.effects import effect
 from bayes_epi.forecast.nowcast import final_counts
 from bayes_epi.forecast.projection import Projection, project
 from bayes_epi.forecast.quantiles import ENDS, LEVELS, ends, quantiles, share
@@ -50,6 +51,8 @@ class Tables:
     """The band of new infections a day."""
     growing: float
     """The chance that R_t is above 1 at the last report."""
+    effects: Mapping[str, np.ndarray]
+    """For each scenario, its `effect` in each draw."""
 
 
 def project_and_tabulate(result: Result, plan: Plan, days: int) -> tuple[Projection, Tables]:
@@ -68,16 +71,19 @@ def _tabulate(projection: Projection) -> Tables:
     """The states of only one scenario are in memory at a time, beside the baseline's."""
     plan, rows = projection.plan, {name: list[Row]() for name in COLUMNS}
     base = summarise(projection, baseline := _solved(projection, BASELINE, None), None)
+    effects = {}
     for scenario in plan.scenarios:
         own = base if scenario == BASELINE else summarise(projection, _solved(projection, scenario, baseline), base)
         for table, row in _rows(projection, own, base):
             rows[table].append({"scenario": scenario} | row)
+        if own is not base and (gaps := effect(own.curves, baseline, projection.last_day)) is not None:
+            effects[scenario] = gaps
         del own
     rows["bands"] += _nowcasts(projection)
     infected, new, growing = groups(baseline), incidence(baseline), chance_of_growth(baseline)
     del base, baseline
     frames = {name: _frame(plan, rows[name], columns) for name, columns in COLUMNS.items()}
-    return Tables(**frames, infected=infected, incidence=new, growing=growing)
+    return Tables(**frames, infected=infected, incidence=new, growing=growing, effects=effects)
 
 
 def _solved(projection: Projection, scenario: str, baseline: Curves | None) -> Curves:

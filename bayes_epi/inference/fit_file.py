@@ -79,16 +79,24 @@ class Result:
     def truth(self) -> xr.Dataset | None:
         return self.idata["truth"].to_dataset() if "truth" in self.idata.children else None
 
+    @property
+    def prior(self) -> Draws:
+        """The unknowns as they were drawn from their priors. A best fit has none."""
+        return self._unknowns_in("prior")
+
     @cached_property
     def draws(self) -> Draws:
         """The unknowns, chain after chain, with any paths in whole persons."""
-        values = {name: self.idata["posterior"][name].values for name in self.plan.priors}
-        draws = {name: array.reshape(-1, *array.shape[2:]) for name, array in values.items()}
+        draws = self._unknowns_in("posterior")
         if not self.plan.is_exact:
             return draws
         paths = np.stack([self.idata["paths"][name].values for name in self.plan.model.states], axis=2)
         shape = (-1, len(self.plan.model.states), self.plan.strata.count, paths.shape[-1])
         return with_seeds(self.plan, draws | {PATHS: paths.reshape(shape)}, self.seed)
+
+    def _unknowns_in(self, group: str) -> dict[str, np.ndarray]:
+        values = {name: self.idata[group][name].values for name in self.plan.priors}
+        return {name: array.reshape(-1, *array.shape[2:]) for name, array in values.items()}
 
 
 def make_result(

@@ -1,12 +1,14 @@
 """Everything that a report is made from, with the look-ups that its sections share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from bayes_epi.data.periods import period_name
+from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.diagnostics.predictive_checks import Checked
 from bayes_epi.forecast.projection import Projection
 from bayes_epi.forecast.quantiles import ENDS
@@ -18,6 +20,7 @@ from bayes_epi.report.ascertainment import assumed_shares
 from bayes_epi.report.names import describe
 from bayes_epi.runtime.formatting import named
 from bayes_epi.study.plan import Plan
+from bayes_epi.study.tables.ceilings import Ceiling
 from bayes_epi.study.tables.scenarios import BASELINE
 
 
@@ -36,6 +39,8 @@ class ReportContext:
     """The band of new infections a day."""
     growing: float
     """The chance that R_t is above 1 at the last report."""
+    effects: Mapping[str, np.ndarray]
+    """For each scenario, its difference from the baseline in each draw."""
 
     @property
     def plan(self) -> Plan:
@@ -49,6 +54,17 @@ class ReportContext:
     def assumed_shares(self) -> list[str]:
         """If there are any, the study does not estimate how many are infected."""
         return assumed_shares(self.plan)
+
+    @cached_property
+    def near_ceilings(self) -> list[Ceiling]:
+        """The ceilings that some draws come within two sds of. The others have no part in the answer."""
+        plan, result = self.plan, self.result
+        fit = FinishedFit(result.plan, result.draws, {}, result.diagnostics["solver"]["steps_per_day"])
+        return [
+            each
+            for each in plan.ceilings
+            if replace(each, above=each.above - 2 * each.sd).log_weight(fit.solution, plan.last_report).any()
+        ]
 
     def label(self, name: str) -> tuple[str, str]:
         """A heading for a quantity, and its unit."""

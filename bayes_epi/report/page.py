@@ -18,6 +18,7 @@ from bayes_epi.report.sections import (
     checks,
     critical,
     doubts,
+    effects,
     extinction,
     families,
     fit,
@@ -37,7 +38,7 @@ from bayes_epi.runtime import formatting
 
 def render(context: ReportContext) -> str:
     sections = (answer, basis, checks, extinction, fit, hidden, method, nowcast, outlook, priors, published)
-    further = (critical, families, key_figures, opening, raw_series, theory)
+    further = (critical, effects, families, key_figures, opening, raw_series, theory)
     return fill(
         "report.html.jinja",
         context.result,

@@ -6,14 +6,14 @@ import textwrap
 from collections.abc import Iterator
 
 from bayes_epi.report.context import ReportContext
-from bayes_epi.report.sections import answer, doubts, fit
+from bayes_epi.report.sections import answer, doubts, effects, fit
 from bayes_epi.report.sections.key_figures import key_figures
 
-_WIDEST, _MOST_ASSUMPTIONS = 100, 2
+_WIDEST = 100
 
 
 def summary(ctx: ReportContext) -> str:
-    """The warnings, the key figures and the verdict. The lines are wrapped at a terminal, but not in a pipe."""
+    """Warnings, key figures, scenarios and the verdict. The lines are wrapped at a terminal, but not in a pipe."""
     lines = list(_lines(ctx))
     if sys.stdout.isatty():
         width = min(shutil.get_terminal_size().columns, _WIDEST)
@@ -32,7 +32,16 @@ def _lines(ctx: ReportContext) -> Iterator[str]:
     for each in key_figures(ctx):
         interval = f" ({each.interval})" if each.interval else ""
         yield f"  {', '.join(filter(None, [each.label, each.when]))}: {each.value}{interval}"
-        yield f"    {'As above.' if each.rests_on == said else each.rests_on.sentence(_MOST_ASSUMPTIONS)}"
+        yield f"    {'As above.' if each.rests_on == said else each.rests_on.sentence()}"
         said = each.rests_on
+    if scenarios := effects.effects(ctx):
+        yield f"{effects.heading(ctx)}:"
+    for effect in scenarios:
+        yield f"  Scenario {effect.scenario}: {effect.difference}"
+        if effect.rests_on.opening:
+            yield f"    {'As above.' if effect.rests_on == said else effect.rests_on.sentence()}"
+        said = effect.rests_on
+    if scenarios and (more := effects.others(ctx)):
+        yield f"  The report has {more} more."
     yield from answer.not_estimated(ctx)
-    yield from answer.all_clear(ctx)
+    yield from answer.verdict(ctx)

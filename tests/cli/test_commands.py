@@ -82,3 +82,18 @@ def test_the_starter_runs_and_too_few_draws_give_status_3(command, tmp_path):
     assert "Do not trust this fit" in page
     assert "&lt;b&gt;mine" in page
     assert "already holds results" in command(*arguments)[2]
+
+
+def test_check_shows_an_edit_as_it_is_understood_and_writes_nothing(command, tmp_path):
+    edit = "scenarios.calm.contact={from=2025-03-12,times=0.5}"
+    command("init")
+    before = set(tmp_path.iterdir())
+    status, out, _ = command("check", "study.toml", "--set", edit, "--set", "priors.c0={between=[2,75]}")
+    assert status == 0
+    assert "(c0): between 2 and 75" in out
+    assert "(contact) multiplied by 0.5 from 12 Mar 2025" in out
+    assert out.splitlines()[-1].startswith("The study can be fitted")
+    assert set(tmp_path.iterdir()) == before
+    status, _, said = command("check", "study.toml", "--set", 'surveys.antibodies.of="R / N - 2"')
+    assert status == 2
+    assert "draws from the priors can be used" in said

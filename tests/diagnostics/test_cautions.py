@@ -171,3 +171,11 @@ def test_a_share_above_the_whole_is_called_impossible(residents, said):
     found = drawn(sir_study(model={"extends": "sir", "outputs": {"spared": spared}}), beta=0.2)
     assert ("the share never infected (spared) is 199%" in found.get("impossible-share", "")) == said
     assert ("impossible-share" in found) == said
+
+
+@pytest.mark.parametrize(("blank", "said"), [(4, None), (12, "12% lack onset")])
+def test_a_line_list_with_many_undated_rows_is_cautioned(blank, said):
+    dates = [f"2021-03-{2 + row % 10:02}" for row in range(100 - blank)] + [""] * blank
+    rows = {"file": pd.DataFrame({"id": range(100), "onset": dates}), "date": "onset", "line_list": True}
+    found = drawn(sir_study(data=rows, **LARGE)).get("rows-left-out")
+    assert found is None if said is None else said in found

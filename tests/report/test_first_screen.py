@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support import QUIETLY, ROOT, SMALL, frame, outbreak, plan_of, same_on_both_axes, sir_study
 
@@ -10,7 +11,7 @@ import bayes_epi as be
 from bayes_epi.report.ascertainment import assumed_shares, stated_shares
 from bayes_epi.report.names import called, capital
 from bayes_epi.report.page import render
-from bayes_epi.report.sections import doubts, opening
+from bayes_epi.report.sections import answer, basis, doubts, effects, opening, outlook
 from bayes_epi.report.sections.key_figures import key_figures
 from bayes_epi.report.terminal import summary
 
@@ -146,3 +147,56 @@ def test_each_warning_has_a_short_headline_and_loses_none_of_its_text():
     assert found[1].details == ["Add deaths. Or a survey."]
     assert "the typical gap is 40%" in found[2].details[0]
     assert "conflicts with the other data or the priors" in found[2].details[1]
+
+
+@pytest.mark.parametrize(
+    ("ends", "unit", "words"),
+    [
+        ((1200, 5300, 9100), "persons", "5,300 more (1,200 to 9,100)"),
+        ((-9100, -5300, -1200), "persons", "5,300 fewer (1,200 to 9,100)"),
+        ((-1200, 5300, 9100), "persons", "5,300 more (1,200 fewer to 9,100 more)"),
+        ((-0.2, 0, 0.1), "persons", "no difference"),
+        ((-0.25, -0.25, -0.25), "share", "25.0% lower"),
+    ],
+)
+def test_a_difference_is_told_without_signs(ends, unit, words):
+    assert effects.in_words(ends, unit) == words
+
+
+def test_no_assumption_is_hidden_behind_a_count_of_one():
+    four, five = (basis.Basis("Assumes that", list("abcde"[:count])) for count in (4, 5))
+    assert (four.shown, five.shown) == (list("abcd"), list("abc"))
+    assert five.sentence() == "Assumes that a; b; c; d; e."
+
+
+@pytest.fixture(scope="module")
+def with_a_measure():
+    """The data say nothing of `left`, so the scenario's effect must rest on its prior."""
+    left = {"between": [0.1, 0.9], "range": [0, 1], "meaning": "share of contacts that a measure leaves"}
+    scenarios = {"measure": {"beta": {"from": "2021-03-31", "times": "left"}}}
+    keys = {"priors": SMALL["priors"] | {"left": left}, "scenarios": scenarios}
+    study = be.Study(data=outbreak()[:30], **SMALL | keys | {"forecast": {"show": ["I", "cum_infected"]}})
+    return study.fit(**QUIETLY).forecast(14)
+
+
+@pytest.mark.sampling
+def test_a_scenario_is_on_the_first_screen_with_the_prior_that_it_rests_on(with_a_measure):
+    ctx, runs = with_a_measure._context, [with_a_measure.draws(name) for name in ("measure", "baseline")]
+    gaps = (runs[0] - runs[1])["ever_infected"].isel(date=-1).values.ravel()
+    np.testing.assert_allclose(ctx.effects["measure"], gaps)
+    (found,) = effects.effects(ctx)
+    assert found.difference == effects.in_words(np.quantile(gaps, [0.025, 0.5, 0.975]), "persons")
+    said = "Rests mostly on assuming that the share of contacts that a measure leaves is 10% to 90%."
+    for text in (summary(ctx), render(ctx).partition('<section id="scenarios"')[0]):
+        assert found.difference in text
+        assert said in text
+
+
+@pytest.mark.sampling
+def test_the_verdict_comes_before_the_figures_and_a_running_total_has_no_peak(with_a_measure):
+    page = render(ctx := with_a_measure._context)
+    assert page.index(next(answer.verdict(ctx))) < page.index('class="key"')
+    assert [len(each["heads"]) for each in outlook.tables(ctx)] == [5, 3]
+    infected = key_figures(ctx)[1]
+    share = float(re.match(r"That is ([\d.]+)%", infected.remark)[1]) / 100
+    assert share == pytest.approx(float(infected.value.replace(",", "")) / SMALL["population"], rel=0.02)

@@ -112,7 +112,8 @@ def test_the_key_figures_are_those_of_the_draws_in_the_page_and_at_the_terminal(
     assert lines[1:9:2] == [f"  {label}: {figure}" for label, figure in figures.items()]
     assert lines[2].startswith("    Rests mostly on assuming that 10% to 80% of infections are diagnosed")
     assert "diagnosed" not in lines[6]
-    assert len(lines) == 10
+    assert lines[10].startswith("  Scenario shut: ")
+    assert len(lines) == 13
     shown = re.findall(r"<strong>(.*?)</strong> <span>95% interval: (.*?)</span>", page.read_text())
     assert [f"{value} ({ends})" for value, ends in shown] == list(figures.values())
 
@@ -190,7 +191,7 @@ def test_in_chromium_it_needs_no_network_and_fits_a_desk_a_phone_and_a_sheet(pag
 @pytest.mark.parametrize("scripts", [True, False])
 def test_folded_sections_open_on_a_click_and_for_print_with_or_without_javascript(page, browser, scripts):
     (tab := browser.new_page(java_script_enabled=scripts)).goto(page.as_uri())
-    assert tab.locator(".key:visible").count() == 4
+    assert tab.locator(".keys .key:visible").count() == 4
     assert (tab.locator("button").count() > 0) == tab.get_by_text("To read values").is_visible() == scripts
     assert not tab.locator("#priors table").is_visible()
     assert 4 <= len(re.findall(rb"/Type /Page\b", tab.pdf(format="A4"))) <= 8

@@ -15,6 +15,7 @@ _CODES = (
     "prior-conflict",
     "depletion",
     "incomplete-recent",
+    "rows-left-out",
     "survey-before-window",
     "few-infected",
     "unsolved-prior",

@@ -41,10 +41,23 @@ def not_estimated(ctx: ReportContext) -> Iterator[str]:
         yield f"This study does not estimate how many are infected: it fixes {listed(ctx.assumed_shares)}."
 
 
-def all_clear(ctx: ReportContext) -> Iterator[str]:
-    """Only if nothing speaks against the fit."""
-    if ctx.result.diagnostics["trusted"] and not any(doubts.doubts(ctx.result, missed_comparisons(ctx))):
+def is_all_clear(ctx: ReportContext) -> bool:
+    """Whether nothing speaks against the fit."""
+    return ctx.result.diagnostics["trusted"] and not any(doubts.doubts(ctx.result, missed_comparisons(ctx)))
+
+
+def verdict(ctx: ReportContext) -> Iterator[str]:
+    """What stands between any warnings and the figures. A fit that is not trusted has its own banner instead."""
+    found = ctx.result.diagnostics
+    if is_all_clear(ctx):
         yield "The fit passed its checks and follows the data. The intervals hold only if the model's assumptions do."
+    elif found["trusted"] and found.get("cautions"):
+        if ctx.result.is_best_fit:
+            yield "A caution means that the figures may be far off."
+        else:
+            yield "The computation is sound, but a caution means that the figures may be off by more than they show."
+    elif found["trusted"] and not ctx.result.is_best_fit:
+        yield "The computation is sound, but read the warning above before you quote a figure."
 
 
 def _on(band: pd.DataFrame, date: pd.Timestamp) -> pd.Series:

@@ -30,13 +30,13 @@ class Basis:
     opening: str
     clauses: Sequence[str] = ()
 
-    def shown(self, most: int = _MOST_NAMED) -> list[str]:
-        """The first few. The rest are counted."""
-        more = len(self.clauses) - most
-        return [*self.clauses[:most], *([f"and {more} more"] if more > 0 else [])]
+    @property
+    def shown(self) -> Sequence[str]:
+        """The first few; or all, if only one would be left."""
+        return self.clauses if len(self.clauses) <= _MOST_NAMED + 1 else self.clauses[:_MOST_NAMED]
 
-    def sentence(self, most: int = _MOST_NAMED) -> str:
-        return f"{self.opening} {'; '.join(self.shown(most))}." if self.clauses else self.opening
+    def sentence(self) -> str:
+        return f"{self.opening} {'; '.join(self.clauses)}." if self.clauses else self.opening
 
 
 def of(ctx: ReportContext, quantity: str) -> Basis:
@@ -53,15 +53,24 @@ def of(ctx: ReportContext, quantity: str) -> Basis:
         return Basis("Rests on the model's assumptions. Which matter most was not worked out.")
     priors, fixed = ([_assumption(ctx, row) for row in _rows(ctx, quantity, kind)] for kind in ("prior", "fixed"))
     drifts = _drifts(ctx, [row["name"] for row in _rows(ctx, quantity, "drift")])
-    if not (clauses := [*stated, *priors, *drifts, *outside, *fixed]):
+    if not (clauses := [*stated, *priors, *outside, *drifts, *fixed]):
         return Basis("Rests on the data and the model. No single assumption stands out.")
-    if sum(row.get("share_of_variance", 0) for row in rows if row["kind"] == "prior") >= 0.5:
-        return Basis("Rests mostly on assuming that", clauses)
-    return Basis("Assumes that", clauses)
+    return Basis(_opening(rows), clauses)
+
+
+def of_priors(ctx: ReportContext, rows: Sequence[Mapping[str, Any]]) -> Basis:
+    """Of a number for which only the priors and the drifts were weighed."""
+    clauses = list(dict.fromkeys(_assumption(ctx, row) for row in rows))
+    return Basis(_opening(rows), clauses) if clauses else Basis("No single prior stands out.")
+
+
+def _opening(rows: Sequence[Mapping[str, Any]]) -> str:
+    is_mostly = sum(row["share_of_variance"] for row in rows if row["kind"] == "prior") >= 0.5
+    return "Rests mostly on assuming that" if is_mostly else "Assumes that"
 
 
 def _ceilings(ctx: ReportContext) -> Iterator[str]:
-    for each in ctx.plan.ceilings:
+    for each in ctx.near_ceilings:
         level = formatting.short(each.above, "share" if each.name.startswith("share") else "")
         yield f"the {spoken(each.name)} is not far above {level}"
 
@@ -110,7 +119,8 @@ def _pace(ctx: ReportContext, name: str) -> str:
     """With the size of a typical move, where that is a fixed and relative one."""
     walk = ctx.plan.rules.schedules[name]
     if isinstance(walk, Walk) and walk.sd.is_Number and walk.sd < 0.5 and walk.limits[0] == 0:
-        return f"a typical change in {_briefly(ctx, name)} is {float(walk.sd):.0%} in {walk.every:g} days"
+        span = "a week" if walk.every == 7 else f"in {walk.every:g} day{'s' * (walk.every != 1)}"
+        return f"a typical change in {_briefly(ctx, name)} is {float(walk.sd):.0%} {span}"
     return f"the study is right about how fast {_briefly(ctx, name)} can change"
 
 
@@ -169,7 +179,8 @@ def _clause(ctx: ReportContext, row: Mapping[str, Any]) -> str:
     if name in ctx.plan.dated:
         span, unit = " to ".join(formatting.day(ctx.plan.date(round(row[end]))) for end in ("low", "high")), ""
     whole, that, part = meaning.removeprefix("share of ").partition(" that ")
-    if is_share and that:
+    # "That are diagnosed" can follow the share as a sentence, and "that the vaccine prevents" cannot.
+    if is_share and that and not part.startswith(("the ", "a ", "an ")):
         return f"{span} of {whole} {part}"
     subject = f"the {_meaning(ctx, name)}{',' if ',' in meaning else ''}" if meaning else name
     return f"{subject} is {span}{f' {unit}' if unit and not is_share else ''}"

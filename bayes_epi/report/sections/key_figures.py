@@ -82,13 +82,23 @@ def _so_far(ctx: ReportContext) -> Iterator[KeyFigure]:
     plan, remarks = ctx.plan, []
     if (name := plan.ever_infected) not in plan.banded or ctx.label(name)[1] != "persons":
         return
+    when, ends = f"by {formatting.day(ctx.last_report)}", _today(ctx, ctx.band(name))
+    if population := _population(ctx):
+        remarks.append(f"That is {formatting.interval(ends / population, 'share')} of the population.")
     if "ever_diagnosed" in plan.banded:
         diagnosed = formatting.number(_today(ctx, ctx.band("ever_diagnosed"))["q50"], "persons")
         remarks.append(f"The model has about {diagnosed} of them diagnosed.")
     if plan.immunity:
         remarks.append("Those immune at the start are left out.")
-    when, ends = f"by {formatting.day(ctx.last_report)}", _today(ctx, ctx.band(name))
     yield _figure("Infected so far", when, ends, "persons", " ".join(remarks), basis.of(ctx, EVER))
+
+
+def _population(ctx: ReportContext) -> float | None:
+    """The study's population, if it is a known number. Where people come or go, a share of it would mislead."""
+    file = ctx.plan.file
+    is_closed = all(flow.source and flow.target for flow in ctx.plan.model.flows)
+    is_known = isinstance(file.population, int | float) and file.population != file.stand_in_population
+    return float(file.population) if is_closed and is_known and not ctx.plan.strata else None
 
 
 def _reproduction(ctx: ReportContext) -> Iterator[KeyFigure]:

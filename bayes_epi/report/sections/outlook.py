@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_epi.data.periods import period_name
 from bayes_epi.forecast.quantiles import ENDS
+from bayes_epi.model.running_totals import only_rises
 from bayes_epi.observations.reporting import ObservedSeries
 from bayes_epi.report import figures
 from bayes_epi.report.context import ReportContext
@@ -15,15 +16,16 @@ from bayes_epi.report.names import called, capital, spoken
 from bayes_epi.report.plot import Axes, Plot
 from bayes_epi.report.sections import fit
 from bayes_epi.runtime import formatting
+from bayes_epi.study.plan import Plan
 from bayes_epi.study.schema import ChangeEntry
 from bayes_epi.study.tables.scenarios import BASELINE
 
 _MOST_ROWS = 7
 
 
-def scenario_rows(ctx: ReportContext) -> Iterator[list[str]]:
-    for name, changes in ctx.plan.file.scenarios.items():
-        words = (_in_words(called(ctx.plan, parameter), c) for parameter, listed in changes.items() for c in listed)
+def scenario_rows(plan: Plan) -> Iterator[list[str]]:
+    for name, changes in plan.file.scenarios.items():
+        words = (_in_words(called(plan, parameter), c) for parameter, listed in changes.items() for c in listed)
         yield [name, "; ".join(words)]
 
 
@@ -109,7 +111,7 @@ def _each_scenario(ax: Axes, ctx: ReportContext, band_of: Callable[[str], pd.Dat
 def tables(ctx: ReportContext) -> Iterator[dict[str, Any]]:
     """A table of scenarios for each quantity shown; or without scenarios, one table of those quantities.
 
-    Peaks are of the forecast, unless a scenario rewrites the past.
+    Peaks are of the forecast, unless a scenario rewrites the past. A running total has none.
     """
     changes = [c for scenario in ctx.plan.scenarios.values() for listed in scenario.values() for c in listed]
     whole = (
@@ -118,14 +120,16 @@ def tables(ctx: ReportContext) -> Iterator[dict[str, Any]]:
     )
     last = f"On {formatting.day(ctx.plan.date(ctx.projection.last_day))}"
     peak = ["Peak" if whole else "Highest in the forecast", "Date of the peak" if whole else "Date of the highest"]
-    rows = {
-        _titled(ctx, ctx.label(name)[0], ctx.widest(name)): list(_outcomes(ctx, name, "all" if whole else "forecast"))
-        for name in ctx.plan.shown
-    }
-    if ctx.plan.file.scenarios:
-        heads = ["Scenario", last, "Difference from the baseline", *peak]
-        yield from ({"label": label, "heads": heads, "rows": body} for label, body in rows.items())
-    elif body := [[capital(label), then, *rest] for label, found in rows.items() for _, then, _, *rest in found]:
+    window, body = "all" if whole else "forecast", []
+    for name in ctx.plan.shown:
+        label, rows = _titled(ctx, ctx.label(name)[0], ctx.widest(name)), list(_outcomes(ctx, name, window))
+        has_peak = name not in ctx.plan.quantities or not only_rises(ctx.plan.quantities[name], ctx.plan.model)
+        if ctx.plan.file.scenarios:
+            heads = ["Scenario", last, "Difference from the baseline", *(peak if has_peak else ())]
+            yield {"label": label, "heads": heads, "rows": [row[: len(heads)] for row in rows]}
+        else:
+            body += [[capital(label), then, *(rest if has_peak else ("", ""))] for _, then, _, *rest in rows]
+    if body:
         yield {"label": "Within the model", "heads": ["Quantity", last, *peak], "rows": body}
 
 
