@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_epi.data.date_words import number_of, part_mentioned, part_of_date
+from bayes_epi.data.date_words import A_YEAR, number_of, part_mentioned, part_of_date
 from bayes_epi.data.labels import fold, is_blank, text_of
 from bayes_epi.data.number_formats import is_numeral
 from bayes_epi.data.subtotals import is_called_total
@@ -98,9 +98,9 @@ def _are_numbered(periods: pd.Series, *, in_order: bool) -> bool:
 def _number_in(part: str, head: str) -> int:
     """Which year, month, quarter or week a column's name gives, or a season's first year; 0 if none."""
     if part == "year":
-        return int(year) if re.fullmatch("(19|20)[0-9]{2}", year := number_of(part, head)) else 0
+        return int(year) if re.fullmatch(A_YEAR, year := number_of(part, head)) else 0
     if part == "season":
-        match = re.fullmatch("((?:19|20)[0-9]{2})[-/](?:19|20)?([0-9]{2})", fold(head))
+        match = re.fullmatch(f"({A_YEAR})[-/](?:19|20)?([0-9]{{2}})", fold(head))
         return int(match[1]) if match and (int(match[1]) + 1) % 100 == int(match[2]) else 0
     # S1 is a week only among many such columns. Alone, it is as often half a year.
     if part == "week" and (match := re.fullmatch("s ?([0-9]{1,2})", fold(head))):

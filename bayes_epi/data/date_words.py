@@ -5,6 +5,8 @@ from typing import Any
 
 from bayes_epi.data.labels import fold, words_of
 
+A_YEAR = "(?:19|20)[0-9]{2}"
+"""The pattern of a number that is taken for a year."""
 COLUMN_NAMES = {
     "year": "((current )?mmwr|epi|iso)?.?year|yr|anno|(melde)?jahr|année|año|ano|jaar|[åa]r|年|ปี",
     "month": "month|mese|(melde)?monat|mois|m[eê]s|maand|月|เดือน",

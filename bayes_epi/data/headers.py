@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_epi.data.date_words import A_YEAR
 from bayes_epi.data.labels import is_blank, text_of
 from bayes_epi.data.number_formats import is_numeral
 from bayes_epi.data.raw_rows import RawRows
@@ -112,7 +113,7 @@ def _lower_of_two(rows: dict[int, list[Any]], header: int) -> int:
 
 def _are_years(texts: list[str]) -> bool:
     """Whether these are two or more years that follow one another."""
-    years = [int(text) for text in texts if re.fullmatch("(19|20)[0-9]{2}", text)]
+    years = [int(text) for text in texts if re.fullmatch(A_YEAR, text)]
     return len(years) == len(texts) > 1 and years == list(range(years[0], years[0] + len(years)))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayes_epi.data.date_words import part_mentioned
+from bayes_epi.data.date_words import A_YEAR, part_mentioned
 from bayes_epi.data.labels import fold
 from bayes_epi.runtime.errors import DataKeyError
 
@@ -19,7 +19,7 @@ def joined(parts: Sequence[pd.DataFrame], titles: Sequence[str], name: str) -> t
         raise DataKeyError(f"{name}: sheet in [data] lists a sheet twice. List each once.")
     parts = [part.loc[:, part.columns != ""] for part in parts]
     heads, labelled = list(parts[0].columns), []
-    are_years = all(re.fullmatch("(19|20)[0-9]{2}", fold(title)) for title in titles)
+    are_years = all(re.fullmatch(A_YEAR, fold(title)) for title in titles)
     label = "year" if are_years and "year" not in map(part_mentioned, heads) else "sheet"
     for title, part in zip(titles, parts, strict=True):
         if list(map(fold, part.columns)) != list(map(fold, heads)):

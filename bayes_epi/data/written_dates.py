@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_epi.data.date_words import without_words
+from bayes_epi.data.date_words import A_YEAR, without_words
 from bayes_epi.data.labels import fold, text_of
 from bayes_epi.data.periods import moved
 
@@ -118,7 +118,7 @@ def month_end(cell: Any) -> dt.date | None:
     number = int(month) if month.isdigit() else _month(month)
     # Jan-22 is a month only with its hyphen, since Jan 22 is a day without a year.
     year = f"20{year}" if re.fullmatch("[a-z]{3}-[0-9]{2}", text) else year
-    is_month = re.fullmatch("(19|20)[0-9]{2}", year) and 1 <= number <= 12
+    is_month = re.fullmatch(A_YEAR, year) and 1 <= number <= 12
     return moved(dt.date(int(year), number, 1), "month", 0) if is_month else None
 
 
