@@ -131,4 +131,4 @@ def same_on_both_axes(plot):
         if axis.low < axis.high or (None not in axis.fixed and axis.high > 0):
             np.testing.assert_allclose(axis.limits(), limits, rtol=1e-9, err_msg=plot.name)
     words = {text.get_text() for text in (theirs.get_legend().get_texts() if theirs.get_legend() else ())}
-    assert words <= {each.text for each in ElementTree.fromstring(plot.svg).findall(".//{*}text")}, plot.name
+    assert words <= {each.text for each in ElementTree.fromstring(plot.as_svg()[0]).findall(".//{*}text")}, plot.name

@@ -85,7 +85,7 @@ def _combination(members: Members) -> Target:
     above = [text(*member) for member in members if not member[1].startswith("over")]
     below = [text(*member) for member in members if member[1].startswith("over")]
     label = " + ".join(above) if members[0][1] == "plus" else " / ".join([" * ".join(above), *below])
-    return Target(label, label, "combination", scale=Scale(*POSITIVE), words=label, members=members)
+    return Target(label, label, "combination", scale=Scale(*POSITIVE), members=members)
 
 
 def _range(values: np.ndarray) -> float:

@@ -44,14 +44,17 @@ class Target:
     """The date on which a hidden quantity is taken. None stands for that of the last observation."""
     scale: Scale = Scale(*ANY)  # noqa: RUF009
     unit: str = ""
-    words: str = ""
-    """What a sentence calls it."""
     members: tuple[tuple["Target", Form], ...] = ()
     """For a combination, the other targets whose product or sum it is, each with the form in which it enters."""
 
     @property
     def short(self) -> str:
         return self.label.replace("_at_last_report", "").replace("_by_stratum", "")
+
+    @property
+    def as_asked(self) -> str:
+        """As `--focus` takes it."""
+        return f"{self.short.replace(f'_on_{self.date}', '')}@{self.date}" if self.date else self.short
 
     def combined(self, values: Sequence[Any]) -> Any:
         """A combination's value, from those of its members."""
@@ -99,15 +102,13 @@ def evenly_spaced_dates(plan: Plan, count: int) -> list[dt.date]:
 def choose(plan: Plan, prior: Draws, steps: int, asked: Sequence[str]) -> Choice:
     """Every stated unknown, each number derived from them, the hidden totals, and whatever else is `asked` for."""
     unknowns = [
-        Target(
-            label, name, "unknown", i, words=f"{label} (in {plan.describe(name)[1]})" if name in plan.dated else label
-        )
+        Target(label, name, "unknown", i)
         for name, each in plan.priors.items()
         for i, label in enumerate(each.labels(name))
         if not is_latent(plan, name)
     ]
     derived = [
-        Target(label, name, "derived", i, words=label)
+        Target(label, name, "derived", i)
         for name, values in derive(plan, prior).items()
         for i, label in enumerate([name] if values.ndim == 1 else [f"{name}[{part}]" for part in plan.strata.names])
         if name not in {f"{each.name}_weekday" for each in plan.observations}
@@ -176,13 +177,11 @@ def formula_of(plan: Plan, recording: Recording, target: Target) -> Any | None:
 
 
 def _hidden(plan: Plan, name: str, view: str, date: dt.date | None) -> Target:
-    meaning, unit = plan.model.describe(name)
+    unit = plan.model.describe(name)[1]
     label = f"{name}_on_{date}" if date else f"{name}_at_last_report"
-    words = name if meaning in ("", name.replace("_", " ")) else f"{name} ({meaning})"
     if view != TOTAL:
-        words += f" in {view}"
         label += f"_by_stratum[{view}]"
-    return Target(label, name, "hidden", plan.strata.views.index(view), date, unit=unit, words=words)
+    return Target(label, name, "hidden", plan.strata.views.index(view), date, unit=unit)
 
 
 def _find(plan: Plan, text: str, known: Sequence[Target]) -> list[Target]:

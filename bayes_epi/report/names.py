@@ -29,6 +29,11 @@ def called(plan: Plan, name: str) -> str:
     return named(name, describe(plan, name.partition("[")[0])[0])
 
 
+def in_a_sentence(plan: Plan, name: str) -> str:
+    """As "the generation time (T)"; or the bare name, if it has no meaning."""
+    return f"the {called(plan, name)}" if describe(plan, name.partition("[")[0])[0] else name
+
+
 def spoken(name: str) -> str:
     """The name of a series or a survey, as words."""
     return name.replace("_", " ")

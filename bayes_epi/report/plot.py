@@ -88,10 +88,6 @@ class Plot:
         text, box = as_svg(ax, (left, right), _DPI / 72)
         return text, readout(ax, box)
 
-    @property
-    def svg(self) -> str:
-        return self.as_svg()[0]
-
     def for_a_page(self) -> tuple[str, dict[str, Any] | None]:
         """As `as_svg`, with the picture as the src of an image, safe to stand in double quotes."""
         text, values = self.as_svg()

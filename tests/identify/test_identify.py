@@ -54,7 +54,7 @@ def test_counts_alone_leave_the_share_to_the_prior_and_a_survey_determines_it(co
     assert alone.verdicts.loc[["beta", "q"], "verdict"].tolist() == ["conditional", "prior-driven"]
     assert alone.verdicts.loc["beta", "conditional_on"] == "gamma; initial immunity"
     assert alone.verdicts.loc["q", "profile_open"] in ("high", "both")
-    assert alone.answer.startswith("The data do not determine q")
+    assert alone.answer.startswith("The data do not determine the share reported as cases (q)")
     assert "wider_q" in alone.tables["by_assumption"]["assumption"].tolist()
     assert found.verdicts.loc["q", "verdict"] == "identified"
     assert "certainty comes from a survey" in found.answer
@@ -97,6 +97,7 @@ def test_the_files(found, folder):
     assert be.load_fit(folder).trusted
     page = (folder / "report.html").read_text()
     assert found.answer[:20] in page
+    assert "bayes-epi identify study.toml --data FILE --focus " in page
     assert "local and numerical" in page
     assert "Raue" in found.paragraph
     assert (folder / "identifiability" / "paper.txt").read_text().startswith(found.paragraph)

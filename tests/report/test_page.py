@@ -216,7 +216,7 @@ def test_values_are_read_off_a_curve_by_keyboard_pointer_and_touch_and_saved(ahe
     np.testing.assert_allclose(np.array(told, float), band.loc["2021-04-18", ["q50", "q2.5", "q97.5"]], rtol=5e-3)
 
     # Where the picture itself has the label of a date.
-    root, box = ElementTree.fromstring(ahead._by_name["forecast/cases"].svg), plot.bounding_box()
+    root, box = ElementTree.fromstring(ahead._by_name["forecast/cases"].as_svg()[0]), plot.bounding_box()
     left, _, width, _ = map(float, root.get("viewBox").split())
     at = {each.text: (float(each.get("x")) - left) / width * box["width"] for each in root.findall(".//{*}text")}
     plot.hover(position={"x": at["15 Mar"], "y": 50})

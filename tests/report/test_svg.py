@@ -46,7 +46,7 @@ def swept(ax, values, numeric):
 
 
 def texts(plot):
-    return [each.text for each in ElementTree.fromstring(plot.svg).iter("{http://www.w3.org/2000/svg}text")]
+    return [each.text for each in ElementTree.fromstring(plot.as_svg()[0]).iter("{http://www.w3.org/2000/svg}text")]
 
 
 DRAWS = np.random.default_rng(0).lognormal(size=(500, 3))
@@ -73,15 +73,17 @@ def test_it_has_matplotlibs_scales_limits_and_words(name):
 
 @pytest.mark.parametrize("band", [rows(np.nan * RISING), rows(RISING)[:0], rows(RISING)[20:21]])
 def test_a_band_of_nothing_or_of_one_day_is_still_a_figure(band):
-    assert "nan" not in Plot("", "", course, (band,)).svg
+    assert "nan" not in Plot("", "", course, (band,)).as_svg()[0]
 
 
 def test_a_median_lies_where_matplotlib_puts_it_and_a_missing_day_breaks_it():
     plot = Plot("", "", course, (rows(np.where(np.arange(40) == 9, np.nan, RISING)), 10))
     ax = plot.on(Figure().subplots())
     expected = (ax.transData - ax.transAxes).transform(np.delete(ax.lines[0].get_xydata(), 9, axis=0))
-    path = re.search(f'<path d="([^"]+)" fill="none" stroke="{figures.BLUE}"', plot.svg)[1]
-    size = np.array(re.search(r'<clipPath id="axes"><rect width="(.*?)" height="(.*?)"', plot.svg).groups(), float)
+    path = re.search(f'<path d="([^"]+)" fill="none" stroke="{figures.BLUE}"', plot.as_svg()[0])[1]
+    size = np.array(
+        re.search(r'<clipPath id="axes"><rect width="(.*?)" height="(.*?)"', plot.as_svg()[0]).groups(), float
+    )
     assert path.count("M") == 2
     steps = [np.array(re.findall(r"-?[0-9.]+", part), float).reshape(-1, 2) for part in path.split("M")[1:]]
     x, y = (np.vstack([part.cumsum(axis=0) for part in steps]) / size).T
@@ -90,7 +92,7 @@ def test_a_median_lies_where_matplotlib_puts_it_and_a_missing_day_breaks_it():
 
 def test_each_label_stands_at_its_own_value():
     plot = Plot("", "", course, (rows(np.linspace(0, 5000, 40)),))
-    ax, root = plot.on(Figure().subplots()), ElementTree.fromstring(plot.svg)
+    ax, root = plot.on(Figure().subplots()), ElementTree.fromstring(plot.as_svg()[0])
     width, height = (float(root.find(".//{*}clipPath/{*}rect").get(key)) for key in ("width", "height"))
     at = {each.text: each for each in root.findall(".//{*}text")}
     x, y = (ax.transData - ax.transAxes).transform((np.datetime64("2021-04-01").astype(int), 4000))

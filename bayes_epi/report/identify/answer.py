@@ -13,6 +13,7 @@ from bayes_epi.identify.inquiry import Findings
 from bayes_epi.identify.refits import AS_IT_STANDS
 from bayes_epi.identify.targets import Target
 from bayes_epi.report.identify.verdicts import conditions, determined, remedies, solutions, symmetry, verdict
+from bayes_epi.report.names import in_a_sentence
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.formatting import listed
 
@@ -26,7 +27,8 @@ def answer(findings: Findings) -> list[str]:
     first, *others = findings.choice.focus
     sentences = [
         *cautions_of(findings.result.diagnostics),
-        " ".join([verdict(findings, first), *conditions(findings, first)]),
+        verdict(findings, first),
+        " ".join(conditions(findings, first)),
         solutions(findings),
         " ".join(symmetry(each) for each in findings.structure.symmetries if not each.fixed),
         " ".join(refits(findings, first)),
@@ -98,8 +100,7 @@ def _consequence(findings: Findings, target: Target) -> str:
     parts = [part for _, part in rows.groupby(["scenario", "quantity"], sort=False)]
     part, plan = max(parts, key=lambda part: np.ptp(np.log(part["q50"]))), findings.result.plan
     low, high = part.loc[part["q50"].idxmin()], part.loc[part["q50"].idxmax()]
-    meaning, unit = plan.model.describe(low["quantity"])
-    name = f"the peak of {low['quantity']}" + (f" ({meaning})" if meaning else "")
+    name, unit = f"the peak of {in_a_sentence(plan, low['quantity'])}", plan.model.describe(low["quantity"])[1]
     if plan.file.scenarios:
         name += f' in the scenario "{low["scenario"]}"'
     if low["source"] != "profile":

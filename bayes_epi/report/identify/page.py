@@ -11,6 +11,7 @@ from bayes_epi.identify.verdicts import WIDEST
 from bayes_epi.report.folder import DETAILS, write_csv
 from bayes_epi.report.identify import answer, paper, sections, verdicts
 from bayes_epi.report.page import fill
+from bayes_epi.report.sections import method
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.files import replacing, write_text
 
@@ -26,8 +27,11 @@ def write_findings(folder: Path, findings: Findings) -> None:
             with replacing(folder / DETAILS / f"{section}-{number:02}-{words}.png") as scratch:
                 scratch.write_bytes(picture.png)
     paper.write(folder / DETAILS, findings)
+    focus = [word for each in findings.choice.focus for word in ("--focus", each.as_asked)]
     parts: dict[str, Any] = {
         "cautions": cautions_of(findings.result.diagnostics),
+        "command": method.command(findings.result, "identify", focus),
+        "method": method,
         "paper": paper,
         "verdicts": verdicts,
         "leanings": leanings,

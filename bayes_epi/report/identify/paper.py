@@ -1,5 +1,6 @@
 """One figure and one paragraph for a paper."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from bayes_epi.identify.verdicts import WIDEST
 from bayes_epi.model.expressions import words_in
 from bayes_epi.report.figures import BLUE, GREY, INK, ORANGE
 from bayes_epi.report.identify import answer, verdicts
+from bayes_epi.report.names import called
 from bayes_epi.report.plot import Plot
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.files import replacing, write_text
@@ -55,7 +57,8 @@ def paragraph(findings: Findings) -> str:
     sentences = [verdicts.verdict(findings, focus[0]), *verdicts.conditions(findings, focus[0])]
     sentences += [*answer.refits(findings, focus[0]), verdicts.solutions(findings)]
     sentences += [*(verdicts.verdict(findings, each) for each in focus[1:]), verdicts.determined(findings)]
-    used = set(words_in(" ".join(sentences))) - {each.name for each in focus}
+    text = " ".join(sentences)
+    used = {word for word in words_in(text) if f"({word})" not in text}
     meanings = {name: plan.describe(name)[0] for name in (*plan.model.parameters, *plan.file.priors) if name in used}
     terms = "; ".join(f"{name}, {meaning}" for name, meaning in meanings.items() if meaning and name != "a")
     sentences = [method, *sentences, f"Symbols: {terms}." if terms else ""]
@@ -68,7 +71,7 @@ def paragraph(findings: Findings) -> str:
 
 def summary(findings: Findings) -> Plot:
     shown = _shown(findings)
-    return Plot("summary", "What the data determine", _draw, (findings, shown), (6.2, 0.9 + 0.42 * len(shown)))
+    return Plot("summary", "What the data determine", _draw, (findings, shown), (6.8, 0.9 + 0.42 * len(shown)))
 
 
 def write(folder: Path, findings: Findings) -> None:
@@ -94,6 +97,11 @@ def _shown(findings: Findings) -> list[Target]:
     usable = [each for each in findings.choice.targets if findings.row(each)["q50"] > 0]
     others = sorted((each for each in usable if each not in focus and each.name not in noise), key=rank, reverse=True)
     return [*(each for each in focus if each in usable), *others][:_MOST_SHOWN]
+
+
+def _label(findings: Findings, target: Target) -> str:
+    words = target.short if target.kind == "combination" else called(findings.result.plan, target.short)
+    return textwrap.fill(words, max(32, len(words) // 2 + 6), break_long_words=False)
 
 
 def _draw(ax: Axes, findings: Findings, shown: list[Target]) -> None:
@@ -128,7 +136,7 @@ def _draw(ax: Axes, findings: Findings, shown: list[Target]) -> None:
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.set_xlabel("multiple of the posterior median", size=8)
-    ax.set_yticks(range(len(shown)), [each.short for each in shown], parse_math=False)
+    ax.set_yticks(range(len(shown)), [_label(findings, each) for each in shown], parse_math=False)
     for place, note in enumerate(notes):
         ax.text(1.02, place, note, size=7.5, va="center", transform=ax.get_yaxis_transform())
     keys = {

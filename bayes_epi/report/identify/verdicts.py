@@ -11,22 +11,34 @@ from bayes_epi.identify.leanings import supposing
 from bayes_epi.identify.structure import Symmetry
 from bayes_epi.identify.targets import Target
 from bayes_epi.identify.verdicts import at_odds, is_bounded
+from bayes_epi.model.strata import TOTAL
+from bayes_epi.report.names import in_a_sentence
 from bayes_epi.runtime import formatting
 from bayes_epi.runtime.formatting import listed
 from bayes_epi.study.fixed_values import IMMUNITY, POPULATION, SUSCEPTIBLE_SHARE
 from bayes_epi.study.headlines import only_for_noise
+from bayes_epi.study.plan import Plan
 
 _MOST_DETERMINED, _MOST_SETS = 6, 3
 
 
+def subject(plan: Plan, target: Target) -> str:
+    """What a sentence calls a number: its meaning, its symbol, and where it has them its stratum and date or unit."""
+    if target.kind == "combination":
+        return target.label
+    if target.kind == "hidden":
+        where = "" if (view := plan.strata.views[target.element]) == TOTAL else f" in {view}"
+        when = f" on {formatting.day(target.date)}" if target.date else ""
+        return f"{in_a_sentence(plan, target.name)}{where}{when}"
+    unit = f", in {plan.describe(target.name)[1]}" if target.name in plan.dated else ""
+    return in_a_sentence(plan, target.label) + unit
+
+
 def verdict(findings: Findings, target: Target) -> str:
     row, plan = findings.row(target), findings.result.plan
-    meaning = plan.describe(target.name)[0] if target.words == target.label else ""
-    name = (
-        target.words
-        + (f" ({meaning})" if meaning else "")
-        + (f" on {formatting.day(plan.date(target.day(plan)))}" if target.kind == "hidden" else "")
-    )
+    name = subject(plan, target)
+    if target.kind == "hidden" and not target.date:
+        name += f" on {formatting.day(plan.date(plan.last_report))}"
     now, alone = formatting.interval(row[ENDS], target.unit), _allowed(findings, target)
     before = _piece(row["prior_q2.5"], row["prior_q97.5"], target.unit)
     match row["verdict"]:
@@ -62,10 +74,14 @@ def assumptions(findings: Findings, target: Target) -> str:
     special = {IMMUNITY: "there being no further initial immunity", POPULATION: "the population"}
     special["the other priors"] = "the other priors"
     values = [name for name in fixed if name not in special]
-    parts = [f"the prior{'s' if priors[1:] else ''} on {listed(priors)}"] if priors else []
+    parts = [f"the prior{'s' if priors[1:] else ''} on {_listed(findings, priors)}"] if priors else []
     if values:
-        parts.append(f"the value{'s' if values[1:] else ''} fixed for {listed(values)}")
+        parts.append(f"the value{'s' if values[1:] else ''} fixed for {_listed(findings, values)}")
     return ", and on ".join([*parts, *(special[name] for name in fixed if name in special)])
+
+
+def _listed(findings: Findings, names: list[str]) -> str:
+    return listed([in_a_sentence(findings.result.plan, name) for name in names])
 
 
 def conditions(findings: Findings, target: Target) -> Iterator[str]:
@@ -114,9 +130,10 @@ def determined(findings: Findings) -> str:
     found = [each for each in found if each not in findings.choice.focus]
     found.sort(key=lambda each: (order.index(each.kind), each.unit != ""))
     texts = [
-        f"{each.short}, {formatting.interval(findings.row(each)[ENDS], each.unit)}" for each in found[:_MOST_DETERMINED]
+        f"{subject(findings.result.plan, each)}: {formatting.interval(findings.row(each)[ENDS], each.unit)}"
+        for each in found[:_MOST_DETERMINED]
     ]
-    text = f"What the data do determine includes {'; '.join(texts)}." if texts else ""
+    text = f"The data do determine {'; '.join(texts)}." if texts else ""
     if SUSCEPTIBLE_SHARE in text:
         text += f" Here {SUSCEPTIBLE_SHARE} is the share who can be infected, of those whom the study takes to be."
     return text

@@ -1,7 +1,8 @@
 """What the results rest on: the model, the data, and all that it takes to get them again."""
 
 import hashlib
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import tomli_w
@@ -93,9 +94,10 @@ def series_rows(plan: Plan) -> Iterator[list[str]]:
         ]
 
 
-def command(result: Result) -> str:
-    data = "" if result.plan.file.synthetic else " --data FILE"
-    return f"bayes-epi run study.toml{data} --sampler {result.sampler} --seed {result.seed} --out again"
+def command(result: Result, verb: str = "run", options: Sequence[str] = ()) -> str:
+    """The command that gives the same again, from the study that the page holds."""
+    words = [verb, "study.toml", *([] if result.plan.file.synthetic else ["--data", "FILE"]), *options]
+    return f"bayes-epi {shlex.join(words)} --sampler {result.sampler} --seed {result.seed} --out again"
 
 
 def checksum(plan: Plan) -> str:
