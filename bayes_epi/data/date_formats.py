@@ -71,7 +71,10 @@ def read_dates(cells: pd.Series, where: Callable[[Any], str], spelling: Spelling
         best = min(readings, key=lambda each: readings[each].count(None))
         like = f"a date in the form {best}, as the others are" if any(readings[best]) else "a date"
         way = 'Mend it, or give the form in [data], such as date_format = "%d.%m.%Y".'
-        if re.search(r"\b25[0-9]{2}(?![0-9])", text_of(distinct[readings[best].index(None)])) and not era:
+        odd = text_of(distinct[readings[best].index(None)])
+        if any(readings[best]) and odd and not re.search("[0-9]", odd):
+            way = f'If it marks a case of a line list that has no date, set missing = ["{odd}"] in [data].'
+        if re.search(r"\b25[0-9]{2}(?![0-9])", odd) and not era:
             way = 'If its year is a Buddhist one, set era = "buddhist" in [data].'
         raise DataKeyError(f"{place(readings[best].index(None))} is not {like}. {way}")
     if not form:

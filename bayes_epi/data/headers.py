@@ -120,6 +120,7 @@ def _are_years(texts: list[str]) -> bool:
 def _header(rows: dict[int, list[Any]]) -> int:
     """The last row of names before the first row of values."""
     first = dict(islice(((n, row) for n, row in rows.items() if not _is_comment(row)), _SEARCHED)) or rows
+    first = {number: row for number, row in first.items() if not _is_remark(row, rows.get(number + 1, []))}
     filled = {number: sum(not is_blank(cell) for cell in row) for number, row in first.items()}
     usual = sorted(filled.values())[len(filled) * 3 // 4]
     full = [number for number, count in filled.items() if count >= min(max(2, usual / 2), usual)]
@@ -146,6 +147,12 @@ def _header(rows: dict[int, list[Any]]) -> int:
 def _is_comment(row: list[Any]) -> bool:
     """A line that begins with #, or a row of such tags."""
     return all(text_of(cell).startswith("#") for cell in row if not is_blank(cell))
+
+
+def _is_remark(row: list[Any], below: list[Any]) -> bool:
+    """A line that begins with # and has commas of its own, above a row of names. A name may begin so too."""
+    is_names = sum(not is_blank(cell) for cell in below) > 1 and not (_is_comment(below) or any(map(_is_value, below)))
+    return text_of(row[0]).startswith("# ") and is_names
 
 
 def _is_value(cell: Any) -> bool:

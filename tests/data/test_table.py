@@ -50,6 +50,7 @@ FORMS = {
     "semicolons": "sep=;\r\n" + TEXT.replace(",", ";").replace("\n", "\r\n"),
     "old Mac": TEXT.replace("\n", "\r"),
     "spaces and case": "\n" + TEXT.upper().replace(",", " , ") + ",,\n",
+    "remark with commas": '# @source="An office, a ministry", @meta={"period":[1,2]}\n' + TEXT,
     "titles": "Daily report, final\nExported,2020-04-01,\n,,\n" + TEXT,
     "footers": TEXT + "\nTotal,,1503\nSource: a ministry, its site, and its archive, 2020\n* provisional",
     "tags": TEXT.replace("n\n", "n\n#date,#adm1,#affected\n", 1),
