@@ -187,8 +187,10 @@ def _write_asking(out: Path, file: Path, keys: dict[str, Any], options: Any) -> 
             while (reply := typer.prompt(f"Which (1 to {len(choices)})", err=True).strip()) not in choices:
                 pass
             answer = choices[reply]
-            options, where = replace(options, **answer.options), keys.get("where", {}) | answer.keys.get("where", {})
-            keys = keys | answer.keys | ({"where": where} if where else {})
+            rows = {
+                key: keys[key] | answer.keys[key] for key in {"where", "without"} & keys.keys() & answer.keys.keys()
+            }
+            options, keys = replace(options, **answer.options), keys | answer.keys | rows
 
 
 def _is_interactive() -> bool:

@@ -81,7 +81,7 @@ def choose_dates(draft: Guesses) -> None:
     ):
         draft.keys["date_format"] = "mmwr-week"  # as in all of the CDC's ILINet
     try:
-        last = max(draft.asked.periods(table, table.name).ends.unique())
+        ends = draft.asked.periods(table, table.name).ends
     except NoDayZeroError:
         if "date_format" not in draft.keys and "week" in fold(name := draft.date_columns.columns[0]):
             raise InputError(
@@ -95,12 +95,25 @@ def choose_dates(draft: Guesses) -> None:
     if not {"dated", "shift"} & draft.keys.keys() and (weeks := _weeks_opened(draft)):
         draft.keys["dated"] = "start"
         draft.assumed.append(f"Each date is the first day of its {quoted(weeks)} (--set dated=end, if it is the last).")
-    if last > dt.date.today() + dt.timedelta(400) and not {"era", "until", "day_zero"} & draft.keys.keys():
-        answers = [
-            Answer("the years are Buddhist ones, 543 ahead", keys={"era": "buddhist"}),
-            Answer("the dates are right as they are read", keys={"era": "common"}),
-        ]
+    if not {"era", "until", "day_zero"} & draft.keys.keys():
+        _check_not_in_the_future(table, ends)
+
+
+def _check_not_in_the_future(table: Table, ends: pd.Series) -> None:
+    """If all dates are, their years are of another era. If only some are, those are probably mistyped."""
+    dates, soon = ends.unique(), dt.date.today() + dt.timedelta(400)
+    if (last := max(dates)) <= soon:
+        return
+    as_read = Answer("the dates are right as they are read", keys={"era": "common"})
+    if not (sound := [date for date in dates if date <= soon]):
+        answers = [Answer("the years are Buddhist ones, 543 ahead", keys={"era": "buddhist"}), as_read]
         raise QuestionError(f"{table.name}: its dates run to {last}, which is far in the future.", answers)
+    late = ends[ends > soon]
+    count = f", as are {len(late) - 1:,} more rows" if len(late) > 1 else ""
+    raise QuestionError(
+        f"{table.at(late.index[0])}: {late.iloc[0]} is far in the future{count}. If that is a slip, mend the file.",
+        [Answer("leave out what is dated later", keys={"until": str(max(sound))}), as_read],
+    )
 
 
 def _are_both_ends(table: Table, days: list[str]) -> bool:
@@ -127,11 +140,22 @@ def _check_all_are_cases(draft: Guesses, days: list[str]) -> None:
         is_result = lacks_result and re.search(_RESULT, fold(name)) and 1 < len(labels) <= _MOST_RESULTS
         has_others = len(labels) <= _MOST_LABELS and any(re.search(_NO_CASE, label) for label in labels)
         if (is_result or has_others) and fold(name) not in settled:
-            counts = cells.map(text_of).value_counts()
-            answers = [Answer(f"{count:,} rows", keys={"where": {name: label}}) for label, count in counts.items()]
+            answers = _by_label(str(name), cells)
             # A question lists only its first answers, and this one must be among them.
             answers.insert(MOST_ANSWERS - 1, Answer("every row is a case", keys={"line_list": True}))
             raise QuestionError(f"{draft.table.name}: by {quoted(str(name))}, which rows are the cases?", answers)
+
+
+def _by_label(name: str, cells: pd.Series) -> list[Answer]:
+    """All but the labels that plainly mark no case, and then each label alone. Spellings of one label are one."""
+    texts = cells.map(text_of)
+    counts = texts.groupby(texts.map(fold)).agg(["first", "size"]).sort_values("size", ascending=False)
+    answers = [Answer(f"{count:,} rows", keys={"where": {name: label}}) for label, count in counts.to_numpy()]
+    others = counts[[bool(re.search(_NO_CASE, label)) for label in counts.index]]
+    if 0 < len(others) < len(counts) - 1:
+        meaning = f"all other {len(cells) - others['size'].sum():,} rows"
+        answers.insert(0, Answer(meaning, keys={"without": {name: others["first"].tolist()}}))
+    return answers
 
 
 def _weeks_opened(draft: Guesses) -> str | None:

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayes_epi.data.labels import text_of
@@ -27,8 +28,11 @@ class Answer(NamedTuple):
     def flags(self) -> str:
         words = [word for name, value in self.options.items() for word in (f"--{name}", value)]
         for key, value in self.keys.items():
-            if key == "where":
-                words += [word for name, label in value.items() for word in ("--where", f"{name}={label}")]
+            if key in ("where", "without"):
+                pairs = (f"{name}={label}" for name, some in value.items() for label in np.atleast_1d(some))
+                words += [word for pair in pairs for word in (f"--{key}", pair)]
+            elif key == "until":
+                words += ["--until", value]
             elif key == "date" and isinstance(value, list):
                 words += [word for name in value for word in ("--date", name)]
             else:

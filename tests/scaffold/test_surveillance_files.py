@@ -109,6 +109,27 @@ def test_discarded_rows_of_a_line_list_are_asked_about(init, tmp_path):
     assert periods(init(tmp_path / "data.csv", "--where status=confirmed")[0])["count"].sum() == 100
 
 
+def test_a_line_list_is_offered_all_rows_but_the_discarded_and_told_what_to_do_with_words_for_dates(init, tmp_path):
+    rows = pd.read_csv(FILES / "line-list.csv")
+    rows["status"] = ["Discarded"] * 13 + ["Confirmed"] * 50 + ["confirmed"] * 20 + ["Probable"] * 30
+    rows.to_csv(tmp_path / "data.csv", index=False)
+    with pytest.raises(be.InputError, match=r"--without status=Discarded +all other 100 rows\n.*Confirmed +70 rows"):
+        init(tmp_path / "data.csv")
+    assert periods(init(tmp_path / "data.csv", "--without status=Discarded")[0])["count"].sum() == 100
+    dated = pd.DataFrame({"id": range(40), "onset": ["2024-03-01", "2024-03-02", "unknown", "2024-03-04"] * 10})
+    with pytest.raises(be.InputError, match=r'missing = \["unknown"\]'):
+        be.read_data(dated, "cases", date="onset", line_list=True)
+
+
+def test_one_mistyped_year_is_named_and_can_be_left_out(init, tmp_path):
+    rows = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=20).astype(str), "cases": [30, 41] * 10})
+    rows.loc[6, "date"] = "2204-01-07"
+    rows.to_csv(tmp_path / "data.csv", index=False)
+    with pytest.raises(be.InputError, match=r"line 8: 2204-01-07 is far in the future.*\n +--until 2024-01-20"):
+        init(tmp_path / "data.csv")
+    assert periods(init(tmp_path / "data.csv", "--until 2024-01-20")[0])["count"].sum() == 680
+
+
 def test_other_columns_can_show_that_dates_open_weeks_and_that_values_are_percentages(init, tmp_path):
     rows = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=6, freq="7D"), "epiweek": range(1, 7)})
     rows.assign(metric="positivityByWeek", value=[3.5, 2.5] * 3).to_csv(tmp_path / "data.csv", index=False)
