@@ -30,6 +30,8 @@ from bayes_epi.study.solutions import from_solutions
 
 PRIOR_DRAWS = 2000
 _MOST_STEPS_AGAINST_DIVERGENCES = 16
+_MANY_UNSOLVED = 0.0005
+"""The share of draws that the solver may fail at, among other divergences: half of all that a trusted fit may have."""
 _WALLED = 0.01
 """The share of divergent draws at which a bend is given up."""
 _MOST_SHOCKS = 3000
@@ -116,6 +118,7 @@ class Sampling:
         """What starts the chains again so that they may diverge less; or None, if all has been tried.
 
         A bend's polynomials can be so wrong in the tails that they wall them off, and then many draws diverge.
+        If few do, it is given up last.
         Long steps are certified only where the chains went, so they too may be what kept the chains from going further.
         They are given up together with the first try of a higher target_accept, which saves a round.
         """
@@ -123,13 +126,17 @@ class Sampling:
         careful = max(settings.target_accept, settings.most_target_accept or 0)
         diverged = chains.stats["diverging"]
         is_walled = diverged.sum() - chains.unsolved > _WALLED * diverged.size
-        if is_walled and self._coordinates.bend and not any(self.density.shocks):
+        can_unbend = self._coordinates.bend and not any(self.density.shocks)
+        if is_walled and can_unbend:
             return self._unbend
         if self.long_grid:
             return partial(self._start_again, careful, steps)
         if finer := self._steps_against_divergences(chains):
-            return partial(self._start_again, settings.target_accept, finer)
-        return partial(self._start_again, careful) if careful > settings.target_accept else None
+            is_only_cause = 2 * chains.unsolved > diverged.sum()
+            return partial(self._start_again, settings.target_accept if is_only_cause else careful, finer)
+        if careful > settings.target_accept:
+            return partial(self._start_again, careful)
+        return self._unbend if can_unbend and settings.most_target_accept else None
 
     def hand_over(self, sampler: Sampler) -> None:
         """The next chains are by another sampler, which has the same modes and coordinates."""
@@ -169,7 +176,8 @@ class Sampling:
         short stay, such as influenza's latent period. A limit of the model itself is not moved by a shorter step.
         """
         is_free = not self.plan.file.sampler.steps_per_day and self.steps_per_day < _MOST_STEPS_AGAINST_DIVERGENCES
-        if not is_free or 2 * chains.unsolved <= chains.stats["diverging"].sum():
+        diverged = chains.stats["diverging"]
+        if not is_free or chains.unsolved <= min(diverged.sum() / 2, _MANY_UNSOLVED * diverged.size):
             return None
         if any(self.density.shocks):
             return max(4, 2 * self.steps_per_day)
