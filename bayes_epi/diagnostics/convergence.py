@@ -78,7 +78,7 @@ def _r_hat(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
         yield (
             f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()} (limit {MAX_R_HAT}). Raise "
             "sampler.tune and sampler.draws. If that does not help, unknowns are trading off against each other: "
-            "start the outbreak with [growth], or fix one of them."
+            "add data such as deaths or a survey, fix one of them, or use [growth] if the study does not."
         )
 
 
@@ -104,7 +104,8 @@ def _divergences(found: Diagnostics, summary: pd.DataFrame) -> Iterator[str]:
         yield (
             f"{found['divergences']:,} of {found['draws']:,} draws diverged (limit {MAX_DIVERGENT_SHARE:.1%}). The "
             "sampler could not enter part of the posterior, so the bands may be too narrow. Try --set "
-            "sampler.target_accept=0.99, or 0.999 if it was already as high."
+            "sampler.target_accept=0.99, or 0.999 if it was already as high. Beyond that, add data such as deaths or a "
+            "survey, or simplify the model."
         )
 
 

@@ -43,5 +43,7 @@ def _lines(ctx: ReportContext) -> Iterator[str]:
         said = effect.rests_on
     if scenarios and (more := effects.others(ctx)):
         yield f"  The report has {more} more."
+    if scenarios and (caveat := effects.caveat(ctx)):
+        yield f"  {caveat}"
     yield from answer.not_estimated(ctx)
     yield from answer.verdict(ctx)

@@ -28,6 +28,12 @@ NONE = "none"
 """In place of a column's name: do not look for one."""
 _TEMPLATE = files("bayes_epi.scaffold").joinpath("templates/study_from_data.toml.jinja")
 _WHOLE, _RECENT, _REPORTS = 210, 84, 12
+_SEASONAL = ("influenza", "rsv")
+"""Diseases of which each season is an outbreak of its own."""
+_SEASON = 3
+"""A season rises to at least so many times the quiet level beside it."""
+_NOTABLE = 0.2
+"""The share of an outbreak's cases that may lie before the dates fitted without a remark."""
 _SMALL = 300
 """With more cases, the drift of contacts can stand in for the outbreak's chance, at a fraction of the time."""
 _STEADY = 1.1
@@ -47,17 +53,26 @@ def study_from_data(
     """
     draft, column, kind = find_cases(table, keys, options, assumed)
     date_columns, values = draft.date_columns, draft.read(column)
-    outbreak = _outbreak(values, kind)
-    window, recent = _window(outbreak, kind)
+    is_seasonal, began = (
+        (options.disease or "").lower() in _SEASONAL,
+        validate(DataEntry, draft.keys, "init").outbreak_from,
+    )
+    outbreak = _outbreak(values, kind, began, is_seasonal=is_seasonal)
+    window, recent = _window(outbreak, kind, is_seasonal=is_seasonal)
     cases = _series(draft, "cases", column, kind, recent, draft.assumed)
     if (lengths := draft.lengths(column)) is not None:
         window = window.model_copy(update={"run_in": max(window.run_in, int(lengths[recent.index[0] :].max()))})
     first, last = recent.index[0].date(), recent.index[-1].date()
     draft.assumed.append(f"The data from {first} to {last} are fitted ([window]).")
-    if len(outbreak) < len(values) and "outbreak_from" not in keys:
+    if len(outbreak) < len(values) and not began:
         draft.keys["outbreak_from"] = str(began := outbreak.index[0].date())
         draft.assumed.append(f"The outbreak began on {began}; earlier infections are not counted (outbreak_from).")
     new = outbreak.diff().dropna() if kind == "cumulative" else outbreak
+    if kind != "occupancy" and (earlier := new[: recent.index[0]].iloc[:-1].sum()) > _NOTABLE * new.sum():
+        draft.assumed.append(
+            f"The {earlier:,.0f} cases from {outbreak.index[0].date()} until then count as the same outbreak, and make "
+            "people immune. If they are of an earlier season or strain, give a later --set outbreak_from=DATE."
+        )
     severe = [
         found for outcome in _SEVERE if (found := _severe(draft, date_columns, outcome, options, column, kind, first))
     ]
@@ -81,7 +96,7 @@ def study_from_data(
     page = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
     page.filters["toml"] = toml
     text = page.from_string(_TEMPLATE.read_text("utf-8")).render(
-        title=f"{column} in {table.name}",
+        title=_title(options.disease, column, table.name),
         assumed=draft.assumed,
         population=round(population),
         stand_in=draft.stand_in,
@@ -94,12 +109,20 @@ def study_from_data(
         under_way=under_way,
         small=small,
         open_ended=open_ended,
+        is_quick=(options.disease or "").lower() == "influenza",
         calendar=calendar_period(recent.index.date),
         share_65_plus=options.share_65_plus,
         generation_time=(days := options.generation_time) and [float(f"{days * x:.3g}") for x in (1 / 1.1, 1.1)],
     )
     limits = ' Cells such as "<5" count here as the most that they can be, and are fitted as censored.'
     return text, [*draft.assumed, _as_read(values, kind, lengths) + (limits if draft.is_censored(column) else "")]
+
+
+def _title(disease: str | None, column: str, file: str) -> str:
+    """With the disease, unless that was given as a file."""
+    if not disease or disease.endswith(".toml"):
+        return f"{column} in {file}"
+    return f"{disease.upper() if disease.lower() in ('covid-19', 'rsv') else disease.capitalize()}: {column} in {file}"
 
 
 def _as_read(values: pd.Series, kind: str, lengths: pd.Series | None) -> str:
@@ -199,26 +222,42 @@ def _period(gaps: np.ndarray, usual: int, said: list[str]) -> int | str:
     return usual
 
 
-def _outbreak(values: pd.Series, kind: str) -> pd.Series:
-    """The counts after any long break. Of over two years, those since the quietest time of the last year."""
+def _outbreak(values: pd.Series, kind: str, began: dt.date | None, *, is_seasonal: bool) -> pd.Series:
+    """The counts since it `began`, or else after any long break. Of over two years, or of a seasonal disease, those
+    since the quietest time of the last year."""
+    if began and len(since := values[pd.Timestamp(began) :]) >= FEWEST:
+        return since
     usual = usual_gap(gaps := gaps_of(values))
     unbroken = values.iloc[np.flatnonzero(gaps > max(28, 4 * usual)).max(initial=-1) + 1 :]
     values, end = unbroken if len(unbroken) >= FEWEST else values, values.index[-1]
-    if (end - values.index[0]).days <= 730:
+    if not ((is_long := (end - values.index[0]).days > 730) or is_seasonal):
         return values
-    level = (values.diff() if kind == "cumulative" else values).rolling("28D").mean()
+    level = (values.diff() if kind == "cumulative" else values).rolling("28D").mean().dropna()
     shortest = max(_RECENT, _REPORTS * usual)
-    year = level[end - dt.timedelta(max(365, 2 * shortest)) : end - dt.timedelta(shortest)].dropna()
-    return values[year.idxmin() :] if len(year) else values
+    year = level[end - dt.timedelta(max(365, 2 * shortest)) : end - dt.timedelta(shortest)]
+    if year.empty:
+        return values
+    if is_long:
+        return values[year.idxmin() :]
+    # The file may end in a quiet time. The season is then the one before that.
+    peak = level[year.idxmin() :].idxmax()
+    peak = peak if level[peak] > _SEASON * year.min() else level[year.index[0] :].idxmax()
+    trough = level[peak - dt.timedelta(365) : min(peak, year.index[-1])]
+    is_after_another = len(trough) and level[: trough.idxmin()].max() > _SEASON * trough.min()
+    return values[trough.idxmin() :] if is_after_another else values
 
 
-def _window(outbreak: pd.Series, kind: str) -> tuple[WindowEntry, pd.Series]:
-    """The outbreak since it took off, if that is thirty weeks at most; or else its last twelve. And those counts."""
+def _window(outbreak: pd.Series, kind: str, *, is_seasonal: bool) -> tuple[WindowEntry, pd.Series]:
+    """The outbreak since it took off, up to thirty weeks; of a longer one that is no season, the last twelve.
+
+    Also the counts within that window.
+    """
     usual, dates = usual_gap(gaps_of(outbreak)), pd.DatetimeIndex(outbreak.index)
     size = outbreak.sum() if kind == "period" else outbreak.max()
     window = WindowEntry(days=MAX_DAYS, run_in=max(usual, 7), threshold=10.0 if size >= 200 else 1.0)
     lasted = (dates[-1].date() - first_date(window, dates, outbreak, kind)).days
-    window = window.model_copy(update={"days": max(_WHOLE if lasted <= _WHOLE else _RECENT, _REPORTS * usual)})
+    days = _WHOLE if lasted <= _WHOLE or is_seasonal else _RECENT
+    window = window.model_copy(update={"days": max(days, _REPORTS * usual)})
     return window, outbreak[pd.Timestamp(first_date(window, dates, outbreak, kind)) :]
 
 

@@ -26,13 +26,19 @@ _WITH_OFFSET = {
     "beta * contact * S * (U + kappa * A) / N": "S * min(beta * contact * exp(min(cum_offset, 3)) * (U + kappa * A) "
     "/ N, 1)",
     "\n\n[let]\n": '\noffset = { default = 0, meaning = "share of the loss of susceptible people that contacts make '
-    'up for", range = [0, 1] }\n\n[let]\n',
+    'up for", range = [0, 1] }\nreporting = { default = 1, meaning = "share of infections that are diagnosed, '
+    'relative to the start" }\n\n[let]\nfound = "min(ascertainment * reporting, 1)"\n',
+    '"min(ascertainment / ': '"min(found / ',
+    '"max(ascertainment - ': '"max(found - ',
+    '"diagnosis + screening"': '"(diagnosis + screening) * max(ascertainment * reporting, 1)"',
     "\n\n[outputs]\n": '\ncum_offset = { of = "offset * infection / S", meaning = "logarithm of the factor by which '
     'contacts have made up for immunity" }\n\n[outputs]\n',
 }
 """The changes to the model's text for a study that sets `offset`.
 
 A loss beyond 95% is not made up for, and the force of infection stops at 1 a day, so that every draw can be solved.
+Ascertainment drifts by a factor, `reporting`. A walk on the logit scale would tie its level to the shape of the curve,
+and the number infected would then take several times as many draws.
 """
 
 

@@ -132,7 +132,8 @@ class Names:
         day = self.days_to(date)
         if not 0 <= day <= MAX_DAYS:
             cause = "comes before" if day < 0 else f"is more than {MAX_DAYS:,} days after"
-            raise InputError(f"{place}: {date} {cause} the study's start, {self.file.start}.")
+            way = " Use a later date, or start earlier: with start, or by raising window.days." if day < 0 else ""
+            raise InputError(f"{place}: {date} {cause} the study's start, {self.file.start}.{way}")
         return day
 
     def days_to(self, date: dt.date) -> int:

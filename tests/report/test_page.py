@@ -113,7 +113,7 @@ def test_the_key_figures_are_those_of_the_draws_in_the_page_and_at_the_terminal(
     assert lines[2].startswith("    Rests mostly on assuming that 10% to 80% of infections are diagnosed")
     assert "diagnosed" not in lines[6]
     assert lines[10].startswith("  Scenario shut: ")
-    assert len(lines) == 13
+    assert len(lines) == 14
     shown = re.findall(r"<strong>(.*?)</strong> <span>95% interval: (.*?)</span>", page.read_text())
     assert [f"{value} ({ends})" for value, ends in shown] == list(figures.values())
 

@@ -173,13 +173,22 @@ def test_where_most_could_be_infected_immunity_slows_only_the_forecast(init):
     plan, said = init(frame(every=7, cases=WAVE), "--disease", "influenza")
     assert "most people could have been infected" in said
     assert plan.offsetting
-    assert [each.name for each in plan.ceilings] == ["share_ever_infected"]
+    assert [each.name for each in plan.ceilings] == ["share_ever_infected", "share_ever_diagnosed"]
     last = plan.last_report
     solution = steady(plan, last + 14, R_start=1.15, ascertainment=0.05)
     left, numbers = solution.states["S"][0, 0], solution.curves({}, ["R_t"], 1)["R_t"][0, 0]
     assert left[last] < 0.9 * left[0]
     np.testing.assert_allclose(numbers[: last + 1], numbers[0], rtol=1e-4)
     assert numbers[-1] / numbers[last] == pytest.approx(left[-1] / left[last], rel=1e-4)
+
+
+def test_the_counts_follow_the_drift_of_reporting_at_any_level_of_ascertainment(init):
+    plan, _ = init(frame(every=7, cases=WAVE), "--disease", "influenza")
+    values = {"R_start": 1.05, "reporting_innovations": 1}
+    low, high = (steady(plan, 84, ascertainment=level, **values) for level in (0.01, 0.6))
+    assert (high.lookup("ascertainment") * high.lookup("reporting")).max() > 2
+    np.testing.assert_allclose(high.states["cum_diagnosed"], low.states["cum_diagnosed"], rtol=5e-3)
+    assert high.states["R"].min() >= 0
 
 
 def test_another_past_keeps_the_contacts_that_made_up_for_immunity(init):
@@ -208,9 +217,41 @@ def test_with_deaths_or_few_cases_or_very_many_the_loss_of_susceptibles_is_fitte
     assert plan.priors["cases_noise"].support()[0] == 0.05
 
 
+def seasons(weeks):
+    """Peaks in weeks 15 and 67, with the quietest time between them."""
+    return np.round(60 + 4000 * np.exp(4 * (np.cos(2 * np.pi * (np.arange(weeks) - 15) / 52) - 1)))
+
+
+@pytest.mark.parametrize(("weeks", "began"), [(34, None), (50, None), (62, 43), (78, 43), (98, 43)])
+def test_a_season_of_influenza_is_an_outbreak_of_its_own(init, weeks, began):
+    plan, _ = init(data := frame(every=7, cases=seasons(weeks)), "--disease", "influenza")
+    if began is None:
+        assert plan.file.data.outbreak_from is None
+    else:
+        assert abs((pd.Timestamp(plan.file.data.outbreak_from) - pd.Timestamp(data["date"][began])).days) <= 14
+    assert len(plan.table) == min(31, len(data[data["date"] >= str(plan.file.data.outbreak_from or "2000")]))
+    assert plan.file.title.startswith("Influenza: ")
+
+
+def test_an_earlier_wave_of_another_disease_is_said_to_count_unless_it_is_cut_off(init, tmp_path):
+    plan, said = init(data := frame(every=7, cases=seasons(78)), "--disease", "covid-19")
+    assert "count as the same outbreak, and make people immune" in said
+    assert plan.file.observe["cases"].before > seasons(40).sum()
+    for name in ("study.toml", "model.toml", "disease.toml"):
+        (tmp_path / name).unlink()
+    plan, said = init(data, "--disease", "covid-19", "--set", f"outbreak_from={str(data['date'][50])[:10]}")
+    assert (len(plan.table), plan.file.observe["cases"].before) == (28, None)
+    assert "count as the same outbreak" not in said
+
+
+def test_a_schedule_that_ends_before_the_window_is_remarked_on(init):
+    early = {"schedules.kappa": {"steps": {"2020-01-01": 0.4, "2020-02-01": 0.2}}}
+    assert "ONLY ITS LAST VALUE IS USED" in " ".join(init(frame(cases=CASES), settings=early)[0].notes)
+
+
 def test_a_drift_in_ascertainment_leaves_transmission_alone(init):
     plan, _ = init(frame(every=7, cases=np.resize(WAVE, 60)), "--disease", "influenza", settings={"offset": 0})
-    flat, rising = (steady(plan, 84, ascertainment_innovations=move).states for move in (0, 1))
+    flat, rising = (steady(plan, 84, reporting_innovations=move).states for move in (0, 1))
     assert flat["S"][0, 0, 0] < 0.9e7
     assert rising["cum_diagnosed"][0, 0, -1] > 1.2 * flat["cum_diagnosed"][0, 0, -1]
     np.testing.assert_allclose(rising["S"], flat["S"], rtol=1e-6)

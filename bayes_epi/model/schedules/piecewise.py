@@ -35,6 +35,11 @@ class Piecewise(KeyedSchedule):
     def cycles(self) -> set[int]:
         return {self.cycle.length} if self.cycle else set()
 
+    def notes(self, name: str) -> tuple[str, ...]:
+        if self.cycle or len(self.knots) < 2 or max(self.knots) > 0:
+            return ()
+        return (f"{name}: every date of its schedule is before the model starts, so ONLY ITS LAST VALUE IS USED.",)
+
     def own_clock(self, clock: Clock) -> Clock:
         """The moments of `clock`, counted as the knots are."""
         return self.cycle.within(clock) if self.cycle else clock

@@ -71,8 +71,10 @@ def _opening(rows: Sequence[Mapping[str, Any]]) -> str:
 
 def _ceilings(ctx: ReportContext) -> Iterator[str]:
     for each in ctx.near_ceilings:
-        level = formatting.short(each.above, "share" if each.name.startswith("share") else "")
-        yield f"the {spoken(each.name)} is not far above {level}"
+        is_share, level = each.name.startswith("share"), each.above + 2 * each.sd
+        # That a share is under 100% goes without saying.
+        if not (is_share and level > 0.99):
+            yield f"the {spoken(each.name)} is under about {formatting.short(level, 'share' if is_share else '')}"
 
 
 def of_forecast(ctx: ReportContext, *, in_full: bool = False) -> Basis:
@@ -120,7 +122,7 @@ def _pace(ctx: ReportContext, name: str) -> str:
     walk = ctx.plan.rules.schedules[name]
     if isinstance(walk, Walk) and walk.sd.is_Number and walk.sd < 0.5 and walk.limits[0] == 0:
         span = "a week" if walk.every == 7 else f"in {walk.every:g} day{'s' * (walk.every != 1)}"
-        return f"a typical change in {_briefly(ctx, name)} is {float(walk.sd):.0%} {span}"
+        return f"{_briefly(ctx, name)} may drift by about {float(walk.sd):.0%} {span}"
     return f"the study is right about how fast {_briefly(ctx, name)} can change"
 
 

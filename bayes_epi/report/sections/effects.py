@@ -10,6 +10,7 @@ from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.diagnostics.rests_on import priors_behind
 from bayes_epi.forecast.effects import measured_by
 from bayes_epi.forecast.quantiles import ENDS
+from bayes_epi.model.next_generation import infection
 from bayes_epi.report.context import ReportContext
 from bayes_epi.report.names import capital
 from bayes_epi.report.sections import basis, outlook
@@ -44,6 +45,14 @@ def effects(ctx: ReportContext) -> list[Effect]:
         ends = ctx.rows("differences", name, scenario).iloc[-1][ENDS]
         found.append(Effect(scenario, change, in_words(ends, ctx.label(name)[1]), _basis(ctx, ctx.effects[scenario])))
     return found
+
+
+def caveat(ctx: ReportContext) -> str:
+    """What every difference takes for granted."""
+    if not infection(ctx.plan.model):
+        return ""
+    mixing = "mix as the study says" if ctx.plan.strata else "mix evenly"
+    return f"Differences include onward infections. They assume that people {mixing}, and behave the same otherwise."
 
 
 def others(ctx: ReportContext) -> int:

@@ -22,6 +22,8 @@ from bayes_epi.study.immunity import EVER
 _MOST, _FEWEST = 4, 3
 _AHEAD = pd.Timedelta(days=28)
 """How far a key figure looks ahead, unless the next count is later than that."""
+_EARLIER = 0.1
+"""The share of all those infected that may date from before the model's start without a remark."""
 _TRENDS = {0.95: "growing", 0.75: "probably growing", 0.25: "", 0.05: "probably shrinking", 0: "shrinking"}
 """By the least chance of R(t) above 1 for which each is said."""
 
@@ -88,6 +90,9 @@ def _so_far(ctx: ReportContext) -> Iterator[KeyFigure]:
     if "ever_diagnosed" in plan.banded:
         diagnosed = formatting.number(_today(ctx, ctx.band("ever_diagnosed"))["q50"], "persons")
         remarks.append(f"The model has about {diagnosed} of them diagnosed.")
+    if (earlier := ctx.band(name)["q50"].iloc[0]) > _EARLIER * ends["q50"]:
+        count, start = formatting.number(earlier, "persons", 2), formatting.day(plan.file.start)
+        remarks.append(f"About {count} were infected before the model starts, on {start}.")
     if plan.immunity:
         remarks.append("Those immune at the start are left out.")
     yield _figure("Infected so far", when, ends, "persons", " ".join(remarks), basis.of(ctx, EVER))
