@@ -60,6 +60,7 @@ benchmarks: install
 	$(BIN)/python benchmarks/line_list.py
 	$(BIN)/python benchmarks/speed.py $(DATA)
 	$(BIN)/python benchmarks/laplace.py $(DATA)
+	$(BIN)/python benchmarks/influenza.py out/influenza
 	rm -rf out/older && mkdir -p out/older && git archive b676052 | tar -x -C out/older
 	$(BIN)/python benchmarks/commands.py $(DATA) out/older
 	$(BIN)/python benchmarks/bands.py $(DATA) out/bands --older out/older

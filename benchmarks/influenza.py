@@ -53,9 +53,8 @@ def judge(seed: int, out: Path) -> list[dict[str, object]]:
         folder.mkdir(parents=True, exist_ok=True)
         table.to_csv(folder / "cases.csv", index=False)
         if not (study := folder / "study.toml").exists():
-            _command(
-                "init", folder / "cases.csv", "--disease", "influenza", "--population", POPULATION, "--out", folder
-            )
+            options = "--disease", "influenza", "--kind", "period", "--population", POPULATION
+            _command("init", folder / "cases.csv", *options, "--out", folder)
         _command("run", study, "--seed", 1, "--cores", 1, "--out", results, "--force", "--quiet")
     found, last = json.loads((results / "diagnostics.json").read_text()), table["date"].iloc[-1]
     bands = pd.read_csv(results / "bands.csv", parse_dates=["date"]).set_index(["quantity", "kind", "date"])
@@ -88,4 +87,4 @@ def main(out: Path, count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 24)
+    main(Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 20)

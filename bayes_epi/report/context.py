@@ -56,6 +56,11 @@ class ReportContext:
         return assumed_shares(self.plan)
 
     @cached_property
+    def projected(self) -> FinishedFit:
+        """The fit with the forecast's draws, in the order of `effects`."""
+        return FinishedFit(self.plan, self.projection.draws, self.result.prior, 1)
+
+    @cached_property
     def near_ceilings(self) -> list[Ceiling]:
         """The ceilings that some draws come within two sds of. The others have no part in the answer."""
         plan, result = self.plan, self.result

@@ -37,7 +37,7 @@ def holding(counters: tuple[str, ...], baseline: Solution, course: Course, grid:
 
     paces = {_pace(name): _AtStages(evaluate(model.counters[name], lookup)) for name in counters}
     rules = replace(course.rules, schedules={**course.rules.schedules, **paces})
-    return _with_paces(model, counters), Course(rules, course.unknowns)
+    return _with_paces(model, counters), Course(rules, course.unknowns, frozen=course.frozen)
 
 
 def _pace(counter: str) -> str:

@@ -87,7 +87,7 @@ def initialise(
     initial |= {name: evaluate(formula, course.own) for name, formula in start.given.items()}
     if start.rest:
         initial[start.rest] = course.own("population") - sum(initial[name] for name in plan.model.people)
-    baseline = initialise(plan, unknowns) if (held := plan.held_in(scenario)) else None
+    baseline = initialise(plan, unknowns, frozen=frozen) if (held := plan.held_in(scenario)) else None
     return InitialState(plan, course, initial, rate, unknowns.get(SEEDS), unknowns.get(PATHS), held, baseline)
 
 

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
-from bayes_epi.diagnostics.finished_fit import FinishedFit
 from bayes_epi.diagnostics.rests_on import priors_behind
 from bayes_epi.forecast.effects import measured_by
 from bayes_epi.forecast.quantiles import ENDS
@@ -77,7 +76,7 @@ def in_words(ends: Iterable[float], unit: str) -> str:
 
 def _basis(ctx: ReportContext, gaps: np.ndarray) -> basis.Basis:
     """A difference can have either sign, so its ranks take the place of the logarithm that other numbers have."""
-    if ctx.result.is_best_fit or not np.isfinite(gaps).all():
+    if ctx.result.is_best_fit or not np.ptp(gaps) > 0:
         return basis.Basis("")
-    fit = FinishedFit(ctx.plan, ctx.projection.draws, ctx.result.prior, 1)
-    return basis.of_priors(ctx, priors_behind(fit, stats.norm.ppf(stats.rankdata(gaps) / (len(gaps) + 1))))
+    scores = special.ndtri((gaps.argsort().argsort() + 0.5) / len(gaps))
+    return basis.of_priors(ctx, priors_behind(ctx.projected, scores))
