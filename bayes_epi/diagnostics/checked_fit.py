@@ -89,7 +89,8 @@ def sample(
                 diagnostics = judge(method, summary, chains.stats, {**account, **chains.account})
             remedy = sampling.remedy_for_divergences(chains) if wants_smaller_steps(diagnostics) else None
             # Chains that are all but sure to be started again are not first made longer.
-            doomed = remedy and wants_smaller_steps(diagnostics, times=3 if "shocks" in diagnostics else 1)
+            is_costly = "shocks" in diagnostics or plan.ceilings
+            doomed = remedy and wants_smaller_steps(diagnostics, times=3 if is_costly else 1)
             if chains.can_go_on and wants_more_draws(diagnostics) and not doomed:
                 tracker.say(_why_longer(diagnostics, plan.file.sampler.lengths[-1]))
                 continue

@@ -32,8 +32,8 @@ PRIOR_DRAWS = 2000
 _MOST_STEPS_AGAINST_DIVERGENCES = 16
 _MANY_UNSOLVED = 0.0005
 """The share of draws that the solver may fail at, among other divergences: half of all that a trusted fit may have."""
-_WALLED = 0.01
-"""The share of divergent draws at which a bend is given up."""
+_WALLED, _WALLED_AT_CEILING = 0.01, 0.003
+"""The share of divergent draws at which a bend is given up. At a ceiling, a higher target_accept cures fewer."""
 _MOST_SHOCKS = 3000
 """The matrix of curvatures among more takes minutes to find, and the sampler cannot do without it."""
 
@@ -118,14 +118,15 @@ class Sampling:
         """What starts the chains again so that they may diverge less; or None, if all has been tried.
 
         A bend's polynomials can be so wrong in the tails that they wall them off, and then many draws diverge.
-        If few do, it is given up last.
+        If few do, it is given up last, since chains without it can take three times as long.
         Long steps are certified only where the chains went, so they too may be what kept the chains from going further.
         They are given up together with the first try of a higher target_accept, which saves a round.
         """
         settings, steps = self.plan.file.sampler, self.steps_per_day
         careful = max(settings.target_accept, settings.most_target_accept or 0)
         diverged = chains.stats["diverging"]
-        is_walled = diverged.sum() - chains.unsolved > _WALLED * diverged.size
+        most = _WALLED_AT_CEILING if self.plan.ceilings else _WALLED
+        is_walled = diverged.sum() - chains.unsolved > most * diverged.size
         can_unbend = self._coordinates.bend and not any(self.density.shocks)
         if is_walled and can_unbend:
             return self._unbend
