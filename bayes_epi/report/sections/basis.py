@@ -121,7 +121,7 @@ def _pace(ctx: ReportContext, name: str) -> str:
     """With the size of a typical move, where that is a fixed and relative one."""
     walk = ctx.plan.rules.schedules[name]
     if isinstance(walk, Walk) and walk.sd.is_Number and walk.sd < 0.5 and walk.limits[0] == 0:
-        span = "a week" if walk.every == 7 else f"in {walk.every:g} day{'s' * (walk.every != 1)}"
+        span = {1.0: "a day", 7.0: "a week"}.get(walk.every, f"in {walk.every:g} days")
         return f"{_briefly(ctx, name)} may drift by about {float(walk.sd):.0%} {span}"
     return f"the study is right about how fast {_briefly(ctx, name)} can change"
 
